@@ -1,0 +1,59 @@
+"""Turn arguments into numbers, or say what is wrong with them."""
+
+import re
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .errors import InputError
+
+Floats = NDArray[np.float64]
+
+_SIZE = re.compile(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
+
+
+def checked_array(name: str, value: Any, *, positive: bool = False, most: float = np.inf) -> Floats:
+    """A read-only copy of `value`, whose entries are finite, not negative and at most `most`."""
+    try:
+        given = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} must be a number or a regular array of numbers: {error}") from None
+    if given.dtype.kind == "c":
+        raise InputError(f"{name} is complex; for channel coefficients h, pass abs(h)**2")
+    if given.dtype.kind not in "fiu":
+        raise InputError(f"{name} must be a number or an array of numbers, got {value!r:.80}")
+    array = given.astype(np.float64, order="C")
+    if array.size:
+        low, high = (float(array),) * 2 if array.ndim == 0 else (array.min(), array.max())
+        if not ((low > 0 if positive else low >= 0) and high <= most and high < np.inf):
+            raise _range_error(name, array, positive, most)
+    array.flags.writeable = False
+    return array
+
+
+def _range_error(name: str, array: Floats, positive: bool, most: float) -> InputError:
+    good = np.isfinite(array) & (array > 0 if positive else array >= 0) & (array <= most)
+    index = tuple(int(i) for i in np.argwhere(~good)[0])
+    if not np.isfinite(array[index]):
+        rule = "finite"
+    elif most < np.inf:
+        rule = f"between 0 and {most:g}"
+    else:
+        rule = "positive" if positive else "zero or positive"
+    where = f" at index {list(index)}" if index else ""
+    return InputError(f"{name} must be {rule}, got {array[index]:g}{where}".replace("got nan", "got NaN"))
+
+
+def parse_bytes(name: str, size: Any) -> int:
+    """Bytes from a number, or from text such as "50MB" (powers of 1000) or "2GiB" (powers of 1024)."""
+    amount = size
+    if isinstance(size, str):
+        match = _SIZE.fullmatch(size)
+        if not match:
+            raise InputError(f"{name} must be a number of bytes or a size such as '50MB', got {size!r}")
+        number, prefix, binary = match.groups()
+        amount = float(number) * (1024 if binary else 1000) ** " kmgt".index((prefix or " ").lower())
+    if isinstance(amount, bool) or not isinstance(amount, int | float | np.number) or not 1 <= amount < 2**62:
+        raise InputError(f"{name} must be a finite size of at least one byte, got {size!r}")
+    return int(amount)

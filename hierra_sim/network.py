@@ -1,0 +1,139 @@
+"""An interference network, or a batch of them: validation, rates and efficiency."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .checks import Floats, checked_array
+from .errors import InputError
+
+MAX_USERS = 256
+# Keeps squares and products of signal levels inside float64. It is 600 dB.
+MAX_SNR = 1e60
+# Relative slack on a constraint, for rounding in whoever recomputes it.
+FEASIBILITY_SLACK = 1e-9
+
+PER_USER = ("p_max", "noise", "min_rate", "weights", "mu", "self_interference")
+PER_NETWORK = ("bandwidth", "p_static")
+_POSITIVE = ("noise", "bandwidth", "p_static")
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Network:
+    """K links that treat interference as noise, in SI units. Read-only.
+
+    rate_i = bandwidth log2(1 + gain_ii p_i / (noise_i + self_interference_i p_i + sum_{j != i} gain_ij p_j))
+
+    `gain[..., i, j]` is the power gain from transmitter j to receiver i; leading axes are a batch.
+    `bandwidth` and `p_static` broadcast against the batch, all others against `(..., K)`.
+    """
+
+    gain: Floats
+    p_max: Floats
+    noise: Floats
+    bandwidth: Floats
+    min_rate: Floats
+    weights: Floats
+    mu: Floats
+    p_static: Floats
+    self_interference: Floats
+    # The batch's shape, and K.
+    shape: tuple[int, ...] = field(init=False)
+    users: int = field(init=False)
+
+    def __init__(
+        self,
+        gain: ArrayLike,
+        p_max: ArrayLike,
+        noise: ArrayLike = 1.0,
+        bandwidth: ArrayLike = 1.0,
+        min_rate: ArrayLike = 0.0,
+        weights: ArrayLike = 1.0,
+        mu: ArrayLike = 4.0,
+        p_static: ArrayLike = 0.4,
+        self_interference: ArrayLike = 0.0,
+    ) -> None:
+        gain = _checked_gain(gain)
+        given = (p_max, noise, min_rate, weights, mu, self_interference, bandwidth, p_static)
+        arrays = {
+            name: checked_array(name, value, positive=name in _POSITIVE)
+            for name, value in zip(PER_USER + PER_NETWORK, given, strict=True)
+        }
+        shape, users = _batch_shape(gain, arrays), gain.shape[-1]
+        _check_snr(gain, arrays)
+        for name, array in arrays.items():
+            vars(self)[name] = np.broadcast_to(array, (*shape, users) if name in PER_USER else shape)
+        vars(self).update(gain=np.broadcast_to(gain, (*shape, users, users)), shape=shape, users=users)
+
+    def __repr__(self) -> str:
+        return f"Network(users={self.users}, shape={self.shape})"
+
+    def __getitem__(self, index: int | slice | tuple | np.ndarray) -> "Network":
+        """The networks at `index` of the batch."""
+        if not self.shape:
+            raise IndexError("this is a single network, not a batch")
+        index = index if isinstance(index, tuple) else (index,)
+        own_axes = {"gain": 2} | dict.fromkeys(PER_USER, 1) | dict.fromkeys(PER_NETWORK, 0)
+        return Network(**{n: getattr(self, n)[index + (slice(None),) * a] for n, a in own_axes.items()})
+
+    def rate(self, power: ArrayLike) -> Floats:
+        """Each user's rate in bit/s at `power`, which broadcasts against `(..., K)`."""
+        power = np.asarray(power, dtype=float)
+        power = np.broadcast_to(power, np.broadcast_shapes(power.shape, self.p_max.shape))
+        disturbance = self.noise + self.self_interference * power
+        # The own signal is masked out: subtracting it afterwards would cancel weak interference.
+        others = 1.0 - np.eye(self.users)
+        for j in range(self.users):
+            disturbance = disturbance + self.gain[..., j] * others[j] * power[..., j, None]
+        signal = np.diagonal(self.gain, axis1=-2, axis2=-1) * power
+        return self.bandwidth[..., None] / np.log(2) * np.log1p(signal / disturbance)
+
+    def throughput(self, power: ArrayLike) -> Floats:
+        """The weighted sum of the rates, in bit/s."""
+        return (self.weights * self.rate(power)).sum(axis=-1)
+
+    def gee(self, power: ArrayLike) -> Floats:
+        """Throughput over consumed power, in bit/J."""
+        return self.throughput(power) / ((self.mu * np.asarray(power)).sum(axis=-1) + self.p_static)
+
+    def is_feasible(self, power: ArrayLike) -> np.ndarray:
+        """Whether `power` keeps the budgets and minimum rates, up to a relative 1e-9."""
+        power = np.asarray(power, dtype=float)
+        within_budget = (power >= 0) & (power <= self.p_max * (1 + FEASIBILITY_SLACK))
+        rate = self.rate(np.where(within_budget, power, 0.0))
+        return (within_budget & (rate >= self.min_rate * (1 - FEASIBILITY_SLACK))).all(axis=-1)
+
+
+def _checked_gain(gain: ArrayLike) -> Floats:
+    gain = checked_array("gain", gain)
+    if gain.ndim < 2 or gain.shape[-1] != gain.shape[-2]:
+        raise InputError(f"gain must have shape (..., K, K), got {gain.shape}")
+    if not 1 <= gain.shape[-1] <= MAX_USERS:
+        raise InputError(f"gain must describe 1 to {MAX_USERS} users, got {gain.shape[-1]}")
+    return gain
+
+
+def _batch_shape(gain: Floats, arrays: dict[str, Floats]) -> tuple[int, ...]:
+    shape, users = gain.shape[:-2], gain.shape[-1]
+    for name, array in arrays.items():
+        if array.ndim == 0:
+            continue
+        per_user = name in PER_USER
+        try:
+            fits = not per_user or array.shape[-1] in (1, users)
+            grown = np.broadcast_shapes(shape, array.shape[:-1] if per_user else array.shape)
+        except ValueError:
+            fits = False
+        if not fits:
+            wanted = (*shape, users) if per_user else shape
+            raise InputError(f"{name} has shape {array.shape}, which does not broadcast against {wanted}")
+        shape = grown
+    return shape
+
+
+def _check_snr(gain: Floats, arrays: dict[str, Floats]) -> None:
+    strongest = max(gain.max(initial=0.0), arrays["self_interference"].max(initial=0.0))
+    budget = max(arrays["p_max"].max(initial=0.0), 1.0)
+    if float(strongest) * float(budget) > MAX_SNR * float(arrays["noise"].min(initial=np.inf)):
+        raise InputError(f"gain * p_max / noise must stay below {MAX_SNR:g}; are they linear, not in dB?")
