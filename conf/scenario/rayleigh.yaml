@@ -1,0 +1,6 @@
+# Independent unit-mean exponential power gains.
+defaults:
+  - base_rayleigh
+
+users: 4
+noise: 1.0e-3 # W; at 1 mW, P in dBm is the mean SNR in dB

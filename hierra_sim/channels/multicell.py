@@ -1,0 +1,85 @@
+"""The paper's uplink: a square grid of cells, each base station serving the one user that hears it best."""
+
+import math
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from ..checks import Floats
+from ..errors import InputError
+from ..network import MAX_USERS
+from .scenarios import MulticellScenario, number_between, whole_between
+from .source import RandomSource, exponential, normal
+
+# Far wider than the range that Hata-COST231 was fitted to: they are to catch wrong units.
+_RANGES = {
+    "cell_size": (2.0, 1e6, "m"),
+    "bs_height": (1.0, 1e3, "m"),
+    "ue_height": (0.0, 50.0, "m"),
+    "carrier": (1e7, 1e12, "Hz (1.9 GHz is 1.9e9)"),
+    "city_correction_db": (-100.0, 100.0, "dB"),
+    "shadowing_db": (0.0, 40.0, "dB"),
+    "noise_density_dbm": (-250.0, -50.0, "dBm/Hz"),
+    "noise_figure_db": (0.0, 100.0, "dB"),
+}
+
+
+def path_loss_db(scenario: MulticellScenario, distance: Floats) -> Floats:
+    """Hata-COST231 with the small- and medium-city antenna correction, at a distance in m."""
+    log_mhz, log_height = math.log10(scenario.carrier / 1e6), math.log10(scenario.bs_height)
+    antenna = (1.1 * log_mhz - 0.7) * scenario.ue_height - (1.56 * log_mhz - 0.8)
+    at_1_km = 46.3 + 33.9 * log_mhz - 13.82 * log_height - antenna + scenario.city_correction_db
+    return at_1_km + (44.9 - 6.55 * log_height) * np.log10(distance / 1e3)
+
+
+class MulticellSource(RandomSource):
+    def __init__(self, scenario: MulticellScenario, seed: int, bandwidth: float) -> None:
+        self.scenario = scenario = _checked(scenario)
+        super().__init__(scenario.cells, seed)
+        bandwidth = number_between("network.bandwidth", bandwidth, 1e-3, 1e13, "Hz")
+        self.noise_dbm = scenario.noise_density_dbm + scenario.noise_figure_db + 10 * math.log10(bandwidth)
+        self.side = math.isqrt(scenario.cells)
+        self.definition = asdict(scenario)
+        self.description = (
+            f"{self.side} x {self.side} cells of {scenario.cell_size:g} m, Hata-COST231 at "
+            f"{scenario.carrier / 1e9:g} GHz, noise {self.noise_dbm:.1f} dBm"
+        )
+
+    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+        """Users arrive one by one, and each base station keeps its first `count`, one a realization.
+
+        Users are independent, so this is distributed like dropping K at once and discarding every
+        drop in which two share a base station, which would keep one drop in a million at 16 cells.
+        """
+        cells = self.users
+        gains = np.empty((count, cells, cells))
+        served = np.zeros(cells, dtype=int)
+        while served.min() < count:
+            links = self._arrivals(rng, (count + 8) * cells)
+            best = links.argmax(axis=1)
+            for cell in np.flatnonzero(served < count):
+                kept = links[best == cell][: count - served[cell]]
+                gains[served[cell] : served[cell] + len(kept), :, cell] = kept
+                served[cell] += len(kept)
+        return gains
+
+    def _arrivals(self, rng: np.random.Generator, count: int) -> Floats:
+        """Gain over noise of `count` new users (rows) to every base station (columns)."""
+        scenario, shape = self.scenario, (count, self.users)
+        row, column = np.divmod(np.arange(self.users), self.side)
+        x, y = rng.random((2, count, 1)) * self.side
+        distance = scenario.cell_size * np.sqrt((x - column - 0.5) ** 2 + (y - row - 0.5) ** 2)
+        gain_db = scenario.shadowing_db * normal(rng, shape) - path_loss_db(scenario, distance)
+        gain = np.exp((gain_db - (self.noise_dbm - 30)) * (math.log(10) / 10))
+        return gain * exponential(rng, shape) if scenario.fading else gain
+
+
+def _checked(scenario: MulticellScenario) -> MulticellScenario:
+    cells = whole_between("scenario.cells", scenario.cells, 1, MAX_USERS)
+    if math.isqrt(cells) ** 2 != cells:
+        raise InputError(f"scenario.cells must be a square number (4, 9, 16, ...), got {cells}")
+    numbers: dict[str, Any] = {
+        key: number_between(f"scenario.{key}", getattr(scenario, key), *span) for key, span in _RANGES.items()
+    }
+    return replace(scenario, name="multicell", cells=cells, fading=bool(scenario.fading), **numbers)
