@@ -1,0 +1,18 @@
+"""From the keys under `cluster` to running Dask workers. Dask is imported only when a cluster opens."""
+
+from .config import CLUSTERS, ClusterConfig
+from .errors import ClusterError, Terminated
+from .lifecycle import open_cluster
+from .script import job_script
+from .validate import check_cluster, is_spare_task
+
+__all__ = [
+    "CLUSTERS",
+    "ClusterConfig",
+    "ClusterError",
+    "Terminated",
+    "check_cluster",
+    "is_spare_task",
+    "job_script",
+    "open_cluster",
+]

@@ -1,0 +1,48 @@
+"""cluster=allocation: the scheduler in this process, and workers on every task of our SLURM allocation."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from .config import AllocationCluster
+from .errors import ClusterError
+from .keeper import GRACE_SECONDS, Keeper, module_command, worker_environment
+from .pool import Pool
+from .scheduler import dashboard_url, issue_ticket, open_scheduler, scheduler_host
+
+
+@contextmanager
+def open_allocation(config: AllocationCluster) -> Iterator[Pool]:
+    tasks = int(os.environ.get("SLURM_NTASKS") or os.environ.get("SLURM_JOB_NUM_NODES") or 1)
+    cpus = int(os.environ.get("SLURM_CPUS_PER_TASK") or 1)
+    count = config.workers or tasks * cpus
+    command = [
+        "srun",
+        f"--ntasks={tasks}",
+        f"--cpus-per-task={cpus}",
+        "--job-name=hierra-workers",
+        # The driver may itself be a job step, as it is under submitit. It needs next to no CPU.
+        "--overlap",
+        # One lost task or node must not end the others.
+        "--no-kill",
+        "--kill-on-bad-exit=0",
+        "--wait=0",
+        "--export=ALL",
+        "--mpi=none",
+        "--input=all",
+        "--quiet",
+        *module_command("node", config.python),
+        str(count),
+    ]
+    # The binding of the step that we run in does not fit the one that we start.
+    env = {k: v for k, v in worker_environment().items() if not k.startswith("SLURM_CPU_BIND")}
+    with (
+        open_scheduler(scheduler_host(config), config.dashboard) as (cluster, client),
+        Keeper(command, 1, issue_ticket(cluster, config.interface), env, GRACE_SECONDS) as keeper,
+    ):
+
+        def watch() -> None:
+            if keeper.failure:
+                raise ClusterError(f"srun {keeper.failure} any worker; its output went to standard error")
+
+        yield Pool(client, watch=watch, expected=count, dashboard=dashboard_url(cluster))

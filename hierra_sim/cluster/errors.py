@@ -1,0 +1,9 @@
+"""The ways in which a cluster ends a run."""
+
+
+class ClusterError(RuntimeError):
+    """The cluster failed. The message says all there is to say, so it needs no traceback."""
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, raised so that it unwinds a run as Ctrl-C does."""

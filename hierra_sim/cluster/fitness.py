@@ -1,0 +1,135 @@
+"""Is a worker fit for this run? Sent by value, so it also runs where this package is missing or older."""
+
+import hashlib
+import importlib
+import importlib.metadata
+import os
+import socket
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+from distributed import WorkerPlugin
+
+# Those that results or messages depend on.
+_LIBRARIES = ("numpy", "numba", "zarr", "distributed")
+_HEAD_BYTES = 2**16
+
+
+def software() -> dict[str, str]:
+    found = {"Python": f"{sys.version_info.major}.{sys.version_info.minor}"}
+    try:
+        package = importlib.import_module("hierra_sim")
+    except ImportError:
+        found["hierra-sim"] = "none"
+    else:
+        # Two checkouts share a version number long after they have stopped sharing their code.
+        sources = sorted(Path(package.__path__[0]).rglob("*.py"))
+        digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
+        found["hierra-sim"] = f"{package.__version__} (code {digest[:8]})"
+    for name in _LIBRARIES:
+        try:
+            found[name] = importlib.metadata.version(name)
+        except importlib.metadata.PackageNotFoundError:
+            found[name] = "none"
+    return found
+
+
+def glimpse(url: str) -> str:
+    """Enough of a file to tell it from another of the same name."""
+    filesystem, path = _locate(url)
+    head = filesystem.cat_file(path, start=0, end=_HEAD_BYTES)
+    return f"{filesystem.size(path)} {hashlib.sha256(head).hexdigest()}"
+
+
+def _locate(url: str) -> tuple[Any, str]:
+    import fsspec
+
+    return fsspec.core.url_to_fs(url) if "://" in url else (fsspec.filesystem("file"), url)
+
+
+class Inspection(WorkerPlugin):
+    """Runs on each worker, now or when it joins, and posts what is wrong under the topic `name`."""
+
+    def __init__(
+        self, name: str, store: str, files: Sequence[str], folders: list[str], same_files: bool
+    ) -> None:
+        self.name, self.store, self.folders = name, store, folders
+        self.files = {url: glimpse(url) for url in files}
+        self.software = {} if same_files else software()
+        self.driver = (socket.gethostname(), os.getpid())
+        self.added: list[str] = []
+        self.fit = False
+
+    async def setup(self, worker: Any) -> None:
+        try:
+            problem = self._other_software() or self._unseen_store() or self._unseen_file()
+        except Exception as error:
+            problem = f"cannot reach the store {self.store}: {type(error).__name__}: {error}"
+        if problem:
+            message = f"the worker on {socket.gethostname()} ({worker.address}) {problem}"
+            await worker.scheduler.log_event(worker=worker.address, topic=self.name, msg=message)
+            return
+        self.added = [folder for folder in self.folders if folder not in sys.path]
+        sys.path[:0] = self.added
+        importlib.invalidate_caches()
+        self._forget_users_modules()
+        self.fit = True
+
+    def teardown(self, worker: Any) -> None:
+        self._forget_users_modules()
+        sys.path[:] = [folder for folder in sys.path if folder not in self.added]
+
+    def _other_software(self) -> str | None:
+        ours = software() if self.software else {}
+        differences = [
+            f"{name} is {ours[name]} there and {version} here"
+            for name, version in self.software.items()
+            if ours[name] != version
+        ]
+        return f"runs another version: {'; '.join(differences)}" if differences else None
+
+    def _unseen_store(self) -> str | None:
+        filesystem, path = _locate(self.store)
+        filesystem.invalidate_cache()
+        if not filesystem.exists(path):
+            return f"cannot see the store {self.store}; put it where all workers reach it by this name"
+        if os.path.isdir(path) and not os.access(path, os.W_OK):
+            return f"may not write to the store {self.store}"
+        return None
+
+    def _unseen_file(self) -> str | None:
+        for url, expected in self.files.items():
+            try:
+                if glimpse(url) != expected:
+                    return f"sees another file under the name {url}; workers need the same files, not copies"
+            except OSError as error:
+                return f"cannot see {url} ({error.strerror or error}); put it on a shared file system"
+        return None
+
+    def _forget_users_modules(self) -> None:
+        """A worker that outlives a run would otherwise go on running an algorithm's old code."""
+        if self.driver == (socket.gethostname(), os.getpid()):
+            return
+        for name, module in list(sys.modules.items()):
+            top = name.partition(".")[0]
+            file = getattr(module, "__dict__", {}).get("__file__") or ""
+            roots = tuple(
+                os.path.join(folder, top) + end for folder in self.folders for end in (".py", os.sep)
+            )
+            if top != "hierra_sim" and file.startswith(roots):
+                del sys.modules[name]
+
+
+def run_if_fit(inspection: str | None, task: bytes) -> Any:
+    from distributed import Reschedule, get_worker
+
+    if inspection and not getattr(get_worker().plugins.get(inspection), "fit", False):
+        raise Reschedule
+    function, args = cloudpickle.loads(task)
+    return function(*args)
+
+
+cloudpickle.register_pickle_by_value(sys.modules[__name__])

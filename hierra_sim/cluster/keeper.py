@@ -1,0 +1,139 @@
+"""Keep child processes alive while we live, and no longer.
+
+A child reads its ticket from standard input, which then stays open: its end means that we are gone.
+Once it is up, it writes one line to standard output.
+"""
+
+import ctypes
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+READY = b"hierra-sim is ready"
+GRACE_SECONDS = 5
+# A child that is killed while it starts may just be unlucky; one that fails by itself would fail again.
+_KILLED_STARTS = 5
+_PR_SET_PDEATHSIG = 1
+_THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
+
+
+class Keeper:
+    """Runs `count` copies of a command, and replaces each that dies. `failure` says why it gave one up."""
+
+    def __init__(
+        self, command: Sequence[str], count: int, ticket: bytes, env: Mapping[str, str], grace: float = 0
+    ) -> None:
+        self.failure: str | None = None
+        self._command, self._ticket, self._env, self._grace = list(command), ticket, env, grace
+        self._children: set[subprocess.Popen[bytes]] = set()
+        self._lock = threading.Lock()
+        self._stopping = False
+        self._threads = [threading.Thread(target=self._keep_one, daemon=True) for _ in range(count)]
+
+    def __enter__(self) -> "Keeper":
+        for thread in self._threads:
+            thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        """Ask the children to end, kill them after the grace time, and wait until they are gone."""
+        with self._lock:
+            self._stopping = True
+            children = list(self._children)
+        deadline = time.monotonic() + self._grace
+        try:
+            for child in children:
+                child.terminate()
+            for thread in self._threads:
+                thread.join(max(0, deadline - time.monotonic()))
+        finally:
+            for child in children:
+                child.kill()
+            for child in children:
+                child.wait()
+
+    def _keep_one(self) -> None:
+        killed_starts = 0
+        while not self._stopping:
+            try:
+                was_ready, code = self._run_once()
+            except OSError as error:
+                self.failure = f"could not be started: {error}"
+                return
+            killed_starts = 0 if was_ready else killed_starts + 1
+            if not was_ready and not self._stopping and (code >= 0 or killed_starts == _KILLED_STARTS):
+                how = f"exited with code {code}" if code >= 0 else f"was killed by signal {-code}"
+                self.failure = f"{how} before it connected"
+                return
+
+    def _run_once(self) -> tuple[bool, int]:
+        with self._lock:
+            if self._stopping:
+                return False, 0
+            # A session of its own keeps the terminal's Ctrl-C for us alone.
+            child = subprocess.Popen(
+                self._command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                bufsize=0,
+                env=self._env,
+                start_new_session=True,
+            )
+            self._children.add(child)
+        assert child.stdin and child.stdout
+        with child:
+            with suppress(BrokenPipeError):
+                child.stdin.write(self._ticket)
+            # To the end, not to the first match: srun relays a line from each of its tasks.
+            was_ready = sum(READY in line for line in child.stdout) > 0
+            code = child.wait()
+        with self._lock:
+            self._children.discard(child)
+        return was_ready, code
+
+
+def module_command(module: str, python: Sequence[str] = ()) -> list[str]:
+    # -P: a file in the working folder must not stand in for a library.
+    return [*(python or [sys.executable]), "-P", "-m", f"{__package__}.{module}"]
+
+
+def worker_environment() -> dict[str, str]:
+    """Ours, with one thread a worker, and with this package found even where it is not installed."""
+    env = os.environ | {f"{pool}_NUM_THREADS": "1" for pool in _THREAD_POOLS}
+    home = Path(__file__).parents[2]
+    if not home.name.endswith("-packages"):
+        env["PYTHONPATH"] = os.pathsep.join(filter(None, [str(home), env.get("PYTHONPATH")]))
+    return env
+
+
+def bind_to_keeper() -> bytes:
+    """In a child: read the ticket, and die as soon as the keeper does."""
+    if sys.platform == "linux":
+        # The thread below needs the GIL, which a user's compiled code may hold for ever.
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    pipe = os.fdopen(os.dup(0), "rb")
+    with open(os.devnull) as nothing:
+        os.dup2(nothing.fileno(), 0)
+    ticket = pipe.readline()
+    if not ticket:
+        os._exit(1)
+
+    def exit_at_end_of_input() -> None:
+        while os.read(pipe.fileno(), 4096):
+            pass
+        os._exit(1)
+
+    threading.Thread(target=exit_at_end_of_input, daemon=True).start()
+    return ticket
+
+
+def announce_ready() -> None:
+    """In a child: tell the keeper, and send all further output where the errors go."""
+    os.write(1, READY + b"\n")
+    os.dup2(2, 1)

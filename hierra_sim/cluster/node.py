@@ -1,0 +1,34 @@
+"""The workers of one SLURM job or task: `node WORKERS [TICKET_FILE]`.
+
+A worker that dies is replaced on the spot, which costs no second wait in the queue.
+"""
+
+import os
+import signal
+import sys
+import threading
+from pathlib import Path
+
+from .keeper import GRACE_SECONDS, Keeper, announce_ready, bind_to_keeper, module_command, worker_environment
+
+
+def main(workers: str, ticket_file: str | None = None) -> str | None:
+    """With a file, run all `workers`. Without one, we are a task of srun, and run our share of them."""
+    count = int(workers)
+    if ticket_file:
+        ticket = Path(ticket_file).read_bytes()
+    else:
+        ticket = bind_to_keeper()
+        count = len(range(int(os.environ["SLURM_PROCID"]), count, int(os.environ["SLURM_NTASKS"])))
+        announce_ready()
+
+    terminated = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: terminated.set())
+    with Keeper(module_command("worker"), count, ticket, worker_environment(), GRACE_SECONDS) as keeper:
+        while not keeper.failure and not terminated.wait(0.2):
+            pass
+    return keeper.failure and f"A worker {keeper.failure}."
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

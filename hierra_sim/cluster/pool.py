@@ -1,0 +1,88 @@
+"""What a run sees of any cluster."""
+
+import itertools
+import uuid
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import cloudpickle
+from distributed import Client, Future
+
+from ..errors import InputError
+from .errors import ClusterError
+from .fitness import Inspection, run_if_fit
+from .ticket import users_folders
+
+
+class _ByValue:
+    """Unpickles as a copy of `run_if_fit`, so that a scheduler needs neither this package nor the user's."""
+
+    pickled = cloudpickle.dumps(run_if_fit)
+
+    def __call__(self, *args: Any) -> Any:
+        return run_if_fit(*args)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return cloudpickle.loads, (self.pickled,)
+
+
+class Pool:
+    """Workers to submit to. `workers` counts the connected ones, as of the last `check`."""
+
+    def __init__(
+        self,
+        client: Client,
+        *,
+        watch: Callable[[], None] = lambda: None,
+        expected: int = 1,
+        dashboard: str | None = None,
+        same_files: bool = False,
+    ) -> None:
+        self.client, self.dashboard = client, dashboard
+        self.workers, self.slots = 0, expected
+        self._watch, self._expected, self._same_files = watch, expected, same_files
+        self._name = f"hierra-{uuid.uuid4().hex}"
+        self._inspection: str | None = None
+        self._numbers = itertools.count()
+        self.check()
+
+    def preflight(self, store_url: str, files: Sequence[str] = ()) -> None:
+        """Raise InputError if a worker runs other software, or cannot see the store or the files.
+
+        Workers that join later are inspected then: they get no work, and `check` raises.
+        """
+        self.withdraw()
+        name = f"hierra-{uuid.uuid4().hex}"
+        plugin = Inspection(name, str(store_url), [str(f) for f in files], users_folders(), self._same_files)
+        self._inspection = name
+        self.client.register_plugin(plugin, name=name)
+        self.check()
+
+    def submit(self, function: Callable[..., Any], *args: Any, **options: Any) -> Future:
+        """`Client.submit` for plain arguments, on a worker that passed the preflight."""
+        # Keys that differ only in a number form one group. The scheduler never forgets a group.
+        options.setdefault("key", (self._name, next(self._numbers)))
+        task = cloudpickle.dumps((function, args))
+        return self.client.submit(_ByValue(), self._inspection, task, **options)
+
+    def check(self) -> None:
+        """Replace lost workers, and raise if the run cannot go on. Call it about once a second."""
+        self._watch()
+        try:
+            if self.client.status != "running":
+                raise ConnectionError(f"the client is {self.client.status}")
+            threads = self.client.nthreads()
+            problems = self.client.get_events(self._inspection) if self._inspection else ()
+        except OSError as error:
+            raise ClusterError(f"lost the connection to the scheduler: {error}") from None
+        self.workers = len(threads)
+        self.slots = max(self._expected, sum(threads.values()))
+        if problems:
+            others = f" ({len(problems)} workers are unfit)" if len(problems) > 1 else ""
+            raise InputError(problems[0][1] + others)
+
+    def withdraw(self) -> None:
+        """Take our inspection off the workers."""
+        if self._inspection and self.client.status == "running":
+            self.client.unregister_worker_plugin(self._inspection)
+        self._inspection = None
