@@ -54,9 +54,9 @@ class Inspection(WorkerPlugin):
     """Runs on each worker, now or when it joins, and posts what is wrong under the topic `name`."""
 
     def __init__(
-        self, name: str, store: str, files: Sequence[str], folders: list[str], same_files: bool
+        self, name: str, store: str, witness: str, files: Sequence[str], folders: list[str], same_files: bool
     ) -> None:
-        self.name, self.store, self.folders = name, store, folders
+        self.name, self.store, self.witness, self.folders = name, store, witness, folders
         self.files = {url: glimpse(url) for url in files}
         self.software = {} if same_files else software()
         self.driver = (socket.gethostname(), os.getpid())
@@ -96,6 +96,8 @@ class Inspection(WorkerPlugin):
         filesystem.invalidate_cache()
         if not filesystem.exists(path):
             return f"cannot see the store {self.store}; put it where all workers reach it by this name"
+        if self.witness and not filesystem.exists(f"{path}/{self.witness}"):
+            return f"sees a copy, not the store {self.store}; put it on a shared file system"
         if os.path.isdir(path) and not os.access(path, os.W_OK):
             return f"may not write to the store {self.store}"
         return None
