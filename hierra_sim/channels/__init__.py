@@ -1,5 +1,6 @@
 """Where gains come from: the paper's multicell model, Rayleigh fading, or a file."""
 
+from .file import load_channels, open_file
 from .multicell import MulticellSource
 from .rayleigh import RayleighSource
 from .scenarios import SCENARIOS, FileScenario, MulticellScenario, RayleighScenario, Scenario
@@ -12,6 +13,7 @@ __all__ = [
     "MulticellScenario",
     "RayleighScenario",
     "Scenario",
+    "load_channels",
     "open_channels",
 ]
 
@@ -22,4 +24,4 @@ def open_channels(scenario: Scenario, seed: int, bandwidth: float) -> ChannelSou
         return MulticellSource(scenario, seed, bandwidth)
     if isinstance(scenario, RayleighScenario):
         return RayleighSource(scenario, seed)
-    raise TypeError(f"not a scenario: {scenario!r}")
+    return open_file(scenario)
