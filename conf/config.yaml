@@ -1,0 +1,43 @@
+# The paper's study. docs/running.md describes every key.
+defaults:
+  - base_config
+  # Before the groups, since scenario=file changes the default of `realizations`.
+  - _self_
+  - scenario: multicell
+  - solver: fast
+  - cluster: local
+  - override hydra/job_logging: none
+
+realizations: 1000
+precision: null         # such as 0.01: stop once every mean throughput is known to ±1 %
+seed: 0
+power_dbm: "-20:1:30"   # a number, a list, or start:step:stop
+omega: 0.95             # a number or a list
+strategies: [tp, htee, gee]
+
+network:                    # the first four take a number, or a list with one for each user
+  min_rate: 0.0             # bit/s
+  weights: 1.0
+  mu: 4.0                   # W drawn for each W sent
+  self_interference: 0.0    # 1/W: a gain over noise, like the channels'
+  p_static: 0.4             # W, of the whole network
+  bandwidth: 180000.0       # Hz
+
+task:
+  memory: 256MB         # cap on the search's memory
+  seconds: null         # cap on one solve
+  realizations: null    # the tile; default: chosen from the study's size
+  powers: null
+
+store: null             # a path or an fsspec URL; default: results/<scenario>-<hash>.zarr
+
+# The store holds the config, so a single run leaves no folder of Hydra's.
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  sweep:
+    # With the process number, since sweeps may start in the same second.
+    dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S}-${hierra_sim.pid:}
+  job:
+    chdir: false

@@ -1,0 +1,52 @@
+"""`hierra-sim status`: what a store has solved, also while a run is writing it."""
+
+import argparse
+
+from .exits import COMPLETE, say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("store", metavar="STORE", help="a path or an fsspec URL")
+
+
+def main(args: argparse.Namespace) -> int:
+    from ..status import STATUS_NAMES, Status
+    from ..store.census import take_census
+    from ..store.claim import holders
+    from ..store.files import open_files
+    from ..store.header import read_header
+    from ..study.outcome import shortfalls
+
+    files = open_files(args.store)
+    header = read_header(files)
+    census, layout = take_census(files, header), header.layout
+    total = int(census.counts.sum())
+    done = total - census.count(Status.PENDING)
+    say(f"{files.url}: {layout.realizations:,} realizations, {layout.powers} powers, {layout.users} users")
+    say(f"{done:,} of {total:,} solves are done ({100 * done // total} %).\n")
+
+    always = (Status.OPTIMAL, Status.INFEASIBLE, Status.PENDING)
+    shown = [
+        status for status in (*list(Status)[1:], Status.PENDING) if status in always or census.count(status)
+    ]
+    rows = [["strategy", *(STATUS_NAMES[status] for status in shown)]]
+    rows += [
+        [label, *(f"{n:,}" for n in counts[shown])]
+        for label, counts in zip(census.labels, census.counts, strict=True)
+    ]
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    for label, *cells in rows:
+        say("  ".join([label.ljust(first), *map(str.rjust, cells, widths)]))
+
+    lines = shortfalls(census)
+    if census.damaged:
+        lines.append(
+            f"{len(census.damaged)} damaged tile(s) count as pending; `hierra-sim verify` names them."
+        )
+    runs = holders(files)
+    lines += [f"Claimed by {run}." for run in runs]
+    if done < total and not runs:
+        lines.append("No run is at work on it. The command that began it resumes it.")
+    if lines:
+        say("\n" + "\n".join(lines))
+    return COMPLETE

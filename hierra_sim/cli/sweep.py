@@ -1,0 +1,97 @@
+"""`hierra-sim run -m`: check every study of a sweep, then let Hydra's launcher run them."""
+
+import shlex
+from typing import Any, NamedTuple
+
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra._internal.hydra import Hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig, open_dict
+
+from ..cluster import check_cluster
+from ..errors import InputError
+from ..store.errors import RunFailed
+from ..store.writer import inspect
+from ..study.compose import Composer, to_study_config
+from ..study.config import register
+from ..study.plan import plan
+from ..study.slips import explained
+from .exits import COMPLETE, INTERRUPTED, MEANINGS, SHORTFALL, guarded, say, worst
+from .launch import run_study
+
+
+class JobResult(NamedTuple):
+    code: int
+    store: str
+
+
+def sweep(hydra: Hydra, composer: Composer, config: DictConfig, overrides: list[str]) -> int:
+    _check_jobs(composer, config)
+    try:
+        batches = hydra.multirun(composer.name, run_job, overrides)
+    except Exception as error:
+        # Such as a job that SLURM refused, or killed before it could return anything.
+        if type(error).__module__.startswith(("submitit", "hydra")):
+            raise RunFailed(f"Hydra's launcher failed: {error}") from None
+        raise
+    jobs = [job for batch in batches or () for job in batch]
+    say(f"\n{len(jobs)} studies:")
+    for job in jobs:
+        keys = " ".join(override for override in job.overrides if _varies(override, jobs))
+        say(f"  {keys}: {MEANINGS[job.return_value.code]}, {job.return_value.store}")
+    results = [job.return_value for job in jobs]
+    if stores := dict.fromkeys(result.store for result in results if result.code in (COMPLETE, SHORTFALL)):
+        say(f"To see them together: hierra-sim report {shlex.join(stores)}")
+    return worst(result.code for result in results)
+
+
+def run_job(config: DictConfig) -> JobResult:
+    """One study, here or in a process of the launcher's. Its exit code is returned, so the others go on."""
+    register()
+    store = "no store"
+
+    def run() -> int:
+        nonlocal store
+        study = plan(to_study_config(config))
+        store = study.files.url
+        return run_study(study)
+
+    code = guarded(run)
+    if code == INTERRUPTED:
+        raise SystemExit(INTERRUPTED)
+    return JobResult(code, store)
+
+
+def _varies(override: str, jobs: list[Any]) -> bool:
+    return len(jobs) == 1 or not all(override in job.overrides for job in jobs)
+
+
+def _check_jobs(composer: Composer, config: DictConfig) -> None:
+    """Refuse the whole sweep if one of its studies is bad, before Hydra writes or submits anything."""
+    if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
+        raise InputError("only Hydra's basic sweeper is supported: a study returns nothing to optimise")
+    arguments = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
+    with explained():
+        parsed = OverridesParser.create(composer.loader).parse_overrides(
+            [*arguments, *config.hydra.overrides.task]
+        )
+        (jobs,) = BasicSweeper.split_arguments(parsed, None)
+    runs_here = config.hydra.launcher._target_.endswith(".BasicLauncher")
+    definitions: dict[str, dict] = {}
+    for number, overrides in enumerate(jobs):
+        with explained():
+            job = composer.loader.load_sweep_config(config, list(overrides))
+        with open_dict(job):
+            job.hydra.job.id = job.hydra.job.num = number
+        HydraConfig.instance().set_config(job)
+        study = plan(to_study_config(job))
+        inspect(study.files, study.header)
+        # Elsewhere a job has other surroundings, such as the allocation that it needs.
+        if runs_here:
+            check_cluster(study.config.cluster, study.memory)
+        if definitions.setdefault(study.files.url, study.header.definition) != study.header.definition:
+            raise InputError(
+                f"several studies of this sweep would share the store {study.files.url}. Leave `store` out, "
+                "or put the swept keys into it, as in 'store=\"seed-${seed}.zarr\"'"
+            )

@@ -1,0 +1,165 @@
+"""One run at a time in a store, with neither file locks nor agreeing clocks.
+
+A run keeps a claim file in the ledger and changes it every few seconds. A claim is dead when its process is
+gone, or, where that process cannot be seen, when the file has stopped changing.
+"""
+
+import json
+import os
+import random
+import socket
+import threading
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from ..errors import InputError
+from .errors import RunFailed
+from .files import Files
+from .schema import LEDGER
+
+BEAT_SECONDS = 2.0
+LEASE_SECONDS = 20.0
+_PREFIX = "claim-"
+
+
+def check_claim(files: Files, key: str) -> None:
+    """Keep a run that was taken for dead, and any worker that outlived its run, from writing."""
+    if files.read(key) is None:
+        raise RunFailed("this run has lost its claim: the store was removed, or another run took it over")
+
+
+@contextmanager
+def claim(files: Files, note: Callable[[str], None]) -> Iterator[str]:
+    """Hold the store, and give the claim's key. Raises InputError if the store is in use or unwritable."""
+    key = f"{LEDGER}/{_PREFIX}{uuid.uuid4().hex}"
+    owner = {
+        "host": socket.gethostname(),
+        "pid": os.getpid(),
+        "machine": _machine(),
+        "born": _birth(os.getpid()),
+    }
+    stop = threading.Event()
+    heart = threading.Thread(target=_beat, args=(files, key, owner, stop), name="claim", daemon=True)
+    try:
+        _acquire(files, key, _content(owner, 0), note)
+        heart.start()
+        yield key
+    finally:
+        stop.set()
+        if heart.is_alive():
+            heart.join()
+        with suppress(OSError):
+            files.delete(key)
+
+
+def holders(files: Files) -> list[str]:
+    """The runs that have a claim and are not known to be dead."""
+    return [_describe(content) for content in _claims(files).values() if _is_alive(content) is not False]
+
+
+def _acquire(files: Files, key: str, content: bytes, note: Callable[[str], None]) -> None:
+    try:
+        while True:
+            _clear_dead_claims(files, note)
+            files.make_folder(LEDGER)
+            # The winner of a race sweeps up temporary files, and may take ours.
+            with suppress(FileNotFoundError):
+                files.write(key, content)
+            # Of two runs that each write and then list, at least one sees the other.
+            if list(_claims(files)) == [key]:
+                return
+            files.delete(key)
+            time.sleep(random.SystemRandom().uniform(0.05, 0.5))
+    except (OSError, NotImplementedError) as error:
+        reason = getattr(error, "strerror", None) or str(error) or "its file system is read-only"
+        raise InputError(f"cannot write to the store {files.url}: {reason}") from None
+
+
+def _clear_dead_claims(files: Files, note: Callable[[str], None]) -> None:
+    for key, content in _claims(files).items():
+        alive = _is_alive(content)
+        if alive is None:
+            note(
+                f"Waiting up to {LEASE_SECONDS:g} s to see whether {_describe(content)} still uses the store."
+            )
+            alive = _changes(files, key, content)
+        if alive:
+            raise InputError(f"the store {files.url} is in use by another run: {_describe(content)}")
+        files.delete(key)
+
+
+def _changes(files: Files, key: str, content: bytes) -> bool:
+    deadline = time.monotonic() + LEASE_SECONDS
+    while time.monotonic() < deadline:
+        time.sleep(BEAT_SECONDS / 4)
+        if (now := files.read(key)) != content:
+            return now is not None
+    return False
+
+
+def _beat(files: Files, key: str, owner: dict[str, Any], stop: threading.Event) -> None:
+    beats = 0
+    while not stop.wait(BEAT_SECONDS):
+        beats += 1
+        # A lost claim is noticed by check_claim, and a passing fault of the file system does no harm.
+        with suppress(OSError):
+            files.overwrite(key, _content(owner, beats))
+
+
+def _content(owner: dict[str, Any], beats: int) -> bytes:
+    return json.dumps(owner | {"beats": f"{beats:012d}"}).encode()
+
+
+def _claims(files: Files) -> dict[str, bytes]:
+    keys = [f"{LEDGER}/{name}" for name in files.names(LEDGER) if name.startswith(_PREFIX)]
+    return {key: content for key in keys if (content := files.read(key)) is not None}
+
+
+def _owner(content: bytes) -> dict[str, Any]:
+    try:
+        return dict(json.loads(content))
+    except (ValueError, TypeError):
+        return {}
+
+
+def _describe(content: bytes) -> str:
+    owner = _owner(content)
+    return f"process {owner.get('pid', '?')} on {owner.get('host', '?')}"
+
+
+def _is_alive(content: bytes) -> bool | None:
+    """None if the claim's process cannot be seen from here."""
+    owner = _owner(content)
+    if owner.get("machine") != _machine():
+        return None
+    return _birth(owner["pid"]) == owner["born"]
+
+
+def _birth(pid: int) -> float | None:
+    """What tells a process from a later one with its number. None if it has ended."""
+    try:
+        process = psutil.Process(pid)
+        if process.status() == psutil.STATUS_ZOMBIE:
+            return None
+        if psutil.LINUX:
+            # Ticks since boot, which no change of the clock moves.
+            return int(Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()[19])
+        return process.create_time()
+    except (psutil.Error, OSError):
+        return None
+
+
+def _machine() -> str:
+    """What two processes have in common when they can see each other. Containers may share a host name."""
+    parts = [socket.gethostname()]
+    with suppress(OSError, AttributeError):
+        parts.append(str(os.getuid()))
+        parts.append(Path("/proc/sys/kernel/random/boot_id").read_text().strip())
+        parts.append(os.readlink("/proc/self/ns/pid"))
+    return " ".join(parts)

@@ -1,0 +1,108 @@
+"""Read what a store holds, and tell our stores from other folders. Writes nothing."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from ..errors import InputError
+from .files import Files
+from .schema import COORDINATES, FORMAT_VERSION, GENERATOR, LEDGER, ROOT, VARIABLES, Layout
+
+
+@dataclass(frozen=True)
+class Header:
+    layout: Layout
+    labels: list[str]
+    definition: dict[str, Any]
+    config: dict[str, Any]
+    versions: dict[str, str]
+
+
+def read_header(files: Files, *, copies: bool = False) -> Header:
+    """The header of a store that must exist. `copies` admits one that xarray has saved anew."""
+    header = find_header(files, copies=copies)
+    if header is None:
+        raise InputError(f"there is no store at {files.url}")
+    return header
+
+
+def find_header(files: Files, *, copies: bool = False) -> Header | None:
+    """The store's header, or None where a store may be created. Anything else raises InputError."""
+    try:
+        names = set(files.names())
+        if ROOT in names:
+            header = _parse(files.url, files.read(ROOT) or b"")
+            if LEDGER not in names and not copies:
+                raise InputError(
+                    f"{files.url} is a copy without {LEDGER}/: it can be reported on, but no more"
+                )
+            return header
+        if names and not _is_half_created(files, names):
+            raise _foreign(files.url)
+    except NotADirectoryError:
+        raise InputError(f"{files.url} cannot be a store: it is a file, or lies below one") from None
+    except OSError as error:
+        raise InputError(f"cannot read the store {files.url}: {error.strerror or error}") from None
+    return None
+
+
+def _is_half_created(files: Files, names: set[str]) -> bool:
+    # Creating starts with the ledger, and ends with the root's metadata.
+    others = {name for name in names if not name.endswith(".partial")} - {*VARIABLES, *COORDINATES}
+    if others != {LEDGER}:
+        return False
+    if any(name.startswith("c.") for name in files.names("status")):
+        if files.read(ROOT) is not None:
+            raise InputError(f"{files.url} has just been created by another run")
+        raise InputError(f"{files.url} has results but has lost its {ROOT}, which says what they are")
+    return True
+
+
+def _parse(url: str, content: bytes) -> Header:
+    try:
+        root = json.loads(content)
+        attributes = root["attributes"]
+        ours = attributes["generator"] == GENERATOR
+    except (ValueError, KeyError, TypeError):
+        ours = False
+    if not ours:
+        raise _foreign(url)
+    if attributes.get("format_version") != FORMAT_VERSION:
+        raise InputError(
+            f"{url} has format version {attributes.get('format_version')}, and this hierra_sim reads "
+            f"version {FORMAT_VERSION}: upgrade it"
+        )
+    try:
+        power = root["consolidated_metadata"]["metadata"]["power"]
+        realizations, powers, strategies, users = power["shape"]
+        rows, columns, *_ = power["chunk_grid"]["configuration"]["chunk_shape"]
+        return Header(
+            Layout(realizations, powers, strategies, users, rows, columns),
+            *(json.loads(attributes[name]) for name in ("labels", "definition", "config", "versions")),
+        )
+    except (ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{url}/{ROOT} is damaged ({type(error).__name__}: {error})") from None
+
+
+def _foreign(url: str) -> InputError:
+    return InputError(f"{url} is not a hierra_sim store, and is not empty; it was left as it is")
+
+
+def check_definition(url: str, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+    """Refuse a store that was made from another definition."""
+    differences = [
+        f"\n  {key}: {_brief(stored.get(key))} there, {_brief(wanted.get(key))} here"
+        for key in sorted(stored.keys() | wanted.keys())
+        if stored.get(key) != wanted.get(key)
+    ]
+    if differences:
+        raise InputError(
+            f"{url} holds another study, and was left as it is. Choose another store, or change back:"
+            + "".join(differences)
+        )
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, list) and len(value) > 8:
+        return f"[{value[0]}, {value[1]}, ..., {value[-1]}] ({len(value)} values)"
+    return "not set" if value is None else json.dumps(value, ensure_ascii=False)

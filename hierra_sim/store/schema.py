@@ -1,0 +1,110 @@
+"""Format version 1: the variables, and how they are cut into tiles. Released stores depend on all of it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from math import ceil
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..status import Status
+
+FORMAT_VERSION = 1
+GENERATOR = "hierra_sim"
+ROOT = "zarr.json"
+# The subgroup for claims, checksums and the causes of errors. xarray does not look into it.
+LEDGER = "_ledger"
+
+_SOLVE = ("realization", "P", "strategy")
+_USER = (*_SOLVE, "user")
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    meaning: str
+    units: str | None = None
+    dtype: str = "<f8"
+    fill: Any = np.nan
+
+
+VARIABLES = {
+    "gain": Variable(("realization", "receiver", "transmitter"), "power gain over noise power", "1/W"),
+    "power": Variable(_USER, "transmit power", "W"),
+    "rate": Variable(_USER, "rate", "bit/s"),
+    "throughput": Variable(_SOLVE, "weighted sum of the rates", "bit/s"),
+    "total_power": Variable(_SOLVE, "sum of the transmit powers", "W"),
+    "gee": Variable(_SOLVE, "global energy efficiency", "bit/J"),
+    "bound": Variable(_SOLVE, "bound on the strategy's last objective, in that objective's unit"),
+    # A float, so that an unsolved instance reads NaN and not 0.
+    "nodes": Variable(_SOLVE, "boxes examined"),
+    "seconds": Variable(_SOLVE, "time spent solving", "s"),
+    "status": Variable(_SOLVE, "how the solve ended", dtype="i1", fill=int(Status.PENDING)),
+}
+COORDINATES = ("realization", "P", "strategy", "omega", "user", "receiver", "transmitter")
+
+
+class Tile(NamedTuple):
+    """A block of realizations (row) and power budgets (column): one task, and one chunk of each variable."""
+
+    row: int
+    column: int
+
+    def __str__(self) -> str:
+        return f"{self.row}.{self.column}"
+
+    def chunk(self, variable: str) -> str:
+        # Keys separated by dots need no folders, which count against a file quota too.
+        dims = VARIABLES[variable].dims
+        index = ({"realization": self.row, "P": self.column}.get(dim, 0) for dim in dims)
+        return f"{variable}/c.{'.'.join(map(str, index))}"
+
+    @property
+    def record(self) -> str:
+        """The key of its checksums, and of the causes of its errors and stops."""
+        return f"{LEDGER}/{self}.json"
+
+    @property
+    def marker(self) -> str:
+        """The key of a file that exists from the start of a task on this tile to its last write."""
+        return f"{LEDGER}/{self}.begun"
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The sizes of a store and of its tiles."""
+
+    realizations: int
+    powers: int
+    strategies: int
+    users: int
+    tile_realizations: int
+    tile_powers: int
+
+    def shape(self, variable: str) -> tuple[int, ...]:
+        return self._sizes(variable, self.realizations, self.powers)
+
+    def chunks(self, variable: str) -> tuple[int, ...]:
+        return self._sizes(variable, self.tile_realizations, self.tile_powers)
+
+    def _sizes(self, variable: str, realizations: int, powers: int) -> tuple[int, ...]:
+        sizes = {"realization": realizations, "P": powers, "strategy": self.strategies}
+        return tuple(sizes.get(dim, self.users) for dim in VARIABLES[variable].dims)
+
+    def tiles(self, start: int = 0) -> Iterator[Tile]:
+        """The tiles that hold the realizations from `start` on."""
+        for row in range(start // self.tile_realizations, ceil(self.realizations / self.tile_realizations)):
+            for column in range(ceil(self.powers / self.tile_powers)):
+                yield Tile(row, column)
+
+    def span(self, tile: Tile) -> tuple[range, range]:
+        """The indices of a tile's realizations and powers. At the edge they do not fill its chunks."""
+        first, left = tile.row * self.tile_realizations, tile.column * self.tile_powers
+        return (
+            range(first, min(first + self.tile_realizations, self.realizations)),
+            range(left, min(left + self.tile_powers, self.powers)),
+        )
+
+    def inside(self, tile: Tile) -> tuple[slice, slice]:
+        """The part of a tile's chunks that its span fills."""
+        rows, columns = self.span(tile)
+        return slice(len(rows)), slice(len(columns))

@@ -1,0 +1,122 @@
+"""Read and write one tile: a whole chunk of each variable, and the tile's record.
+
+Chunks are encoded here, not through Zarr's arrays, which neither sync their files nor order their writes.
+"""
+
+import json
+import zlib
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+from numcodecs import Zstd
+
+from ..status import Status
+from .files import Files
+from .schema import VARIABLES, Layout, Tile
+
+ZSTD = Zstd(level=1, checksum=True)
+
+# For an error, what happened. For a stop at a limit, that limit in bytes or seconds.
+Cause = str | float
+
+
+class DamagedTile(Exception):
+    """A tile's file is missing or unreadable, or does not hold what was written."""
+
+
+@dataclass
+class Record:
+    rows: int
+    checksums: dict[str, int]
+    # By the solve's flat index in a chunk of `status`.
+    causes: dict[int, Cause]
+
+
+@dataclass
+class TileData:
+    arrays: dict[str, np.ndarray]
+    causes: dict[int, Cause] = field(default_factory=dict)
+    # The solves that have been done since the tile was read or last written.
+    fresh: np.ndarray = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.fresh = np.zeros(self.arrays["status"].shape, bool)
+
+    @classmethod
+    def blank(cls, layout: Layout) -> "TileData":
+        return cls({name: np.full(layout.chunks(name), v.fill, v.dtype) for name, v in VARIABLES.items()})
+
+
+def read_chunk(files: Files, layout: Layout, tile: Tile, variable: str) -> np.ndarray:
+    key = tile.chunk(variable)
+    content = files.read(key)
+    if content is None:
+        raise DamagedTile(f"the chunk {key} is missing")
+    try:
+        values = np.frombuffer(ZSTD.decode(content), VARIABLES[variable].dtype)
+        return values.reshape(layout.chunks(variable))
+    except (RuntimeError, ValueError, MemoryError, OverflowError):
+        raise DamagedTile(f"the chunk {key} is truncated or corrupt") from None
+
+
+def read_record(files: Files, tile: Tile) -> Record:
+    content = files.read(tile.record)
+    if content is None:
+        raise DamagedTile(f"the record {tile.record} is missing")
+    try:
+        record = json.loads(content)
+        causes = {index: group["cause"] for group in record["causes"] for index in group["solves"]}
+        return Record(int(record["rows"]), {name: record["checksums"][name] for name in VARIABLES}, causes)
+    except (ValueError, KeyError, TypeError):
+        raise DamagedTile(f"the record {tile.record} is truncated or corrupt") from None
+
+
+def read_tile(files: Files, layout: Layout, tile: Tile) -> tuple[TileData, list[str]]:
+    """The tile, and the variables that do not match their checksums."""
+    # A writer ends with the status, so whatever it calls solved is in the chunks that are read after it.
+    arrays = {name: read_chunk(files, layout, tile, name).copy() for name in reversed(VARIABLES)}
+    record = read_record(files, tile)
+    changed = [name for name in VARIABLES if _checksum(arrays[name], record.rows) != record.checksums[name]]
+    return TileData(arrays, record.causes), changed
+
+
+def tile_writes(
+    layout: Layout, tile: Tile, data: TileData, replaced: np.ndarray
+) -> Iterator[tuple[str, bytes]]:
+    """The files to write, in an order that a kill may cut short anywhere.
+
+    `replaced` marks the solves whose earlier result is overwritten. They are pending meanwhile.
+    """
+    status = data.arrays["status"]
+    if replaced.any():
+        yield tile.chunk("status"), ZSTD.encode(np.where(replaced, np.int8(Status.PENDING), status))
+    for name in VARIABLES:
+        if name != "status":
+            yield tile.chunk(name), ZSTD.encode(data.arrays[name])
+    yield tile.record, _encode_record(data, rows=len(layout.span(tile)[0]))
+    yield tile.chunk("status"), ZSTD.encode(status)
+
+
+def erase_tile(files: Files, tile: Tile) -> None:
+    """Make all of a tile pending. Its gains stay, since the tiles beside it share them."""
+    chunks = [tile.chunk(name) for name in reversed(VARIABLES) if name != "gain"]
+    for key in (*chunks, tile.record):
+        files.delete(key)
+
+
+def _encode_record(data: TileData, rows: int) -> bytes:
+    solves = defaultdict(list)
+    for index, cause in sorted(data.causes.items()):
+        solves[cause].append(index)
+    record = {
+        "rows": rows,
+        "checksums": {name: _checksum(data.arrays[name], rows) for name in VARIABLES},
+        "causes": [{"cause": cause, "solves": indices} for cause, indices in solves.items()],
+    }
+    return json.dumps(record, separators=(",", ":")).encode()
+
+
+def _checksum(chunk: np.ndarray, rows: int) -> int:
+    return zlib.crc32(chunk[:rows].data)

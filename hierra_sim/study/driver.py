@@ -1,0 +1,163 @@
+"""Carry out a study: hold the store, find what it lacks, and have workers solve that."""
+
+import logging
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import cloudpickle
+
+from .. import __version__
+from ..cluster import open_cluster
+from ..errors import InputError
+from ..status import Status
+from ..store.census import Census, survey, take_census
+from ..store.claim import check_claim
+from ..store.errors import RunFailed
+from ..store.schema import Tile
+from ..store.writer import Writer, open_writer
+from ..strategies import warm_up
+from .batches import unsolved
+from .dispatch import dispatch
+from .job import Job
+from .plan import Study
+from .precision import FIRST_ROUND, ThroughputMoments, next_round
+from .task import Assignment
+
+log = logging.getLogger("hierra_sim")
+
+
+class Observer:
+    """Hears how a run goes. This one logs."""
+
+    def note(self, text: str) -> None:
+        log.info(text)
+
+    def warn(self, text: str) -> None:
+        log.warning(text)
+
+    def progress(self, done: int, total: int, activity: str) -> None:
+        """Counts solves."""
+
+
+def execute(study: Study, observer: Observer, client: Any = None) -> Census:
+    """Run the study, and return the census of the realizations that it asked for."""
+    observer.note(study.channels.description)
+    omegas = [strategy.omega for strategy in study.strategies]
+    # The workers end before the claim does.
+    with open_writer(study.files, study.header, omegas, observer.note) as writer, ExitStack() as workers:
+        _mention_differences(study, writer, observer)
+        run = _Run(study, writer, observer, client, workers)
+        realizations = study.header.layout.realizations
+        if study.config.precision is None:
+            run.solve(range(realizations))
+        else:
+            realizations = run.solve_until(study.config.precision, realizations)
+        workers.close()
+        layout = replace(writer.header.layout, realizations=realizations)
+        census = take_census(study.files, replace(writer.header, layout=layout))
+    if pending := census.count(Status.PENDING):
+        raise RunFailed(
+            f"{pending:,} solves are still pending: the store changed while the run was writing it."
+        )
+    if writer.header.layout.realizations > realizations:
+        observer.note(f"The store keeps all of its {writer.header.layout.realizations:,} realizations.")
+    return census
+
+
+def _mention_differences(study: Study, writer: Writer, observer: Observer) -> None:
+    layout, task = writer.header.layout, study.config.task
+    tile = layout.tile_realizations, layout.tile_powers
+    if (task.realizations or tile[0], min(task.powers or tile[1], layout.powers)) != tile:
+        observer.note(f"The store keeps its tiles of {tile[0]} realizations and {tile[1]} powers.")
+    if (earlier := writer.header.versions.get("hierra_sim")) != __version__:
+        observer.warn(
+            f"hierra_sim {earlier} began this store; {__version__} may differ within the tolerances."
+        )
+
+
+@dataclass
+class _Run:
+    study: Study
+    writer: Writer
+    observer: Observer
+    client: Any
+    workers: ExitStack
+    pool: Any = field(default=None, init=False)
+
+    def solve(self, realizations: range) -> None:
+        self.writer.extend(realizations.stop)
+        layout, files = self.writer.header.layout, self.study.files
+        lacking: dict[Tile, int] = {}
+        for state in survey(files, replace(layout, realizations=realizations.stop), realizations.start):
+            mask = Assignment(layout, state.tile, realizations).mask()
+            count = int((unsolved(state.status, state.causes, self.study.options) & mask).sum())
+            if count or state.begun:
+                lacking[state.tile] = count
+        total = realizations.stop * layout.powers * layout.strategies
+        done = total - sum(lacking.values())
+        if realizations.start == 0 and done:
+            self.observer.note(f"{done:,} of {total:,} solves are in the store already.")
+        if not lacking:
+            return
+        if self.pool is None:
+            self._start_workers(done, total)
+
+        def check() -> None:
+            self.pool.check()
+            check_claim(files, self.writer.claim)
+
+        def advance(tiles: list[Tile]) -> None:
+            nonlocal done
+            done += sum(lacking[tile] for tile in tiles)
+            count = self.pool.workers
+            activity = f"{count} worker{'s' * (count > 1)}" if count else "waiting for workers"
+            self.observer.progress(done, total, activity)
+
+        assignments = (Assignment(layout, tile, realizations) for tile in lacking)
+        dispatch(self.pool, self.parcel, assignments, check, advance)
+
+    def solve_until(self, precision: float, most: int) -> int:
+        """Return the number of realizations that it took."""
+        moments = ThroughputMoments(self.writer.header.layout)
+        realizations = range(min(FIRST_ROUND, most))
+        while True:
+            self.solve(realizations)
+            moments.add(self.study.files, self.writer.header.layout, realizations)
+            done, widest = realizations.stop, moments.widest()
+            if widest <= precision:
+                self.observer.note(
+                    f"{done:,} realizations give every mean throughput to ±{100 * widest:.3g} %."
+                )
+                return done
+            if done == most:
+                reached = (
+                    f"the widest interval is ±{100 * widest:.3g} %"
+                    if widest < 1e9
+                    else "too few are feasible"
+                )
+                self.observer.warn(
+                    f"precision={precision:g} is not reached with {done:,} realizations: {reached}."
+                )
+                return done
+            realizations = range(done, min(next_round(done, widest, precision), most))
+
+    def _start_workers(self, done: int, total: int) -> None:
+        study, claim = self.study, self.writer.claim
+        job = Job(
+            study.files.url, claim, study.header.definition, study.channels, study.strategies, study.options
+        )
+        try:
+            self.parcel = cloudpickle.dumps(job)
+        except Exception as error:
+            raise InputError(f"a strategy cannot be pickled for the workers: {error}") from error
+        self.observer.progress(done, total, "starting workers")
+        cluster = open_cluster(study.config.cluster, task_memory=study.memory, client=self.client)
+        self.pool = self.workers.enter_context(cluster)
+        # Before any task, or every worker would compile into the same cache at once.
+        self.observer.progress(done, total, "loading kernels (the first run compiles them)")
+        warm_up(study.strategies, study.options)
+        channel_file = [str(study.channels.path)] if hasattr(study.channels, "path") else []
+        self.pool.preflight(study.files.url, [self.writer.leave_token(), *channel_file])
+        if self.pool.dashboard:
+            self.observer.note(f"Dashboard: {self.pool.dashboard}")

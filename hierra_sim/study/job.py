@@ -1,0 +1,54 @@
+"""What a worker needs to solve any tile of a run, and how it gets there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from ..channels import ChannelSource
+from ..checks import Floats
+from ..store import network_at
+from ..strategies import SolverOptions, Strategy, solve_strategies
+
+
+@dataclass
+class Solved:
+    """One strategy on a batch of instances: the store's variables, and the errors by index."""
+
+    values: dict[str, np.ndarray]
+    errors: dict[int, str]
+
+
+@dataclass(frozen=True)
+class Job:
+    store: str
+    claim: str
+    definition: dict[str, Any]
+    channels: ChannelSource
+    strategies: tuple[Strategy, ...]
+    options: SolverOptions
+
+    def solve(self, chosen: Sequence[int], gain: Floats, dbm: Floats) -> list[Solved]:
+        net = network_at(self.definition, gain, dbm)
+        results = []
+        for outcome in solve_strategies([self.strategies[i] for i in chosen], net, self.options):
+            rate = net.rate(outcome.power)
+            throughput = (net.weights * rate).sum(axis=-1)
+            values = {
+                "rate": rate,
+                "throughput": throughput,
+                "total_power": outcome.power.sum(axis=-1),
+                "gee": throughput / ((net.mu * outcome.power).sum(axis=-1) + net.p_static),
+                **{name: getattr(outcome, name) for name in ("power", "bound", "nodes", "seconds", "status")},
+            }
+            results.append(Solved(values, {index[0]: cause for index, cause in outcome.errors.items()}))
+        return results
+
+
+@lru_cache(maxsize=1)
+def unpack(parcel: bytes) -> Job:
+    """A job travels as a pickle of its own, so that a large model in a strategy is loaded only once."""
+    return cloudpickle.loads(parcel)
