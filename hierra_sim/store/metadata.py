@@ -54,13 +54,14 @@ def wrong_coordinates(files: Files, header: Header, omegas: Sequence[float]) -> 
 
 def _lay_out(header: Header, omegas: Sequence[float]) -> dict[str, bytes]:
     import zarr
+    from zarr.codecs import ZstdCodec
 
     layout = header.layout
     memory: dict[str, Any] = {}
     root = zarr.create_group(zarr.storage.MemoryStore(memory), zarr_format=3, attributes=_attributes(header))
     root.create_group(LEDGER)
     encoding: dict[str, Any] = {
-        "compressors": zarr.codecs.ZstdCodec(level=ZSTD.level, checksum=ZSTD.checksum),
+        "compressors": ZstdCodec(level=ZSTD.level, checksum=ZSTD.checksum),
         "chunk_key_encoding": {"name": "default", "separator": "."},
         "config": {"write_empty_chunks": True},
     }

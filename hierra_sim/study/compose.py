@@ -106,7 +106,7 @@ def to_study_config(config: DictConfig) -> StudyConfig:
         values: Any = OmegaConf.to_container(_without_hydra(config), resolve=True, throw_on_missing=True)
         typed = OmegaConf.structured(StudyConfig)
         for group, kinds in GROUPS.items():
-            kind = OmegaConf.get_type(config, group) if group in values else None
+            kind: Any = OmegaConf.get_type(config, group) if group in values else None
             if kind not in kinds.values():
                 raise InputError(
                     f"choose the {group} as in {group}={next(iter(kinds))}; there are: {', '.join(kinds)}"

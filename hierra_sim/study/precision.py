@@ -6,6 +6,7 @@ same count whatever the workers, the tiles or the interruptions.
 
 from dataclasses import replace
 from math import ceil
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..store.tiles import read_chunk
 
 # Fewer say too little of the variance.
 FIRST_ROUND = 32
+_USABLE = (Status.OPTIMAL, Status.HEURISTIC)
 _LEAST_GROWTH, _MOST_GROWTH = 1.05, 4.0
 
 
@@ -32,9 +34,7 @@ class ThroughputMoments:
         for state in survey(files, layout, realizations.start):
             rows, columns = layout.span(state.tile)
             new = slice(max(realizations.start - rows.start, 0), len(rows)), slice(len(columns))
-            usable = np.isin(state.status[new], (Status.OPTIMAL, Status.HEURISTIC)).all(
-                axis=-1, keepdims=True
-            )
+            usable: Any = np.all(np.isin(state.status[new], _USABLE), axis=-1, keepdims=True)
             throughput = np.where(usable, read_chunk(files, layout, state.tile, "throughput")[new], 0.0)
             here = slice(columns.start, columns.stop)
             # A realization at a time, so that the sums are the same to the last bit for any tile.

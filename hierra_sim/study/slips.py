@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
+from hydra.core.override_parser.types import ChoiceSweep, Override
 from hydra.errors import HydraException, MissingConfigException
 from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 
@@ -47,7 +47,7 @@ def check_overrides(overrides: Sequence[str], sweep: bool) -> None:
 
 def _as_one_study(override: Override) -> str:
     key = override.key_or_group
-    if key not in _TAKE_LISTS or not override.is_discrete_sweep() or override.is_glob_sweep():
+    if key not in _TAKE_LISTS or not (isinstance(override.value(), ChoiceSweep) or override.is_range_sweep()):
         return ""
     if override.is_range_sweep() and key == "power_dbm":
         grid: Any = override.value()
