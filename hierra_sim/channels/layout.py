@@ -83,10 +83,10 @@ def fit_layout(array: FileArray, axes: Axes) -> Layout:
             f"or {many.count} flattened ones of {many.users} users (set scenario.axes={spell(many.axes)})"
         )
     layout = fits[0]
-    if array.from_matlab and layout.axes != axes and layout.count > 1 and layout.users > 1:
+    if array.doubt_about_order and layout.axes != axes and layout.count > 1 and layout.users > 1:
         by_row, by_column = (tuple(f if "*" in axis else axis for axis in layout.axes) for f in _FLAT)
         raise InputError(
-            f"its shape {shape} holds flattened matrices, which MATLAB and numpy order differently. "
+            f"its shape {shape} holds flattened matrices, {array.doubt_about_order}. "
             f"Set scenario.axes={spell(by_column)} for g11, g21, ..., as MATLAB's reshape leaves them, "
             f"or scenario.axes={spell(by_row)} for g11, g12, ..."
         )

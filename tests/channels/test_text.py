@@ -26,6 +26,10 @@ FORMS = {
     "decimal commas, quoted": "".join('"' + row.replace(";", '","') + '"\n' for row in GERMAN.split()),
     "thousands": CLEAN.replace("1400.5", '"1,400.5"'),
     "german thousands": GERMAN.replace("1400", "1.400"),
+    "french thousands": GERMAN.replace("1400", "1\u202f400"),
+    "french thousands, tabs": GERMAN.replace(";", "\t").replace("1400", "1\u202f400"),
+    "swiss thousands": CLEAN.replace(",", ";").replace("1400", "1'400"),
+    "remarks": "g11,g12,g21,g22,note\n" + CLEAN.replace("\n", ",checked\n"),
     "title and header": "Kanäle; 3 draws, 2 users\n2024-01-05\n\ng11,g12,g21,g22\n" + CLEAN,
     "comments": "# 1,2,3,4\n% 5,6,7,8\n" + CLEAN.replace("\n", " # fine\n", 1),
     "blank rows": "\n,,,\n" + CLEAN.replace("\n", "\n\n") + ",,,\n",
@@ -74,6 +78,8 @@ def test_one_matrix(load, users):
         ("0,1,2,3\n4,5,6,7\n", [[[0, 1], [2, 3]], [[4, 5], [6, 7]]]),
         ("1,2\n0.5,4\n", [[[1, 2], [0.5, 4]]]),
         ("1,2,3,4\n0.5,6,7,8\n", [[[1, 2], [3, 4]], [[0.5, 6], [7, 8]]]),
+        ("1.400;2.500\n3.000;4.125\n", [[[1.4, 2.5], [3, 4.125]]]),
+        ("rx/tx,1,2\n1,0.5,0.25\n2,0.125,4\n", [[[0.5, 0.25], [0.125, 4]]]),
         ("1,0.5\n2,4\n", [[[1, 0.5], [2, 4]]]),
     ],
 )
@@ -86,6 +92,11 @@ def test_gains_that_look_like_labels_are_kept(load, text, expected):
 )
 def test_complex(load, text):
     np.testing.assert_array_equal(load(text), [[[25, 5], [1, 4]]])
+
+
+def test_columns_named_column_by_column(load):
+    loaded = load("g11,g21,g12,g22\n" + CLEAN, axes=["realization", "transmitter*receiver"])
+    np.testing.assert_array_equal(loaded, GAIN.transpose(0, 2, 1))
 
 
 def test_typographic_minus(load):
@@ -105,10 +116,18 @@ def test_typographic_minus(load):
         (CLEAN.replace("0.25,", ""), "line 1 has 3 values, where other rows have 4"),
         (CLEAN + "1 mW,2 mW,3 mW,4 mW\n", "line 4: '1 mW' is not a number"),
         (CLEAN.replace("0.75", "(0.75)"), "line 3: the brackets"),
-        (CLEAN.replace("\n", ",checked\n"), "line 1: 'checked' is not a number"),
+        (CLEAN.replace("\n", ",checked,7\n"), "line 1: 'checked' is not a number"),
+        (
+            "g11,g21,g12,g22\n" + CLEAN,
+            r"column by column.*\[realization,transmitter\*receiver\] for g11, g21",
+        ),
+        ("# Created by Octave 7.3.0\n# name: H\n# ndims: 3\n 2 2 1\n 1\n 2\n 3\n 4\n", "save -v7"),
         (GERMAN.replace("0,75", "0.75"), "line 3: '0.75' is not a number with the decimal mark ','"),
         ("1,234\t2\n3\t4\n", "line 1: the comma in '1,234' may mark decimals or thousands"),
         ("g22,g21,g12,g11\n" + CLEAN, r"columns \(g22, g21.*Sort them"),
+        ("1.400;2\n3;4\n", "line 1: the dot in '1.400' may mark decimals or thousands"),
+        ("H =\n\n 1.0e-03 *\n\n 1.5 2 1\n 3 4 2\n 1 2 3\n", "MATLAB's display.*1.0e-03"),
+        (FORMS["row names"] + "Mean,1,2,3,4\n", "line 4 is labelled 'Mean'"),
         ("a,b,c,d\n", "no rows of numbers"),
         ("", "empty"),
     ],

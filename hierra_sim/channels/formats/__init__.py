@@ -30,6 +30,8 @@ def open_array(path: Path, variable: str | None) -> FileArray:
         return open_matlab(path, variable)
     if head.startswith(b"\x80"):
         raise InputError("it is a pickle, and those are never loaded. Save the gains with numpy.save")
+    if head.startswith(b"# Created by Octave"):
+        raise InputError("it is in Octave's own text format. Write it again with save -v7")
     if variable is not None:
         raise InputError(f"it holds no named variables, so leave out scenario.variable={variable}")
     return open_npy(path) if head.startswith(b"\x93NUMPY") else open_text(path)

@@ -33,6 +33,11 @@ class FileArray(ABC):
     def from_matlab(self) -> bool:
         return self.format.startswith("MATLAB")
 
+    @property
+    def doubt_about_order(self) -> str | None:
+        """Why a flattened matrix may run column by column, if there is a reason to think so."""
+        return "which MATLAB and numpy order differently" if self.from_matlab else None
+
     def locate(self, index: Shape) -> str:
         """One entry's place, as its owner would look it up."""
         if self.from_matlab:

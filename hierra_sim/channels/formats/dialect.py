@@ -20,8 +20,10 @@ _MARKS = (
 # What programs write for a missing or undefined value.
 _MISSING = re.compile(r"|na|n/a|null|none|#n/a|#nv|#[a-z/0]+[!?]|[+-]?nan", re.IGNORECASE)
 _COMMENT = re.compile(r"^\s*(%|//).*|#(?!N/A|NV\b|[A-Z/0]+[!?]).*")
-_NUMBER_LIKE = re.compile(r"\(?[+-]?[.,]?\d[\d.,+\-()eEij ]*|[+-]?inf(inity)?", re.IGNORECASE)
+_NUMBER_LIKE = re.compile(r"\(?[+-]?[.,]?\d[\d.,+\-()eEij '’]*|[+-]?inf(inity)?", re.IGNORECASE)
 _SPACED_NUMBERS = re.compile(r'[\d.)ij"]\s+["(]?[+-]?[.,]?\d')
+# As French and Swiss spreadsheets group thousands.
+_GROUPED_BY_GAPS = re.compile(r"[+-]?[1-9]\d{0,2}([ '’]\d{3})+([.,]\d*)?")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
@@ -44,6 +46,7 @@ def detect_encoding(head: bytes) -> str:
 def split(line: str, separator: str | None) -> list[str]:
     """A line's cells, without comments, quotes, padding and empty cells at either end."""
     if not line.isascii():
+        line = re.sub(r"(?<=\d)[\u2009\u202f](?=\d{3}\b)", "", line)
         line = unicodedata.normalize("NFKC", line)
         line = re.sub("[\ufeff\u200b]", "", re.sub("[\u2212\u2013]", "-", line))
     if "#" in line or "%" in line or "//" in line:
@@ -98,7 +101,14 @@ def detect_decimal(rows: dict[int, list[str]], separator: str | None) -> str:
                 f"line {line}: the comma in {cell!r} may mark decimals or thousands. "
                 "Save the numbers with decimal points, or with semicolons between them"
             )
-    return "," if separator == ";" and not any("." in cell for _, cell in cells) else "."
+    dotted = [(line, cell) for line, cell in cells if "." in cell]
+    # Fixed-point output has a dot in every number, and German whole numbers have one in some.
+    if separator == ";" and 0 < len(dotted) < len(cells):
+        raise InputError(
+            f"line {dotted[0][0]}: the dot in {dotted[0][1]!r} may mark decimals or thousands. "
+            "Save the numbers without thousands marks, or with commas between them"
+        )
+    return "," if separator == ";" and not dotted else "."
 
 
 @dataclass(frozen=True)
@@ -120,6 +130,8 @@ class Dialect:
             raise ValueError(
                 f"the brackets in {cell!r:.40} may mean a negative number. Write it without them"
             )
+        if _GROUPED_BY_GAPS.fullmatch(cell):
+            cell = re.sub("[ '’]", "", cell)
         thousands = "," if self.decimal == "." else "."
         if thousands in cell:
             if not _GROUPED[self.decimal].fullmatch(cell):
