@@ -1,0 +1,68 @@
+"""What the table, the figures and their .dat files must agree on: units, shown budgets, and notes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from ..status import LIMITS, Status
+from .reading import definition_of
+
+# The usual budget of a handset, and the median of what handsets send in a city.
+_SHOWN_DBM = (23.0, -10.0)
+_CAUSES = {
+    "infeasible": [Status.INFEASIBLE],
+    "pending": [Status.PENDING],
+    "stopped at a limit": list(LIMITS),
+    "failed": [Status.ERROR],
+}
+
+
+@dataclass(frozen=True)
+class Study:
+    """A summary, and what tells it from the others in a report (nothing, if it is alone)."""
+
+    name: str
+    summary: xr.Dataset
+
+
+@dataclass(frozen=True)
+class Unit:
+    name: str
+    # From SI.
+    factor: float
+
+
+def units_for(studies: list[Study]) -> dict[str, Unit]:
+    """They follow from the bandwidth and not from the results, so a .dat file keeps them from run to run."""
+    bandwidth = max(definition_of(study.summary).get("network.bandwidth", np.inf) for study in studies)
+    prefix, factor = ("M", 1e-6) if bandwidth >= 1e4 else ("", 1.0)
+    return {
+        "throughput": Unit(f"{prefix}bit/s", factor),
+        "gee": Unit(f"{prefix}bit/J", factor),
+        "total_power": Unit("mW", 1e3),
+        "relative_power": Unit("%", 100.0),
+    }
+
+
+def shown_budgets(summary: xr.Dataset) -> list[float]:
+    """The grid's nearest to 23 and -10 dBm."""
+    grid = summary["P"].values
+    return list(dict.fromkeys(float(grid[np.abs(grid - dbm).argmin()]) for dbm in _SHOWN_DBM))
+
+
+def shortfalls(summary: xr.Dataset) -> dict[str, int]:
+    """The number of solves without a result, by cause."""
+    counts = {cause: int(summary["solves"].isel(status=codes).sum()) for cause, codes in _CAUSES.items()}
+    return {cause: count for cause, count in counts.items() if count}
+
+
+def has_outage(summary: xr.Dataset) -> bool:
+    """Whether there is any, or minimum rates could have caused it."""
+    return bool(np.any(definition_of(summary).get("network.min_rate", 0))) or "infeasible" in shortfalls(
+        summary
+    )
+
+
+def plural(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,152 @@
+"""A study as one file for other tools. All but .mat are written block by block."""
+
+import os
+import zipfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.lib import format as npy
+
+from ..errors import InputError
+from ..status import STATUS_NAMES
+from ..strategies import strategy_from_label
+from .atomic import replacing
+from .reading import Block, blocks, channel_file, labels_of
+
+# MATLAB's limit on one variable of a v5 file, which scipy and Octave read too.
+MAT_BYTES = 2**31 - 1024
+
+_COLUMNS = {"throughput": "throughput_bit_per_s", "total_power": "total_power_W", "gee": "gee_bit_per_J"}
+
+
+def export(ds: xr.Dataset, path: Path) -> None:
+    """Write `ds` in the format that the suffix of `path` names."""
+    writer = _WRITERS.get(path.suffix.lower())
+    if writer is None:
+        raise InputError(f"cannot export to {path}: its name must end in {', '.join(_WRITERS)}")
+    channels = os.path.expanduser(channel_file(ds) or "")
+    if os.path.exists(path) and os.path.exists(channels) and path.samefile(channels):
+        raise InputError(f"{path} holds this study's channels, and was left as it is. Choose another name")
+    with replacing(path) as partial:
+        writer(ds, partial)
+
+
+def _write_csv(ds: xr.Dataset, path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for rows, block in blocks(ds, [*_COLUMNS, "bound", "nodes", "seconds", "power", "rate"]):
+            # Text takes far more memory than the numbers do.
+            _tidy(ds, rows, block).to_csv(file, index=False, header=rows.start == 0, chunksize=2000)
+
+
+def _tidy(ds: xr.Dataset, rows: slice, block: Block) -> pd.DataFrame:
+    """One row for each solve."""
+    labels = labels_of(ds)
+    columns = {
+        "realization": ds["realization"].values[rows, None, None],
+        "P_dBm": ds["P"].values[:, None],
+        # A spreadsheet would run these as formulas.
+        "strategy": np.array(["'" * (label[:1] in "=+-@\t\r") + label for label in labels], object),
+        "omega": ds["omega"].values,
+        "status": np.array(STATUS_NAMES, object)[block["status"]],
+        **{column: block[name] for name, column in _COLUMNS.items()},
+        **{f"power_{user}_W": block["power"][..., user] for user in range(ds.sizes["user"])},
+        **{f"rate_{user}_bit_per_s": block["rate"][..., user] for user in range(ds.sizes["user"])},
+        "bound": block["bound"],
+        "bound_unit": np.array([_bound_unit(label) for label in labels], object),
+        "nodes": block["nodes"],
+        "time_s": block["seconds"],
+    }
+    shape = block["status"].shape
+    frame = pd.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
+    return frame.astype({"nodes": "Int64"})
+
+
+def _bound_unit(label: str) -> str:
+    strategy = strategy_from_label(label)
+    return "" if strategy.heuristic else strategy.unit
+
+
+def _write_netcdf(ds: xr.Dataset, path: Path) -> None:
+    import h5netcdf
+    import h5py
+
+    with h5netcdf.File(path, "w") as file:
+        file.dimensions = dict(ds.sizes)
+        file.attrs.update(ds.attrs)
+        for name, variable in ds.variables.items():
+            dtype = h5py.string_dtype() if name == "strategy" else variable.dtype
+            fill = np.nan if name in ds.data_vars and variable.dtype.kind == "f" else None
+            created = file.create_variable(name, variable.dims, dtype, fillvalue=fill)
+            created.attrs.update(variable.attrs)
+            if name == "status":
+                created.attrs["flag_values"] = np.arange(len(STATUS_NAMES), dtype=variable.dtype)
+            if name in ds.coords:
+                created[:] = np.array(labels_of(ds), object) if name == "strategy" else variable.values
+            elif "strategy" in variable.dims:
+                created.attrs["coordinates"] = "omega"
+        for rows, block in blocks(ds, _variables(ds)):
+            for name, values in block.items():
+                file[name][rows] = values
+
+
+def _write_npz(ds: xr.Dataset, path: Path) -> None:
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, values in _small_arrays(ds).items():
+            with archive.open(f"{name}.npy", "w") as file:
+                npy.write_array(file, np.asarray(values), allow_pickle=False)
+        for name in _variables(ds):
+            header = {"descr": ds[name].dtype.str, "fortran_order": False, "shape": ds[name].shape}
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                npy.write_array_header_1_0(file, header)
+                for _, block in blocks(ds, [name]):
+                    file.write(block[name].tobytes())
+
+
+def _write_mat(ds: xr.Dataset, path: Path) -> None:
+    """One variable at a time. Each is held whole, since MATLAB's order has the realization run fastest."""
+    from scipy.io import savemat
+
+    for name in _variables(ds):
+        if ds[name].nbytes > MAT_BYTES:
+            raise InputError(
+                f"{name} has {ds[name].nbytes / 1e9:.1f} GB, and a variable in a .mat file at most 2.1 GB. "
+                "Export to .nc, which MATLAB reads with ncread"
+            )
+    # Lists of text become cell arrays.
+    small = {k: np.array(v, object) if isinstance(v, list) else v for k, v in _small_arrays(ds).items()}
+    with path.open("wb") as file:
+        savemat(file, small, oned_as="column")
+        for name in _variables(ds):
+            values = np.empty(ds[name].shape, ds[name].dtype, order="F")
+            for rows, block in blocks(ds, [name]):
+                values[rows] = block[name]
+            savemat(file, {name: values})
+
+
+def _variables(ds: xr.Dataset) -> list[str]:
+    """`status` first: during a run, whatever it calls done is then complete in those that follow."""
+    return sorted(map(str, ds.data_vars), key=lambda name: (name != "status", name))
+
+
+def _small_arrays(ds: xr.Dataset) -> dict[str, Any]:
+    return {
+        "realization": ds["realization"].values,
+        "P": ds["P"].values.astype(float),
+        "p_max": np.array([10 ** ((dbm - 30) / 10) for dbm in ds["P"].values.tolist()]),
+        "strategy": labels_of(ds),
+        "omega": ds["omega"].values,
+        "status_names": list(STATUS_NAMES),
+        "definition": ds.attrs.get("definition", "{}"),
+    }
+
+
+_WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
+    ".csv": _write_csv,
+    ".nc": _write_netcdf,
+    ".mat": _write_mat,
+    ".npz": _write_npz,
+}

@@ -1,0 +1,44 @@
+"""Summarize stores, and write their figures and tables."""
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import xarray as xr
+
+from .atomic import replacing
+from .charts import charts
+from .display import Study
+from .reading import labels_of
+from .studies import group_studies, study_names
+from .summary import summarize
+from .tables import dat_table
+
+
+def summarize_studies(datasets: Sequence[xr.Dataset]) -> list[Study]:
+    """Datasets that differ only in seed are pooled into one study."""
+    groups = [[datasets[index] for index in group] for group in group_studies(datasets)]
+    names = study_names([group[0] for group in groups])
+    return [Study(name, summarize(group)) for name, group in zip(names, groups, strict=True)]
+
+
+def write_report(studies: list[Study], folder: Path) -> list[str]:
+    """Write NAME.pdf, NAME.png and NAME.dat for each chart, with the studies overlaid. Returns the names."""
+    # matplotlib is slow to load, and the table need not wait for it.
+    from .figures import drawn
+    from .styles import Styles
+
+    styles = Styles((s for study in studies for s in labels_of(study.summary)), (s.name for s in studies))
+    names = []
+    for chart in charts(studies):
+        with replacing(folder / f"{chart.name}.dat") as path:
+            path.write_text(dat_table(chart), encoding="ascii")
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing from font")
+            with drawn(chart, styles) as figure:
+                # With no date in it, the same results give the same file.
+                for format, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
+                    with replacing(folder / f"{chart.name}.{format}") as path:
+                        figure.savefig(path, format=format, metadata=metadata)
+        names.append(chart.name)
+    return names

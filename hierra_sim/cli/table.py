@@ -1,0 +1,126 @@
+"""The report's tables, for a terminal of 80 columns."""
+
+import math
+from collections.abc import Iterator
+
+import xarray as xr
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from ..analysis.display import Study, Unit, has_outage, plural, shortfalls, shown_budgets, units_for
+from ..analysis.reading import definition_of, labels_of
+from ..analysis.summary import is_heuristic
+from .exits import plain
+
+_HEADINGS = {
+    "throughput": "throughput",
+    "gee": "GEE",
+    "total_power": "power",
+    "relative_power": "power / tp's",
+}
+_GAP_COLUMNS = {
+    "gap_mean": "mean",
+    "gap_p95": "95th pct.",
+    "gap_worst": "worst",
+    "within_tolerance": "within tol.",
+}
+
+
+def print_tables(studies: list[Study]) -> None:
+    # Labels and file names are the user's text, not markup.
+    console = Console(markup=False, emoji=False, highlight=False)
+    sign = "±" if console.encoding.startswith("utf") else "+-"
+    for study in studies:
+        console.print()
+        for part in _parts(study, units_for([study]), sign):
+            console.print(part)
+    console.print()
+
+
+def _parts(study: Study, units: dict[str, Unit], sign: str) -> Iterator[Text | Table]:
+    summary, labels = study.summary, labels_of(study.summary)
+    seeds = summary.attrs["seeds"]
+    pooled = f" from {len(seeds)} seeds" if len(seeds) > 1 else ""
+    title = f"Means of {plural(summary.attrs['realizations'], 'realization')}{pooled}, {sign} 95 % confidence"
+    yield Text(plain(f"{study.name}\n{title}" if study.name else title), style="bold")
+    names = [name for name in _HEADINGS if name != "relative_power" or "tp" in labels]
+    for dbm in shown_budgets(summary):
+        at = summary.sel(P=dbm)
+        table = _table(f"P = {dbm:g} dBm", [f"{_HEADINGS[name]}\n{units[name].name}" for name in names])
+        for column, label in enumerate(labels):
+            row = at.isel(strategy=column)
+            table.add_row(plain(label), *(_interval(row, name, units[name], sign) for name in names))
+        yield from (Text(), table)
+        yield from (Text(plain(note)) for note in _notes(at))
+
+    if shortfalls(summary) and summary.sizes["P"] > 1:
+        yield Text(f"\nSolves without a result, over all P: {_counted(shortfalls(summary))}.")
+    if "objective" in summary.coords:
+        for objective in summary["objective"].values:
+            yield from _gaps(summary.sel(objective=objective), _HEADINGS[objective])
+    elif any(map(is_heuristic, labels)):
+        yield Text("\nAdd tp or gee to the strategies to see the heuristics' gap to the optimum.")
+
+
+def _notes(at: xr.Dataset) -> Iterator[str]:
+    """What the means at one P leave out. Strategies with the same to say share a line."""
+    if at["left_out"]:
+        yield f"Left out: {plural(int(at['left_out']), 'realization')}. The means are over {int(at['used']):,}."
+    remarks: dict[str, list[str]] = {}
+    for column, label in enumerate(labels_of(at)):
+        row = at.isel(strategy=column)
+        outage = f"outage {100 * float(row['outage']):.4g} %" * (
+            has_outage(at) and row["outage"].notnull().item()
+        )
+        if remark := "; ".join(filter(None, [_counted(shortfalls(row)), outage])):
+            remarks.setdefault(remark, []).append(label)
+    for remark, labels in remarks.items():
+        yield f"  {', '.join(labels)}: {remark}"
+
+
+def _gaps(summary: xr.Dataset, objective: str) -> Iterator[Text | Table]:
+    rtol, atol = (definition_of(summary).get(f"solver.{key}") for key in ("rtol", "atol"))
+    tolerance = " or ".join(filter(None, [rtol and f"{100 * rtol:g} %", atol and f"{atol:g} absolute"]))
+    yield Text(f"\nGap to the optimal {objective}, in % (tolerance: {tolerance or 'none'})", style="bold")
+    table = _table("heuristic", ["P, dBm", *_GAP_COLUMNS.values(), "no answer"])
+    for label in summary["heuristic"].values:
+        gaps = summary.sel(heuristic=label)
+        rows = [(f"{dbm:g}", gaps.sel(P=dbm), "") for dbm in shown_budgets(summary)]
+        rows += [("all", gaps, "overall_")] * (summary.sizes["P"] > 1)
+        for number, (budget, row, prefix) in enumerate(rows):
+            cells = [_percent(float(row[prefix + name])) for name in _GAP_COLUMNS]
+            table.add_row(
+                plain(str(label)) * (number == 0), budget, *cells, f"{int(row['gap_failed'].sum()):,}"
+            )
+    yield table
+
+
+def _table(first: str, headings: list[str]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    table.add_column(first, overflow="fold")
+    for heading in headings:
+        table.add_column(heading, justify="right", no_wrap=True, overflow="fold")
+    return table
+
+
+def _interval(row: xr.Dataset, name: str, unit: Unit, sign: str) -> str:
+    """Four digits of the mean, and the interval to the same place."""
+    mean, width = (unit.factor * float(row[key]) for key in (name, f"{name}_ci"))
+    if math.isnan(mean):
+        return "-"
+    places = max(0, 3 - math.floor(math.log10(float(f"{mean:.4g}")))) if mean > 0 else 0
+    forms = (f".{places}f",) * 2 if places <= 5 and mean < 1e6 else (".3e", ".0e")
+    return f"{mean:{forms[0]}}" + ("" if math.isnan(width) else f" {sign} {width:{forms[1]}}")
+
+
+def _percent(share: float) -> str:
+    if math.isnan(share):
+        return "-"
+    # Rounding must not turn "nearly all" into "all".
+    return "99.99" if 0.9999 < share < 1 else f"{100 * share:.{4 if 0 < share < 1e-4 else 2}f}"
+
+
+def _counted(counts: dict[str, int]) -> str:
+    return ", ".join(f"{count:,} {cause}" for cause, count in counts.items())
