@@ -1,13 +1,14 @@
-"""What each figure shows. `figures` draws a chart, and `tables` writes its numbers."""
+"""What each figure shows."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from ..checks import Floats
 from ..strategies import strategy_from_label
+from .chart import Chart, Curve, Values
 from .display import Study, Unit, has_outage, plural, shortfalls, shown_budgets, units_for
 from .reading import definition_of, labels_of
 
@@ -19,39 +20,6 @@ _TITLES = {
     "relative_power": "Power relative to TP",
 }
 _OBJECTIVES = {"throughput": "throughput", "gee": "GEE"}
-
-
-@dataclass(frozen=True)
-class Values:
-    """Numbers along one axis, and the ends of their 95 % intervals."""
-
-    name: str
-    mid: Floats
-    low: Floats | None = None
-    high: Floats | None = None
-
-
-@dataclass(frozen=True)
-class Curve:
-    strategy: str
-    study: str
-    x: Values
-    y: Values
-    # Further columns for the .dat file.
-    extra: tuple[Values, ...] = ()
-    # False for a strategy that is a single point beside the Pareto front.
-    line: bool = True
-
-
-@dataclass(frozen=True)
-class Chart:
-    name: str
-    x_label: str
-    y_label: str
-    curves: list[Curve]
-    notes: list[str] = field(default_factory=list)
-    # "bands" around curves, "points" with error bars, or "cdf".
-    kind: str = "bands"
 
 
 def charts(studies: list[Study]) -> Iterator[Chart]:
@@ -94,14 +62,14 @@ def _paper_charts(studies: list[Study], units: dict[str, Unit]) -> Iterator[Char
 
 def _outage(studies: list[Study]) -> Chart:
     curves = []
-    for study, label, row in _strategies(studies):
+    for name, label, row in _strategies(studies):
         share = Values("outage", *(100 * row[f"outage{end}"].values for end in ("", "_low", "_high")))
-        curves.append(Curve(label, study, Values("P", row["P"].values), share))
+        curves.append(Curve(label, name, Values("P", row["P"].values), share))
     notes = []
     for study in studies:
-        causes = [f"{n:,} {cause}" for cause, n in shortfalls(study.summary).items() if cause != "infeasible"]
-        if causes:
-            notes.append(_about(study, f"Solves left out unless shown feasible: {', '.join(causes)}."))
+        unknown = int(study.summary["solves"].sum() - study.summary["outage_instances"].sum())
+        if unknown:
+            notes.append(_about(study, f"Left out: {plural(unknown, 'solve')}, unfinished or failed."))
     return Chart("outage", _BUDGET, "Outage (%)", curves, notes)
 
 

@@ -59,9 +59,8 @@ def shortfalls(summary: xr.Dataset) -> dict[str, int]:
 
 def has_outage(summary: xr.Dataset) -> bool:
     """Whether there is any, or minimum rates could have caused it."""
-    return bool(np.any(definition_of(summary).get("network.min_rate", 0))) or "infeasible" in shortfalls(
-        summary
-    )
+    min_rate = definition_of(summary).get("network.min_rate", 0)
+    return bool(np.any(min_rate)) or "infeasible" in shortfalls(summary)
 
 
 def plural(count: int, noun: str) -> str:

@@ -11,21 +11,19 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
-from matplotlib.path import Path
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from .charts import Chart, Curve, Values
+from .chart import Chart
+from .curves import draw_curve, draw_points
 from .styles import RC, Styles
 
 # In inches. The axes have one size in all figures; the legend above and the notes below add to the height.
 _WIDTH, _AXES_HEIGHT, _LEFT, _RIGHT, _BOTTOM, _PAD = 3.5, 2.0, 0.5, 0.1, 0.38, 0.05
-_MARKERS_PER_CURVE = 6
 
 
 @contextmanager
 def drawn(chart: Chart, styles: Styles) -> Iterator[Figure]:
-    """The figure, to be saved inside the `with`, where its style holds whatever the user's matplotlibrc says."""
+    """The figure, to be saved inside the `with`, where no matplotlibrc can change its style."""
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update(RC)
@@ -36,74 +34,12 @@ def drawn(chart: Chart, styles: Styles) -> Iterator[Figure]:
         axes.set_ylabel(chart.y_label, parse_math=True)
         for number, curve in enumerate(chart.curves):
             if chart.kind == "points":
-                _draw_points(axes, curve, styles)
+                draw_points(axes, curve, styles)
             else:
-                _draw_curve(axes, curve, styles, number / len(chart.curves))
+                draw_curve(axes, curve, styles, number / len(chart.curves))
         _set_limits(axes, chart)
         _lay_out(figure, axes, chart, styles)
         yield figure
-
-
-def _draw_curve(axes: Axes, curve: Curve, styles: Styles, phase: float) -> None:
-    x, y, look = curve.x.mid, curve.y.mid, styles.look(curve.strategy)
-    known = np.pad(np.isfinite(x) & np.isfinite(y), 1)
-    alone = known[1:-1] & ~known[:-2] & ~known[2:]
-    # Staggered, so that curves that coincide all stay visible.
-    step = max(1, round(len(x) / _MARKERS_PER_CURVE))
-    marked = alone | (np.arange(len(x)) % step == int(phase * step))
-    axes.plot(x, y, linestyle=styles.dashes(curve.study), markevery=marked.tolist(), clip_on=False, **look)
-    if curve.y.low is None or curve.y.high is None:
-        return
-    band: dict[str, Any] = {"color": look["color"], "alpha": 0.2, "linewidth": 0}
-    if curve.x.low is None:
-        axes.fill_between(x, curve.y.low, curve.y.high, **band)
-    else:
-        axes.add_patch(PathPatch(_swept_box(curve.x, curve.y), **band))
-    if alone.any():
-        bars = {"xerr": _bars(curve.x, alone), "yerr": _bars(curve.y, alone)}
-        axes.errorbar(x[alone], y[alone], fmt="none", color=look["color"], linewidth=0.7, capsize=1.5, **bars)
-
-
-def _swept_box(x: Values, y: Values) -> Path:
-    """The band of a curve that is uncertain both ways: all that the box of both intervals passes over."""
-    xs, ys = np.array([x.low, x.high]), np.array([y.low, y.high])
-    hexagons = []
-    for n in range(len(x.mid) - 1):
-        right, up = int(x.mid[n + 1] > x.mid[n]), int(y.mid[n + 1] > y.mid[n])
-        # Whether a corner is ahead in x and in y, and at which end of the step.
-        corners = ((0, 0, 0), (1, 0, 0), (1, 0, 1), (1, 1, 1), (0, 1, 1), (0, 1, 0), (0, 0, 0))
-        points = np.array(
-            [(xs[int(a == right), n + end], ys[int(b == up), n + end]) for a, b, end in corners]
-        )
-        if np.isfinite(points).all():
-            # All turn the same way, or their overlaps would be holes.
-            hexagons.append(Path(points if right == up else points[::-1], closed=True))
-    return Path.make_compound_path(*hexagons)
-
-
-def _draw_points(axes: Axes, curve: Curve, styles: Styles) -> None:
-    x, y, everywhere = curve.x.mid, curve.y.mid, slice(None)
-    look = styles.look(curve.strategy)
-    bars = {"xerr": _bars(curve.x, everywhere), "yerr": _bars(curve.y, everywhere)}
-    axes.errorbar(x, y, fmt="none", color=look["color"], linewidth=0.6, **bars)
-    axes.plot(x, y, linestyle=styles.dashes(curve.study) if curve.line else "none", zorder=3, **look)
-    if not curve.line or not np.isfinite(y).any():
-        return
-    # Each ω by its point, but for those that would crowd the one before.
-    spots = np.column_stack([(v - np.nanmin(v)) / (np.nanmax(v) - np.nanmin(v) or 1.0) for v in (x, y)])
-    last = np.full(2, np.inf)
-    for index in np.flatnonzero(np.isfinite(y))[::-1]:
-        if (abs(spots[index] - last) > (0.14, 0.07)).any():
-            text = ("ω = " if np.isinf(last[0]) else "") + f"{curve.extra[0].mid[index]:g}"
-            offset: dict[str, Any] = {"xytext": (-3, 3), "textcoords": "offset points", "ha": "right"}
-            axes.annotate(text, (x[index], y[index]), fontsize=7, color=look["color"], **offset)
-            last = spots[index]
-
-
-def _bars(values: Values, where: Any) -> np.ndarray | None:
-    if values.low is None or values.high is None:
-        return None
-    return np.nan_to_num(np.array([values.mid - values.low, values.high - values.mid])[:, where])
 
 
 def _set_limits(axes: Axes, chart: Chart) -> None:
@@ -140,7 +76,7 @@ def _lay_out(figure: Figure, axes: Axes, chart: Chart, styles: Styles) -> None:
             place: dict[str, Any] = {"loc": "lower right", "bbox_transform": inches, "ncols": columns}
             labels = [textwrap.fill(label, 56) for label in entries]
             legend = figure.legend(entries.values(), labels, bbox_to_anchor=(_WIDTH - _RIGHT, top), **place)
-            width, height = legend.get_window_extent().size / figure.dpi
+            width, height = np.divide(legend.get_window_extent().size, figure.dpi)
             if width <= _WIDTH - _RIGHT - _PAD or columns == 1:
                 break
             legend.remove()

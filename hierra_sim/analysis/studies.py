@@ -24,7 +24,7 @@ def group_studies(datasets: Sequence[xr.Dataset]) -> list[list[int]]:
 
 
 def independent_samples(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
-    """Datasets of one study, with no channel realization twice: that would narrow the intervals for nothing."""
+    """Datasets of one study, with no realization twice: that would narrow the intervals for nothing."""
     first = datasets[0]
     for ds in datasets[1:]:
         differing = _differing([_without_seed(first), _without_seed(ds)])
@@ -87,7 +87,7 @@ def _stream(ds: xr.Dataset) -> int | None:
 
 
 def _solved(ds: xr.Dataset) -> int:
-    return sum(np.count_nonzero(block["status"]) for _, block in blocks(ds, []))
+    return sum(int(np.count_nonzero(block["status"])) for _, block in blocks(ds, []))
 
 
 def _differing(definitions: Sequence[dict[str, Any]]) -> list[str]:

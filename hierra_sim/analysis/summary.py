@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -25,7 +26,8 @@ def summarize(ds: xr.Dataset | Sequence[xr.Dataset]) -> xr.Dataset:
     `ds` is a study, a selection from one, or a list of studies that differ only in seed, which are pooled.
     `x_ci` is half the width of the 95 % confidence interval of `x`. At each P, all means are over the same
     `used` realizations: those in which every strategy has an optimal or heuristic result. A strategy with no
-    result at all at that P has NaN there, and does not hold back the others. docs/report.md lists the variables.
+    result at all at that P has NaN there, and does not hold back the others.
+    docs/report.md lists the variables.
     """
     given = list(ds) if isinstance(ds, list | tuple) else [ds]
     if not given:
@@ -51,24 +53,16 @@ def summarize(ds: xr.Dataset | Sequence[xr.Dataset]) -> xr.Dataset:
 class _Totals:
     def __init__(self, labels: list[str], compared: np.ndarray, definition: dict[str, Any]) -> None:
         self.labels, self.compared = labels, compared
-        self.tolerance = definition.get("solver.rtol", 1e-4), definition.get("solver.atol", 0.0)
         self.moments = {name: Moments(compared.shape) for name in _UNITS}
         self.extra_power = Moments(compared.shape)
         self.solves = np.zeros((*compared.shape, len(Status)), dtype=np.int64)
         self.served = np.zeros(compared.shape, dtype=np.int64)
         self.gaps: dict[str, list[Gap]] = {}
         self.objectives = [objective for objective, label in YARDSTICKS.items() if label in labels]
-        for column, label in enumerate(labels):
-            if self.objectives and is_heuristic(label):
-                self.gaps[label] = [
-                    Gap(
-                        objective,
-                        (column, labels.index(YARDSTICKS[objective])),
-                        len(compared),
-                        *self.tolerance,
-                    )
-                    for objective in self.objectives
-                ]
+        tolerance = definition.get("solver.rtol", 1e-4), definition.get("solver.atol", 0.0)
+        for label, objective in product(filter(is_heuristic, labels), self.objectives):
+            columns = labels.index(label), labels.index(YARDSTICKS[objective])
+            self.gaps.setdefault(label, []).append(Gap(objective, columns, len(compared), *tolerance))
 
     def add(self, block: Block) -> None:
         status = block["status"]
@@ -102,10 +96,14 @@ class _Totals:
             )
         summary["relative_power"], summary["relative_power_ci"] = (dims, ratio), (dims, width)
 
-        decided = self.served + self.solves[..., Status.INFEASIBLE]
-        outage = divide(self.solves[..., Status.INFEASIBLE], decided)
+        # A user's algorithm that misses a minimum rate ends as an error, and leaves its users unserved too.
+        heuristic = np.array([is_heuristic(label) for label in self.labels])
+        unserved = self.solves[..., Status.INFEASIBLE] + heuristic * self.solves[..., Status.ERROR]
+        decided = self.served + unserved
+        outage = divide(unserved, decided)
         low, high = wilson_interval(outage, decided)
         summary.update({"outage": (dims, outage), "outage_low": (dims, low), "outage_high": (dims, high)})
+        summary["outage_instances"] = (dims, decided)
 
         summary["used"] = ("P", self.moments["throughput"].count.max(axis=1))
         summary["left_out"] = self.solves[0, 0].sum() - summary["used"]

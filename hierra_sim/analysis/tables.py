@@ -1,4 +1,4 @@
-"""A chart's numbers as a .dat table: one header line, and columns separated by spaces, as pgfplots reads them."""
+"""A chart's numbers as a .dat table: one header line and columns of numbers, as pgfplots reads them."""
 
 import re
 from collections.abc import Iterator
@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..checks import Floats
-from .charts import Chart, Curve, Values
+from .chart import Chart, Curve, Values
 
 # Columns that all curves of a study have in common.
 _SHARED = ("used", "left_out")
@@ -22,7 +22,7 @@ def dat_table(chart: Chart) -> str:
     shared: dict[str, Floats] = {}
     for curve, name, key in zip(chart.curves, _names(chart.curves), keys, strict=True):
         own = [(name, curve.y)] if curve.x is key else [(f"{name}_x", curve.x), (name, curve.y)]
-        for heading, values in (column for prefix, values in own for column in _with_ends(prefix, values)):
+        for heading, values in (column for pair in own for column in _with_ends(*pair)):
             columns[_unused(heading, [*columns, *_SHARED])] = _on_grid(grid, key, values)
         for extra in curve.extra:
             if extra.name in _SHARED:

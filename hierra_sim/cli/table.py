@@ -31,6 +31,8 @@ _GAP_COLUMNS = {
 def print_tables(studies: list[Study]) -> None:
     # Labels and file names are the user's text, not markup.
     console = Console(markup=False, emoji=False, highlight=False)
+    # In less, rich would cut numbers short.
+    console.width = max(console.width, 80)
     sign = "±" if console.encoding.startswith("utf") else "+-"
     for study in studies:
         console.print()
@@ -67,13 +69,13 @@ def _parts(study: Study, units: dict[str, Unit], sign: str) -> Iterator[Text | T
 def _notes(at: xr.Dataset) -> Iterator[str]:
     """What the means at one P leave out. Strategies with the same to say share a line."""
     if at["left_out"]:
-        yield f"Left out: {plural(int(at['left_out']), 'realization')}. The means are over {int(at['used']):,}."
+        left_out = plural(int(at["left_out"]), "realization")
+        yield f"Left out: {left_out}. The means are over {int(at['used']):,}."
     remarks: dict[str, list[str]] = {}
     for column, label in enumerate(labels_of(at)):
         row = at.isel(strategy=column)
-        outage = f"outage {100 * float(row['outage']):.4g} %" * (
-            has_outage(at) and row["outage"].notnull().item()
-        )
+        share = float(row["outage"])
+        outage = f"outage {100 * share:.4g} %" if has_outage(at) and not math.isnan(share) else ""
         if remark := "; ".join(filter(None, [_counted(shortfalls(row)), outage])):
             remarks.setdefault(remark, []).append(label)
     for remark, labels in remarks.items():
