@@ -1,0 +1,35 @@
+"""Datasets with numbers that a test chooses, for statistics that can be worked out independently."""
+
+import json
+
+import numpy as np
+import xarray as xr
+from hierra_sim.strategies import strategy_from_label
+
+from hierra_sim.status import Status
+
+DIMS = ("realization", "P", "strategy")
+METRICS = ("throughput", "gee", "total_power")
+
+
+def made_up(realizations=200, labels=("tp", "htee95", "gee"), dbm=(-10.0, 23.0), seed=0, **definition):
+    """Strategies are correlated within a realization, and `tp` and `gee` are best at their objectives."""
+    rng = np.random.default_rng(seed)
+    shape = (realizations, len(dbm), len(labels))
+    data = {}
+    for name, best, scale in zip(METRICS, ("tp", "gee", "tp"), (3e6, 5e6, 0.2), strict=True):
+        shares = np.where(np.array(labels) == best, 1.0, rng.uniform(0.5, 1.0, shape))
+        data[name] = (DIMS, scale * rng.lognormal(0, 0.5, (*shape[:2], 1)) * shares)
+    heuristic = [strategy_from_label(label).heuristic for label in labels]
+    status = np.broadcast_to(np.where(heuristic, Status.HEURISTIC, Status.OPTIMAL), shape)
+    data["status"] = (DIMS, status.astype("i1"))
+    definition = {"seed": seed, "power_dbm": list(dbm), "solver.rtol": 1e-4, "solver.atol": 0.0} | definition
+    coords = {"realization": np.arange(realizations), "P": list(dbm), "strategy": list(labels)}
+    return xr.Dataset(data, coords, {"definition": json.dumps(definition)})
+
+
+def mark(ds, status, keep_values=False, **where):
+    """Give the solves at `where` another status. A slice of realizations includes its end."""
+    ds["status"].loc[where] = status
+    for name in () if keep_values else METRICS:
+        ds[name].loc[where] = np.nan

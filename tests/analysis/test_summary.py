@@ -1,0 +1,143 @@
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import hierra_sim as hs
+from hierra_sim.analysis import reading
+from hierra_sim.status import Status
+from tests.analysis.made_up import METRICS, made_up, mark
+
+
+@pytest.fixture(autouse=True)
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(reading, "_VALUES_PER_BLOCK", 222)
+
+
+def test_means_and_students_intervals():
+    ds = made_up()
+    summary = hs.summarize(ds)
+    for name in METRICS:
+        np.testing.assert_allclose(summary[name], ds[name].mean("realization"), rtol=1e-12)
+        width = stats.t.ppf(0.975, 199) * stats.sem(ds[name].values)
+        np.testing.assert_allclose(summary[f"{name}_ci"], width, rtol=1e-10)
+    assert summary["throughput"].attrs["units"] == "bit/s"
+
+
+def test_relative_power_is_a_paired_ratio_of_means():
+    ds = made_up(2000)
+    row = hs.summarize(ds).sel(P=23, strategy="htee95")
+    x, y = (ds["total_power"].sel(P=23, strategy=label).values for label in ("htee95", "tp"))
+    assert float(row["relative_power"]) == pytest.approx(x.mean() / y.mean(), rel=1e-12)
+    picks = np.random.default_rng(0).integers(2000, size=(3000, 2000))
+    bootstrap = 1.96 * np.std(x[picks].mean(axis=1) / y[picks].mean(axis=1))
+    assert float(row["relative_power_ci"]) == pytest.approx(bootstrap, rel=0.05)
+
+
+@pytest.mark.parametrize("status", ["PENDING", "INFEASIBLE", "MEMORY_LIMIT", "TIME_LIMIT", "ERROR"])
+def test_strategies_are_compared_on_the_same_realizations(status):
+    ds, whole = made_up(), made_up()
+    mark(ds, Status[status], keep_values=True, realization=slice(0, 49), P=23, strategy="gee")
+    summary = hs.summarize(ds)
+    assert summary["used"].values.tolist() == [200, 150]
+    assert summary["left_out"].values.tolist() == [0, 50]
+    assert summary["solves"].sel(P=23, strategy="gee", status=status.lower()) == 50
+    np.testing.assert_allclose(summary["throughput"][1], whole["throughput"][50:, 1].mean("realization"))
+    np.testing.assert_allclose(summary["throughput"][0], whole["throughput"][:, 0].mean("realization"))
+
+
+def test_a_strategy_with_no_result_does_not_hold_back_the_others():
+    ds = made_up()
+    mark(ds, Status.INFEASIBLE, P=-10, strategy="htee95")
+    at = hs.summarize(ds).sel(P=-10)
+    assert at["throughput"].isnull().values.tolist() == [False, True, False]
+    assert at["used"] == 200
+
+
+def test_a_lost_value_counts_as_pending():
+    ds = made_up()
+    ds["gee"][7, 0, 0] = np.nan
+    summary = hs.summarize(ds)
+    assert summary["solves"].sel(status="pending").sum() == 1
+    assert summary["used"].values.tolist() == [199, 200]
+
+
+def test_one_realization_has_no_interval():
+    summary = hs.summarize(made_up(1))
+    assert summary["throughput"].notnull().all()
+    assert summary["throughput_ci"].isnull().all()
+
+
+def test_outage_counts_only_what_is_decided():
+    ds = made_up(labels=("tp", "mine.allocate"))
+    mark(ds, Status.INFEASIBLE, realization=slice(0, 29), P=-10, strategy="tp")
+    mark(ds, Status.PENDING, realization=slice(30, 49), P=-10)
+    mark(ds, Status.ERROR, realization=slice(50, 59), P=-10)
+    mark(ds, Status.TIME_LIMIT, realization=slice(60, 79), P=-10, strategy="tp")
+    mark(ds, Status.TIME_LIMIT, keep_values=True, realization=slice(80, 99), P=-10, strategy="tp")
+    summary = hs.summarize(ds)
+    np.testing.assert_allclose(summary["outage"], [[30 / 150, 10 / 180], [0, 0]])
+    for dbm, unserved, decided in [(-10, 30, 150), (23, 0, 200)]:
+        row = summary.sel(P=dbm, strategy="tp")
+        wilson = stats.binomtest(unserved, decided).proportion_ci(method="wilson")
+        np.testing.assert_allclose([row["outage_low"], row["outage_high"]], wilson, atol=1e-12)
+
+
+@pytest.mark.parametrize(("objective", "optimum"), [("throughput", "tp"), ("gee", "gee")])
+def test_gaps(objective, optimum):
+    ds = made_up(1000, labels=("wmmse", "tp", "gee"))
+    best = ds[objective].sel(strategy=optimum).values
+    gap = 10 ** np.random.default_rng(1).uniform(-6, -0.1, best.shape)
+    gap[:100] = -5e-5
+    ds[objective][..., 0] = best * (1 - gap)
+    mark(ds, Status.ERROR, realization=slice(900, 949), strategy="wmmse")
+    mark(ds, Status.NODE_LIMIT, keep_values=True, realization=slice(950, 999), strategy=optimum)
+    gap = np.maximum(gap[:900], 0)
+
+    row = hs.summarize(ds).sel(heuristic="wmmse", objective=objective)
+    for prefix, axis, tried in [("", 0, 950), ("overall_", None, 1900)]:
+        np.testing.assert_allclose(row[f"{prefix}gap_mean"], gap.mean(axis))
+        np.testing.assert_allclose(row[f"{prefix}gap_worst"], gap.max(axis))
+        np.testing.assert_allclose(row[f"{prefix}gap_p95"], np.percentile(gap, 95, axis), rtol=5e-3)
+        np.testing.assert_allclose(row[f"{prefix}within_tolerance"], (gap <= 1e-4).sum(axis) / tried)
+        cdf = [(gap <= level).sum(axis) / tried for level in row["gap"].values]
+        np.testing.assert_allclose(row[f"{prefix}gap_cdf"].T, cdf)
+    assert row["gap_failed"].values.tolist() == [50, 50]
+
+
+def test_seeds_are_pooled_by_realization():
+    parts = [made_up(150, seed=1), made_up(50, seed=2)]
+    pooled, joined = hs.summarize(parts), hs.summarize(xr.concat(parts, "realization"))
+    xr.testing.assert_allclose(pooled, joined)
+    assert (pooled.attrs["seeds"], pooled.attrs["realizations"]) == ([1, 2], 200)
+
+
+def test_the_same_channels_count_once():
+    ds, early = made_up(), made_up()
+    mark(early, Status.PENDING, realization=slice(20, None))
+    xr.testing.assert_allclose(hs.summarize([early, ds]), hs.summarize(ds))
+    from_file = [made_up(seed=seed, **{"scenario.name": "file"}) for seed in (1, 2)]
+    assert hs.summarize(from_file).attrs["realizations"] == 200
+
+
+def test_a_selection():
+    ds = made_up()
+    one = hs.summarize(ds.sel(P=23, strategy="gee"))
+    assert one["gee"].item() == pytest.approx(ds["gee"][:, 1, 2].mean().item())
+    assert one["relative_power"].isnull().all()
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ([], "at least one"),
+        ("a.zarr", "open_results"),
+        (made_up().drop_vars("status"), "no status"),
+        (made_up(0), "empty"),
+        ([made_up(mu=4), made_up(seed=1, mu=5)], "differ in mu"),
+        ([made_up(), made_up(seed=1).isel(P=[0])], "differ in P or strategy"),
+    ],
+)
+def test_bad_input(given, message):
+    with pytest.raises(ValueError, match=message):
+        hs.summarize(given)

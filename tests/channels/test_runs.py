@@ -1,0 +1,55 @@
+"""Channel files through a whole run."""
+
+import numpy as np
+import pytest
+
+import hierra_sim as hs
+from tests.channels.test_files import DRAWS_LAST, GAIN, WRITERS, H
+from tests.support import assert_same_results, cli
+
+STUDY = {"power_dbm": [10, 30], "task": {"realizations": 3}}
+
+
+def run(path, client, store, **keys):
+    return hs.run(scenario={"name": "file", "path": path, **keys}, store=store, client=client, **STUDY)
+
+
+def test_every_format_gives_the_same_results(tmp_path, client):
+    rows = [";".join(map(repr, row)).replace(".", ",") for row in GAIN.reshape(7, 9).tolist()]
+    (tmp_path / "a.csv").write_text("\r\n".join(["Kanäle", *rows]), encoding="utf-16")
+    expected = run(tmp_path / "a.csv", client, tmp_path / "csv.zarr")
+    np.testing.assert_array_equal(expected["gain"], GAIN)
+    best = hs.max_throughput(hs.Network(GAIN, p_max=1.0, bandwidth=180e3))
+    np.testing.assert_allclose(expected["power"].sel(P=30, strategy="tp"), best.power)
+
+    for name in ("a.npy", "a.npz", "a.h5", "v5.mat", "v73.mat"):
+        matlab = name.endswith(".mat")
+        WRITERS[name](tmp_path / name, H=H.transpose(1, 2, 0) if matlab else GAIN)
+        keys = {"axes": DRAWS_LAST} if matlab else {}
+        assert_same_results(run(tmp_path / name, client, tmp_path / f"{name}.zarr", **keys), expected)
+
+
+def test_a_changed_file_is_another_study(tmp_path, client):
+    np.save(tmp_path / "a.npy", GAIN)
+    run(tmp_path / "a.npy", client, tmp_path / "a.zarr")
+    np.save(tmp_path / "a.npy", 2 * GAIN)
+    with pytest.raises(ValueError, match=r"another study(.|\n)*scenario.sha256"):
+        run(tmp_path / "a.npy", client, tmp_path / "a.zarr")
+
+
+def test_the_run_says_how_it_read_the_file(tmp_path):
+    np.save(tmp_path / "a.npy", H)
+    keys = "scenario=file scenario.path=a.npy power_dbm=0 strategies=[full_power] cluster.workers=1"
+    done = cli("run", *keys.split(), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert "shape (7, 3, 3) read as [realization,receiver,transmitter]" in done.stdout
+    assert "Means of 7 realizations" in done.stdout
+
+
+def test_a_nan_is_one_message_and_nothing_is_written(tmp_path):
+    np.save(tmp_path / "a.npy", np.where(GAIN[6, 0, 1] == GAIN, np.nan, GAIN))
+    done = cli("run", "scenario=file", "scenario.path=a.npy", cwd=tmp_path)
+    assert done.returncode == 2
+    [message] = done.stderr.splitlines()
+    assert "NaN or no value at index [6, 0, 1]" in message
+    assert [path.name for path in tmp_path.iterdir()] == ["a.npy"]

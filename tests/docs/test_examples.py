@@ -1,0 +1,91 @@
+"""The docs' examples run, each page in a fresh process and an empty folder."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.io import loadmat
+
+import hierra_sim as hs
+from tests.docs.run_page import blocks
+from tests.support import PATIENCE
+
+HERE = Path(__file__).parent
+ROOT = HERE.parents[1]
+DOCS = ROOT / "docs"
+# Other pages' examples need a cluster.
+PYTHON_PAGES = [ROOT / "README.md"]
+PYTHON_PAGES += [DOCS / f"{name}.md" for name in ("solvers", "methods", "channels", "report", "paper")]
+
+
+def has_python(page):
+    return page.exists() and any(language == "python" for language, _ in blocks(page))
+
+
+def run_page(page, folder, languages=("python", "bash"), fails=False):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(
+        [sys.executable, HERE / "run_page.py", page, *languages],
+        cwd=folder,
+        env=os.environ | {"PATH": path, "MPLBACKEND": "agg"},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=PATIENCE,
+    )
+    assert bool(done.returncode) == fails, done.stdout
+    return done.stdout
+
+
+@pytest.mark.parametrize("page", list(filter(has_python, PYTHON_PAGES)), ids=lambda page: page.name)
+def test_python_examples(page, tmp_path):
+    assert "Warning" not in run_page(page, tmp_path, ["python"])
+
+
+def test_a_broken_example_fails_with_its_line(tmp_path):
+    (tmp_path / "a.md").write_text("```python\nx = 0\n```\n\n- In a list:\n  ```python\n  1 / x\n  ```\n")
+    output = run_page(tmp_path / "a.md", tmp_path, fails=True)
+    assert 'a.md", line 7' in output
+    assert "ZeroDivisionError" in output
+
+
+def test_benchmark_my_algorithm(tmp_path):
+    output = run_page(DOCS / "howto-benchmark.md", tmp_path)
+    assert (tmp_path / "mine-report" / "gap_throughput_cdf.pdf").exists()
+    at = hs.open_results(tmp_path / "mine.zarr")["throughput"].sel(P=23)
+    gap = (1 - at.sel(strategy="my_module.allocate") / at.sel(strategy="tp")).values
+    mean, _, worst = map(float, re.search(r"my_module.allocate +23 +(\S+) +(\S+) +(\S+)", output).groups())
+    assert (mean, worst) == pytest.approx((100 * gap.mean(), 100 * gap.max()), abs=0.01)
+
+
+def test_use_my_matlab_channels(tmp_path):
+    # GNU Octave wrote this file from the page's first block.
+    shutil.copy(HERE / "channels.mat", tmp_path)
+    output = run_page(DOCS / "howto-matlab.md", tmp_path)
+    [shown] = (code for language, code in blocks(DOCS / "howto-matlab.md") if language == "text")
+    assert shown.strip() in output.replace(f"{tmp_path.resolve()}/", ".../")
+    results, h = loadmat(tmp_path / "results.mat"), loadmat(HERE / "channels.mat")["H"]
+    np.testing.assert_allclose(results["gain"], abs(h.transpose(2, 0, 1)) ** 2 / 1e-14)
+    assert results["power"].shape == (20, 4, 3, 3)
+    assert (results["status"] == 1).all()
+
+
+def test_make_training_labels(tmp_path):
+    output = run_page(DOCS / "howto-labels.md", tmp_path)
+    assert 50 < float(re.search(r"(\S+)% of the optimal throughput", output)[1]) < 100
+    with np.load(tmp_path / "train.npz") as data:
+        net = hs.Network(data["gain"], p_max=data["p_max"][1])
+        labelled = net.throughput(data["power"][:, 1, 0])
+    assert (labelled >= net.throughput(net.p_max) * (1 - 1e-6)).all()
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
+def test_links_lead_to_files(page):
+    prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    targets = re.findall(r"\]\((?!\w+:|#)([^)#]+)", prose)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
