@@ -1,5 +1,6 @@
 """From the keys under `cluster` to running Dask workers. Dask is imported only when a cluster opens."""
 
+from .cleanup import janitor, new_job_name
 from .config import CLUSTERS, ClusterConfig
 from .errors import ClusterError, Terminated
 from .lifecycle import open_cluster
@@ -13,6 +14,8 @@ __all__ = [
     "Terminated",
     "check_cluster",
     "is_spare_task",
+    "janitor",
     "job_script",
+    "new_job_name",
     "open_cluster",
 ]

@@ -1,6 +1,7 @@
 """cluster=allocation: the scheduler in this process, and workers on every task of our SLURM allocation."""
 
 import os
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,7 +14,7 @@ from .scheduler import dashboard_url, issue_ticket, open_scheduler, scheduler_ho
 
 @contextmanager
 def open_allocation(config: AllocationCluster) -> Iterator[Pool]:
-    tasks = int(os.environ.get("SLURM_NTASKS") or os.environ.get("SLURM_JOB_NUM_NODES") or 1)
+    tasks = _task_count()
     cpus = int(os.environ.get("SLURM_CPUS_PER_TASK") or 1)
     count = config.workers or tasks * cpus
     command = [
@@ -43,6 +44,14 @@ def open_allocation(config: AllocationCluster) -> Iterator[Pool]:
 
         def watch() -> None:
             if keeper.failure:
-                raise ClusterError(f"srun {keeper.failure} any worker; its output went to standard error")
+                raise ClusterError(f"the workers' srun {keeper.failure}; its output went to standard error")
 
         yield Pool(client, watch=watch, expected=count, dashboard=dashboard_url(cluster))
+
+
+def _task_count() -> int:
+    if asked := os.environ.get("SLURM_NTASKS"):
+        return int(asked)
+    # Whole nodes were asked for. SLURM says how many tasks fit as in "64(x3),32".
+    groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_TASKS_PER_NODE", "1"))
+    return sum(int(tasks) * int(nodes or 1) for tasks, nodes in groups)

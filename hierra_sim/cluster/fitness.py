@@ -25,16 +25,22 @@ def software() -> dict[str, str]:
     except ImportError:
         found["hierra-sim"] = "none"
     else:
-        # Two checkouts share a version number long after they have stopped sharing their code.
-        sources = sorted(Path(package.__path__[0]).rglob("*.py"))
-        digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()
-        found["hierra-sim"] = f"{package.__version__} (code {digest[:8]})"
+        found["hierra-sim"] = f"{package.__version__} (code {_code_digest(package)})"
     for name in _LIBRARIES:
         try:
             found[name] = importlib.metadata.version(name)
         except importlib.metadata.PackageNotFoundError:
             found[name] = "none"
     return found
+
+
+def _code_digest(package: Any) -> str:
+    """Two checkouts share a version number long after they have stopped sharing their code."""
+    # Kept with the package, since a process goes on running what it has loaded when the files change.
+    if "_digest" not in vars(package):
+        sources = sorted(Path(package.__path__[0]).rglob("*.py"))
+        package._digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:8]
+    return package._digest
 
 
 def glimpse(url: str) -> str:
@@ -54,9 +60,9 @@ class Inspection(WorkerPlugin):
     """Runs on each worker, now or when it joins, and posts what is wrong under the topic `name`."""
 
     def __init__(
-        self, name: str, store: str, witness: str, files: Sequence[str], folders: list[str], same_files: bool
+        self, name: str, store: str, files: Sequence[str], folders: list[str], same_files: bool
     ) -> None:
-        self.name, self.store, self.witness, self.folders = name, store, witness, folders
+        self.name, self.store, self.folders = name, store, folders
         self.files = {url: glimpse(url) for url in files}
         self.software = {} if same_files else software()
         self.driver = (socket.gethostname(), os.getpid())
@@ -70,7 +76,7 @@ class Inspection(WorkerPlugin):
             problem = f"cannot reach the store {self.store}: {type(error).__name__}: {error}"
         if problem:
             message = f"the worker on {socket.gethostname()} ({worker.address}) {problem}"
-            await worker.scheduler.log_event(worker=worker.address, topic=self.name, msg=message)
+            await worker.scheduler.log_event(topic=self.name, msg=message)
             return
         self.added = [folder for folder in self.folders if folder not in sys.path]
         sys.path[:0] = self.added
@@ -89,15 +95,15 @@ class Inspection(WorkerPlugin):
             for name, version in self.software.items()
             if ours[name] != version
         ]
-        return f"runs another version: {'; '.join(differences)}" if differences else None
+        if not differences:
+            return None
+        return f"runs another version: {'; '.join(differences)}. Install the same, and restart both sides"
 
     def _unseen_store(self) -> str | None:
         filesystem, path = _locate(self.store)
         filesystem.invalidate_cache()
         if not filesystem.exists(path):
             return f"cannot see the store {self.store}; put it where all workers reach it by this name"
-        if self.witness and not filesystem.exists(f"{path}/{self.witness}"):
-            return f"sees a copy, not the store {self.store}; put it on a shared file system"
         if os.path.isdir(path) and not os.access(path, os.W_OK):
             return f"may not write to the store {self.store}"
         return None
@@ -105,10 +111,13 @@ class Inspection(WorkerPlugin):
     def _unseen_file(self) -> str | None:
         for url, expected in self.files.items():
             try:
-                if glimpse(url) != expected:
-                    return f"sees another file under the name {url}; workers need the same files, not copies"
+                problem = None if glimpse(url) == expected else f"sees other contents in {url}"
             except OSError as error:
-                return f"cannot see {url} ({error.strerror or error}); put it on a shared file system"
+                problem = f"cannot see {url} ({error.strerror or error})"
+            if problem and url.startswith(f"{self.store}/"):
+                problem = f"cannot see the store {self.store}, only a copy of it"
+            if problem:
+                return f"{problem}; put it on a shared file system"
         return None
 
     def _forget_users_modules(self) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 
 from distributed import SchedulerPlugin, SpecCluster
 
+from .cleanup import unfiltered_environment
 from .errors import ClusterError
 
 logger = logging.getLogger(__name__)
@@ -87,9 +88,11 @@ class Fleet:
 
     def _states(self) -> dict[str, str] | None:
         """The state of each of our jobs, or None if the controller is too busy to say."""
-        command = ["squeue", "--noheader", "--states=all", f"--name={self._run}", "--format=%i %T"]
+        command = ["squeue", "--all", "--noheader", "--states=all", f"--name={self._run}", "--format=%i %T"]
         try:
-            answer = subprocess.run(command, capture_output=True, text=True, timeout=60, check=True)
+            answer = subprocess.run(
+                command, capture_output=True, text=True, timeout=60, check=True, env=unfiltered_environment()
+            )
         except (OSError, subprocess.SubprocessError):
             return None
         return {words[0]: words[1] for words in map(str.split, answer.stdout.splitlines()) if len(words) == 2}

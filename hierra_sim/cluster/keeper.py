@@ -30,6 +30,7 @@ class Keeper:
         self, command: Sequence[str], count: int, ticket: bytes, env: Mapping[str, str], grace: float = 0
     ) -> None:
         self.failure: str | None = None
+        self.ready = threading.Event()
         self._command, self._ticket, self._env, self._grace = list(command), ticket, env, grace
         self._children: set[subprocess.Popen[bytes]] = set()
         self._lock = threading.Lock()
@@ -91,7 +92,11 @@ class Keeper:
             with suppress(BrokenPipeError):
                 child.stdin.write(self._ticket)
             # To the end, not to the first match: srun relays a line from each of its tasks.
-            was_ready = sum(READY in line for line in child.stdout) > 0
+            was_ready = False
+            for line in child.stdout:
+                if READY in line:
+                    was_ready = True
+                    self.ready.set()
             code = child.wait()
         with self._lock:
             self._children.discard(child)

@@ -20,13 +20,18 @@ def main(workers: str, ticket_file: str | None = None) -> str | None:
     else:
         ticket = bind_to_keeper()
         count = len(range(int(os.environ["SLURM_PROCID"]), count, int(os.environ["SLURM_NTASKS"])))
-        announce_ready()
+        if not count:
+            return None
 
     terminated = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: terminated.set())
     with Keeper(module_command("worker"), count, ticket, worker_environment(), GRACE_SECONDS) as keeper:
+        # Only once a worker has joined, or the driver would start a hopeless srun again and again.
+        to_announce = not ticket_file
         while not keeper.failure and not terminated.wait(0.2):
-            pass
+            if to_announce and keeper.ready.is_set():
+                announce_ready()
+                to_announce = False
     return keeper.failure and f"A worker {keeper.failure}."
 
 

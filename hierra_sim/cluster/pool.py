@@ -46,17 +46,14 @@ class Pool:
         self._numbers = itertools.count()
         self.check()
 
-    def preflight(self, store_url: str, files: Sequence[str] = (), witness: str = "") -> None:
+    def preflight(self, store_url: str, files: Sequence[str] = ()) -> None:
         """Raise InputError if a worker runs other software, or cannot see the store or the files.
 
-        `witness` is the key of a file that is in the store during this run only, and so in no copy of it.
         Workers that join later are inspected then: they get no work, and `check` raises.
         """
         self.withdraw()
         name = f"hierra-{uuid.uuid4().hex}"
-        plugin = Inspection(
-            name, str(store_url), witness, [str(f) for f in files], users_folders(), self._same_files
-        )
+        plugin = Inspection(name, str(store_url), [str(f) for f in files], users_folders(), self._same_files)
         self._inspection = name
         self.client.register_plugin(plugin, name=name)
         self.check()

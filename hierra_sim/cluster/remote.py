@@ -45,6 +45,7 @@ def borrow_client(client: Any) -> Iterator[Pool]:
         raise InputError(f"client must be a synchronous dask.distributed.Client, got {client!r:.80}")
     if client.status != "running":
         raise InputError(f"client must be connected to a scheduler, but it is {client.status}")
+    _check_python(client)
     pool = Pool(client)
     try:
         yield pool
@@ -52,6 +53,19 @@ def borrow_client(client: Any) -> Iterator[Pool]:
         # If the scheduler is gone, so is all that we left there.
         with suppress(Exception):
             pool.withdraw()
+
+
+def _check_python(client: Client) -> None:
+    """Before we send any code: another Python's bytecode can crash whoever loads it."""
+    versions = client.get_versions()
+    others = {f"the worker {address}": found for address, found in versions["workers"].items()}
+    ours = versions["client"]["host"]["python"].split(".")[:2]
+    for who, found in {"the scheduler": versions["scheduler"], **others}.items():
+        theirs = found["host"]["python"].split(".")[:2]
+        if theirs != ours:
+            raise InputError(
+                f"{who} runs another version: Python is {'.'.join(theirs)} there and {'.'.join(ours)} here"
+            )
 
 
 def _address(address: str) -> str:

@@ -22,7 +22,18 @@ _WALLTIME = re.compile(r"(\d+-)?\d+(:\d+){0,2}")
 # YAML reads an unquoted 10:00 as 600, and 2:00:00 as 7200.
 _SUSPECT_MINUTES = 600
 # Only a run's own name finds its jobs and logs again, and each job must be one task.
-_RESERVED = re.compile(r"(?:^|\s)(--(?:job-name|output|error|array|ntasks|nodes|wait)(?![\w-])|-[JoeanNW])")
+_RESERVED = re.compile(
+    r"(?:^|\s)(--(?:job-name|output|error|array|ntasks|nodes|wait|clusters?|parsable|quiet|test-only)(?![\w-])"
+    r"|-[JoeanNWMQ])"
+)
+# sbatch prefers these variables to a script's own lines.
+_ALWAYS_UNSET = ("JOB_NAME", "OUTPUT", "ERROR", "ARRAY_INX", "WAIT", "CLUSTERS", "REQUEUE", "TIMELIMIT")
+_UNSET_BY_OPTION = {
+    "--partition": ("PARTITION",),
+    "--account": ("ACCOUNT",),
+    "--qos": ("QOS",),
+    "--mem": ("MEM_PER_NODE", "MEM_PER_CPU"),
+}
 
 
 def job_script(config: ClusterConfig, task_memory: int = 0, run: str = "hierra-RUN") -> str:
@@ -62,6 +73,12 @@ def job_script(config: ClusterConfig, task_memory: int = 0, run: str = "hierra-R
     return "\n".join(lines) + "\n"
 
 
+def sbatch_command(script: str) -> list[str]:
+    """sbatch, without those of the user's SBATCH_* variables that would overrule the script."""
+    overruled = [names for option, names in _UNSET_BY_OPTION.items() if f"\n#SBATCH {option}" in script]
+    return ["env", *(f"-uSBATCH_{name}" for names in [_ALWAYS_UNSET, *overruled] for name in names), "sbatch"]
+
+
 def run_folder(config: SlurmCluster, run: str) -> Path:
     return Path(os.path.abspath(os.path.expanduser(config.folder)), run)
 
@@ -96,7 +113,7 @@ def _check_job(config: SlurmCluster, task_memory: int) -> None:
                 f"each of cluster.directives must be one line such as --qos=long, got {directive!r}"
             )
         if reserved := _RESERVED.search(re.sub(r"\"[^\"]*\"|'[^']*'", "", directive)):
-            raise InputError(f"cluster.directives must not set {reserved[1]}, which the run sets itself")
+            raise InputError(f"cluster.directives must not set {reserved[1]}: the run would lose its jobs")
     if re.search(r"[\n\r\0\\]", str(run_folder(config, ""))):
         raise InputError(
             f"SLURM cannot write logs to {str(run_folder(config, ''))!r}; "

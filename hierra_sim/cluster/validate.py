@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 from ..errors import InputError
 from .config import AllocationCluster, ClusterConfig, NetworkedCluster, RemoteCluster, SlurmCluster
-from .script import job_script, run_folder
+from .script import job_script, run_folder, sbatch_command
 
 MAX_WORKERS = 100_000
 
@@ -58,7 +58,8 @@ def _check_slurm_accepts(config: SlurmCluster, task_memory: int) -> None:
     existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(f"cluster.folder: cannot write to {folder}")
-    trial = subprocess.run(["sbatch", "--test-only"], input=script, capture_output=True, text=True)
+    command = [*sbatch_command(script), "--test-only"]
+    trial = subprocess.run(command, input=script, capture_output=True, text=True)
     if trial.returncode:
         raise InputError(f"SLURM refuses the worker job (--job-script shows it): {trial.stderr.strip()}")
 

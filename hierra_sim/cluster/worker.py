@@ -73,6 +73,8 @@ def main() -> None:
         cause = error.__cause__ or error
         where = f"A worker on {socket.gethostname()} could not join the scheduler at {ticket.address}"
         sys.stderr.write(f"{where}: {type(cause).__name__}: {cause}\n")
+        if "SLURM_JOB_ID" in os.environ:
+            sys.stderr.write("cluster.interface and cluster.scheduler_interface choose the network.\n")
         _exit(1)
 
 

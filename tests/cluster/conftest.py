@@ -1,0 +1,37 @@
+"""Tests marked `slurm` submit real jobs, so they run only on request. Then they fail without SLURM."""
+
+import os
+import subprocess
+
+import pytest
+
+from tests.cluster.tools import queue
+
+
+@pytest.fixture(autouse=True)
+def _slurm(request):
+    if not request.node.get_closest_marker("slurm"):
+        yield
+        return
+    if os.environ.get("HIERRA_SIM_TEST_SLURM") != "1":
+        pytest.skip("set HIERRA_SIM_TEST_SLURM=1 to submit jobs")
+    subprocess.run(["sinfo"], check=True, capture_output=True, timeout=60)
+    folder = request.getfixturevalue("folder")
+    yield
+    if left := queue(folder):
+        subprocess.run(["scancel", *left], check=False)
+
+
+@pytest.fixture
+def spawn():
+    """Popen, for processes that must not outlive the test."""
+    started = []
+
+    def start(command, **options):
+        started.append(subprocess.Popen([str(word) for word in command], text=True, **options))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()

@@ -1,0 +1,164 @@
+import os
+import signal
+import socket
+import ssl
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import pytest
+from distributed import Client, KilledWorker, Security
+
+from hierra_sim.cluster import ClusterError, open_cluster
+from hierra_sim.cluster.config import LocalCluster
+from hierra_sim.cluster.scheduler import ALLOWED_FAILURES
+from tests.cluster.tools import PATIENCE, alive, listening, result, until, worker_pids
+
+OPEN = """
+import os, time
+from hierra_sim.cluster import CLUSTERS, open_cluster
+print("top", flush=True)
+with open_cluster(CLUSTERS["local"](workers=1)) as pool:
+"""
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with open_cluster(LocalCluster(workers=2)) as pool:
+        yield pool
+
+
+def test_every_port_is_on_loopback_and_none_serves_http(pool):
+    until(lambda: pool.workers == 2, pool)
+    addresses = [pool.client.scheduler.address, *pool.client.nthreads()]
+    assert all(address.startswith("tls://127.0.0.1:") for address in addresses)
+    on_workers = {f"tls://{ip}:{port}" for pid in worker_pids(pool) for ip, port in listening(pid)}
+    assert on_workers == set(addresses[1:])
+    assert pool.dashboard is None
+
+
+def test_the_scheduler_opens_one_port_and_closes_it():
+    before = listening(os.getpid())
+    with open_cluster(LocalCluster(workers=1)) as pool:
+        opened = listening(os.getpid()) - before
+        assert [f"tls://{ip}:{port}" for ip, port in opened] == [pool.client.scheduler.address]
+    assert not opened & listening(os.getpid())
+
+
+def test_a_client_without_this_runs_credentials_is_refused(pool):
+    address = pool.client.scheduler.address
+    with pytest.raises((OSError, RuntimeError)):
+        Client(address, security=Security.temporary(), timeout=2, set_as_default=False)
+    # Also one that is content with any server.
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    context.check_hostname, context.verify_mode = False, ssl.CERT_NONE
+    plain = socket.create_connection(("127.0.0.1", int(address.rpartition(":")[2])), PATIENCE)
+    with pytest.raises(ssl.SSLError, match="CERTIFICATE_REQUIRED"), context.wrap_socket(plain) as guarded:
+        guarded.recv(1)
+
+
+def test_a_worker_has_one_thread_for_tasks_and_one_for_blas(pool):
+    assert result(pool, os.getenv, "OPENBLAS_NUM_THREADS") == "1"
+    assert set(pool.client.nthreads().values()) == {1}
+
+
+def test_a_killed_worker_is_replaced(pool):
+    until(lambda: pool.workers == 2, pool)
+    victim = worker_pids(pool)[0]
+    os.kill(victim, signal.SIGKILL)
+    until(lambda: len(set(worker_pids(pool)) - {victim}) == 2, pool)
+
+
+def test_a_task_that_always_kills_its_worker_is_reported_and_others_go_on(pool):
+    with pytest.raises(KilledWorker):
+        result(pool, os._exit, 1)
+    assert result(pool, abs, -3) == 3
+
+
+def test_workers_that_are_told_to_leave_do_not_count_against_their_task(pool, tmp_path):
+    def lose_workers(tally):
+        with open(tally, "a") as file:
+            file.write("x")
+        if os.path.getsize(tally) <= ALLOWED_FAILURES + 1:
+            os.kill(os.getpid(), signal.SIGTERM)
+            time.sleep(PATIENCE)
+        return os.path.getsize(tally)
+
+    assert result(pool, lose_workers, str(tmp_path / "tally")) == ALLOWED_FAILURES + 2
+
+
+def test_a_worker_that_cannot_start_is_reported(folder, monkeypatch, capfd):
+    (folder / "distributed.py").write_text("raise ImportError('a broken installation')")
+    monkeypatch.setenv("PYTHONPATH", str(folder))
+    with (
+        pytest.raises(ClusterError, match="exited with code 1"),
+        open_cluster(LocalCluster(workers=1)) as pool,
+    ):
+        until(lambda: False, pool)
+    assert "a broken installation" in capfd.readouterr().err
+
+
+def test_the_working_folder_is_importable_but_hides_no_library(folder):
+    (folder / "mine.py").write_text("ANSWER = 42")
+    (folder / "tornado.py").write_text("raise ImportError")
+    with open_cluster(LocalCluster(workers=1)) as pool:
+        assert result(pool, lambda: __import__("mine").ANSWER) == 42
+
+
+def test_it_opens_outside_the_main_thread():
+    answers = []
+
+    def use():
+        with open_cluster(LocalCluster(workers=1)) as pool:
+            answers.append(result(pool, abs, -1))
+
+    thread = threading.Thread(target=use)
+    thread.start()
+    thread.join(PATIENCE)
+    assert answers == [1]
+
+
+@pytest.mark.parametrize("how", ["script", "stdin", "event loop"])
+def test_a_script_without_a_guard_runs_once_and_quietly(folder, how):
+    code = OPEN + "    print(pool.submit(lambda: 6 * 7).result())\n"
+    if how == "event loop":
+        # As in a notebook.
+        code = f"import asyncio\nasync def cell(): exec({code!r}, {{}})\nasyncio.run(cell())"
+    (folder / "script.py").write_text(code)
+    command = [sys.executable, "-" if how == "stdin" else "script.py"]
+    done = subprocess.run(command, input=code, capture_output=True, text=True, timeout=PATIENCE)
+    assert (done.stdout, done.stderr, done.returncode) == ("top\n42\n", "", 0)
+    assert os.listdir(folder) == ["script.py"]
+
+
+@linux
+def test_by_default_there_is_a_worker_for_each_core_that_we_may_use():
+    pin = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])"
+    code = pin + OPEN.replace("workers=1", "") + "    print(pool.slots)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=PATIENCE) == "top\n1\n"
+
+
+@pytest.mark.parametrize(
+    ("ending", "library"),
+    [
+        (signal.SIGKILL, "CDLL"),
+        pytest.param(signal.SIGKILL, "PyDLL", marks=linux),
+        (signal.SIGTERM, "PyDLL"),
+        (signal.SIGINT, "CDLL"),
+    ],
+)
+def test_a_worker_deep_in_compiled_code_ends_with_its_driver(folder, spawn, ending, library):
+    # A call through CDLL releases the GIL, and one through PyDLL holds it.
+    stuck = (
+        "import ctypes, os; open('part', 'w').write(str(os.getpid())); os.rename('part', 'pid')\n"
+        f"while True: ctypes.{library}(None).sleep(1000)"
+    )
+    driver = spawn([sys.executable, "-c", OPEN + f"    pool.submit(exec, {stuck!r}, {{}}).result()"])
+    until(Path("pid").exists)
+    worker = int(Path("pid").read_text())
+    driver.send_signal(ending)
+    assert driver.wait(PATIENCE) != 0
+    until(lambda: not alive(worker), seconds=20)
