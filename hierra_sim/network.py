@@ -75,7 +75,13 @@ class Network:
             raise IndexError("this is a single network, not a batch")
         index = index if isinstance(index, tuple) else (index,)
         own_axes = {"gain": 2} | dict.fromkeys(PER_USER, 1) | dict.fromkeys(PER_NETWORK, 0)
-        return Network(**{n: getattr(self, n)[index + (slice(None),) * a] for n, a in own_axes.items()})
+        # Already checked, and a user's algorithm gets one of these for every instance.
+        part = object.__new__(Network)
+        for name, axes in own_axes.items():
+            array = vars(part)[name] = np.asarray(getattr(self, name)[index + (slice(None),) * axes])
+            array.flags.writeable = False
+        vars(part).update(shape=part.bandwidth.shape, users=self.users)
+        return part
 
     def rate(self, power: ArrayLike) -> Floats:
         """Each user's rate in bit/s at `power`, which broadcasts against `(..., K)`."""

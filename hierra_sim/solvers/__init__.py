@@ -1,0 +1,15 @@
+"""Certified global optima. numba is imported at the first solve."""
+
+from .api import hierarchy, htee, max_gee, max_throughput, min_power, utility_profile, weighted_sum
+from .solution import Solution
+
+__all__ = [
+    "Solution",
+    "hierarchy",
+    "htee",
+    "max_gee",
+    "max_throughput",
+    "min_power",
+    "utility_profile",
+    "weighted_sum",
+]

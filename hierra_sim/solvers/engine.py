@@ -1,0 +1,156 @@
+"""Run a kernel over a batch, in slices and on threads. The only caller of the kernels, and so of numba."""
+
+import math
+import threading
+from collections.abc import Iterator
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
+from functools import lru_cache
+from importlib import import_module
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..checks import Floats
+from ..network import PER_USER, Network
+from . import rows
+from .goals import Goal
+from .options import DEFAULT_MEMORY, SolverOptions
+
+# In the order of their numbers in kernels/heuristics.py.
+BASELINES = ("full_power", "wmmse", "binary")
+# Module, entry point and workspace.
+_KERNELS = {
+    "fast": ("fast.search", "solve_fast", "Search"),
+    "paper": ("paper.search", "solve_as_published", "Baseline"),
+    **dict.fromkeys(BASELINES, ("heuristics", "solve_heuristically", "Heuristic")),
+}
+_CHUNKS_PER_THREAD = 32
+_network_rows: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
+TUNE = [2, .25, 2, 4, 8, .1, 3, .5, 2, 1.25, 8, .5, 1, 1, .8, 0, 1, 0, 0, 8, 2, 16, 8, 200, 10]
+
+
+class Engine:
+    """A compiled kernel with a workspace. One thread uses it at a time."""
+
+    def __init__(self, algorithm: str, users: int) -> None:
+        from .kernels import goal, job, model
+        from .kernels.machine import jit, structs
+
+        module, entry, struct = _KERNELS[algorithm]
+        names = vars(import_module(f"{__package__}.kernels.{module}"))
+        self._slice = jit.compiled(names[entry], structs.pointer_to(names[struct]))
+        self._workspace = workspace = structs.Workspace(names[struct], users)
+        self._job, self._goal = workspace.view(job.Job), workspace.view(goal.Goal)
+        sizes = workspace.view(model.Model)
+        sizes.users, sizes.stride = users, structs.padded(users)
+        if algorithm in BASELINES:
+            workspace.view(names[struct]).algorithm = BASELINES.index(algorithm)
+        if algorithm == "fast":
+            import ctypes
+            (ctypes.c_double * len(TUNE)).from_address(workspace.view(names[struct]).tune)[:] = TUNE
+
+    def load(
+        self, networks: Floats, goals: Floats, starts: Floats | None, results: Floats, options: SolverOptions
+    ) -> None:
+        """The caller keeps the arrays alive. A single row of goals serves every instance."""
+        job = self._job
+        job.networks, job.goals, job.results = _address(networks), _address(goals), _address(results)
+        job.goal_stride = goals.shape[-1] if goals.ndim > 1 else 0
+        job.has_starts, job.starts = (False, 0) if starts is None else (True, _address(starts))
+        job.max_memory = options.max_memory or DEFAULT_MEMORY
+        job.max_seconds = options.max_seconds or math.inf
+        job.max_nodes = options.max_nodes or 2**62
+        self._goal.rtol, self._goal.atol = options.rtol, options.atol
+
+    def run(self, first: int, stop: int, cancelled: threading.Event | None = None) -> None:
+        """Python sees a Ctrl-C between two slices."""
+        job, address = self._job, self._workspace.address
+        job.index, job.stop = first, stop
+        try:
+            while self._slice(address) and not (cancelled and cancelled.is_set()):
+                pass
+        finally:
+            if job.index < stop:
+                # An empty slice frees the open boxes.
+                job.stop = 0
+                self._slice(address)
+
+
+@lru_cache(maxsize=32)
+def _idle_engines(algorithm: str, users: int) -> list[Engine]:
+    return []
+
+
+def _borrow(idle: list[Engine], algorithm: str, users: int) -> Engine:
+    try:
+        return idle.pop()
+    except IndexError:
+        pass
+    return Engine(algorithm, users)
+
+
+def solve(
+    net: Network, goal: Goal, options: SolverOptions, start: Floats | None = None, algorithm: str = ""
+) -> Floats:
+    """Rows of results, in the shape that the network's batch and the goal broadcast to."""
+    users, shape, algorithm = net.users, net.shape, algorithm or options.method
+    networks, goals = _rows_of(net), goal.table(users)
+    if goals.ndim > 1:
+        shape = np.broadcast_shapes(shape, goals.shape[:-1])
+        networks, goals = _spread(networks, shape), _spread(goals, shape)
+    results = np.empty((*shape, rows.RESULT_HEAD + 2 * users))
+    batch = networks, goals, None if start is None else _spread(start, shape), results, options
+    count, idle = math.prod(shape), _idle_engines(algorithm, users)
+    engines = [_borrow(idle, algorithm, users) for _ in range(min(options.threads, count))]
+    for engine in engines:
+        engine.load(*batch)
+    if len(engines) == 1:
+        engines[0].run(0, count)
+    elif engines:
+        _run_on_threads(engines, count)
+    idle += engines
+    return results
+
+
+def _run_on_threads(engines: list[Engine], count: int) -> None:
+    size = max(1, count // (len(engines) * _CHUNKS_PER_THREAD))
+    cancelled = threading.Event()
+
+    def work(engine: Engine, firsts: Iterator[int]) -> None:
+        for first in firsts:
+            if not cancelled.is_set():
+                engine.run(first, min(first + size, count), cancelled)
+
+    with ThreadPoolExecutor(len(engines)) as pool:
+        try:
+            firsts = iter(range(0, count, size))
+            futures = [pool.submit(work, engine, firsts) for engine in engines]
+            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+                future.result()
+        finally:
+            cancelled.set()
+
+
+def _rows_of(net: Network) -> Floats:
+    table = _network_rows.get(net)
+    if table is None:
+        users = net.users
+        table = np.empty((*net.shape, rows.NETWORK_HEAD + (rows.GAIN + users) * users))
+        table[..., rows.BANDWIDTH], table[..., rows.P_STATIC] = net.bandwidth, net.p_static
+        blocks = table[..., rows.NETWORK_HEAD :].reshape((*net.shape, rows.GAIN + users, users))
+        for block, name in enumerate(PER_USER):
+            blocks[..., block, :] = getattr(net, name)
+        blocks[..., rows.GAIN :, :] = net.gain
+        if not net.shape:
+            _network_rows[net] = table
+    return table
+
+
+def _spread(table: Floats, shape: tuple[int, ...]) -> Floats:
+    if table.shape[:-1] != shape:
+        table = np.broadcast_to(table, (*shape, table.shape[-1]))
+    return np.ascontiguousarray(table)
+
+
+def _address(array: Floats) -> int:
+    return array.ctypes.data

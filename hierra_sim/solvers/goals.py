@@ -1,0 +1,57 @@
+"""Every problem as one goal: the highest level t that an allocation reaches. rows.py gives the form."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..checks import Floats
+from . import rows
+
+OBJECTIVES = ("throughput", "gee", "fairness", "power")
+
+
+class Goal(NamedTuple):
+    """Each field is a float, or an array that broadcasts against the batch; `rate_steps` against (..., K)."""
+
+    throughput: Any = 0.0
+    throughput_step: Any = 0.0
+    price: Any = 0.0
+    gee: Any = 0.0
+    gee_step: Any = 0.0
+    budget: Any = math.inf
+    budget_step: Any = 0.0
+    floor: Any = 0.0
+    rate_steps: Any = 0.0
+
+    def seeking(self, objective: str) -> "Goal":
+        """With this objective as the level. That of "power" is minus the total."""
+        return self._replace(**_SEEKING[objective])
+
+    def keeping(self, objective: str, best: Any, factor: Any) -> "Goal":
+        """With a share of this objective's best value as a constraint."""
+        if objective != "power":
+            return self._replace(**{"floor" if objective == "fairness" else objective: factor * best})
+        with np.errstate(all="ignore"):
+            return self._replace(budget=np.where(factor > 0, np.divide(best, factor), math.inf))
+
+    def table(self, users: int) -> Floats:
+        """Its rows, in the shape that the fields broadcast to."""
+        *head, steps = self
+        if all(isinstance(field, float) for field in self):
+            return np.array(head + [steps] * users)
+        shape = np.broadcast_shapes(*map(np.shape, head), np.shape(steps)[:-1])
+        table = np.empty((*shape, rows.GOAL_HEAD + users))
+        for column, field in enumerate(head):
+            table[..., column] = field
+        table[..., rows.GOAL_HEAD :] = steps
+        return table
+
+
+_SEEKING: dict[str, dict[str, float]] = {
+    "throughput": {"throughput_step": 1.0},
+    "gee": {"gee_step": 1.0},
+    "fairness": {"rate_steps": 1.0},
+    "power": {"budget": 0.0, "budget_step": 1.0},
+}
+SEEKING = {objective: Goal().seeking(objective) for objective in OBJECTIVES}

@@ -1,0 +1,1 @@
+"""Everything jitted. Importing any of it imports numba."""

@@ -1,0 +1,1 @@
+"""The fast search. docs/bounds.md derives every step."""

@@ -1,0 +1,66 @@
+"""Try eight allocations at once, and keep the best."""
+
+import math
+
+from ..goal import SLACK, raise_best
+from ..machine.jit import kernel
+from ..machine.lanes import WIDTH, bits, fmin, lanes, lowest_lane
+from ..machine.logs import log1p_ratio
+from ..machine.structs import Doubles
+from ..model import multiply
+from .state import Search
+
+ALL = (1 << WIDTH) - 1
+
+
+@kernel
+def offer(s: Search, chosen: int) -> bool:
+    """Evaluate `points.p`. True if one of the `chosen` lanes became the best allocation."""
+    goal, points = s.goal, s.points
+    _evaluate(s)
+    better = chosen & points.feasible & bits(points.value > goal.best)
+    if not better:
+        return False
+    winner = lowest_lane(better)
+    while better := better & bits(points.value > points.value[winner]):
+        winner = lowest_lane(better)
+    for k in range(s.model.users):
+        goal.best_power[k] = points.p[k][winner]
+    raise_best(goal, points.value[winner])
+    return True
+
+
+@kernel
+def offer_one(s: Search, power: Doubles) -> bool:
+    for k in range(s.model.users):
+        s.points.p[k] = lanes(power[k])
+    return offer(s, 1)
+
+
+@kernel
+def _evaluate(s: Search) -> None:
+    model, goal, points = s.model, s.goal, s.points
+    multiply(model, model.heard, points.p, 1.0, points.I)
+    R, spent, drawn, value, feasible = lanes(0.0), lanes(0.0), lanes(model.p_static), lanes(math.inf), ALL
+    for k in range(model.users):
+        p = points.p[k]
+        signal, disturbance = model.a[k] * p, points.I[k] + model.s[k] * p
+        rate = log1p_ratio(signal, disturbance)
+        R, spent, drawn = R + model.w[k] * rate, spent + p, drawn + model.mu[k] * p
+        if goal.has_floors:
+            feasible &= bits(signal >= goal.least_sinr[k] * disturbance)
+            if goal.floor_step[k] > 0:
+                value = fmin(value, rate / goal.floor_step[k])
+    if goal.throughput_step > 0:
+        value = fmin(value, (R - goal.price * spent) / goal.throughput_step)
+    else:
+        feasible &= bits(R >= goal.throughput * (1 - SLACK))
+    if goal.gee_step > 0:
+        value = fmin(value, R / (drawn * goal.gee_step))
+    else:
+        feasible &= bits(R >= goal.gee * (1 - SLACK) * drawn)
+    if goal.budget_step > 0:
+        value = fmin(value, (goal.budget - spent) / goal.budget_step)
+    else:
+        feasible &= bits(spent <= goal.budget * (1 + SLACK))
+    points.R, points.spent, points.drawn, points.value, points.feasible = R, spent, drawn, value, feasible

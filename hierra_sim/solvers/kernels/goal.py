@@ -1,0 +1,127 @@
+"""What a search is after (see rows.py), the best allocation so far, and the level that would beat it."""
+
+import math
+
+from .. import rows
+from .machine.jit import kernel
+from .machine.structs import Doubles, PerUser, Struct
+from .model import Model
+
+# Cuts and constraints are widened by this share, which exceeds the rounding of a sum of 256 terms.
+ROUNDING = 1e-13
+# An allocation may miss a constraint by this share. It is wider, so that no box is left undecided.
+SLACK = 5e-13
+# The finest relative tolerance that this leaves room for.
+FINEST = 1e-12
+TINY = 1e-200
+HUGE = 1e200
+
+
+class Goal(Struct):
+    model: Model
+    rtol: float
+    atol: float
+    throughput: float
+    throughput_step: float
+    price: float
+    gee: float
+    gee_step: float
+    budget: float
+    budget_step: float
+    # In nats.
+    floor: PerUser
+    floor_step: PerUser
+    has_throughput: bool
+    has_gee: bool
+    has_budget: bool
+    has_floors: bool
+    floors_move: bool
+    # The least SINR that passes for `floor`.
+    least_sinr: PerUser
+
+    # -inf while there is no allocation.
+    best: float
+    best_power: PerUser
+    level: float
+    # What the level asks.
+    needed_throughput: float
+    needed_gee: float
+    allowed_power: float
+    # Rate i meets its floor where p_i >= f_i I_i, for an f_i between these two.
+    f_low: PerUser
+    f_high: PerUser
+
+
+@kernel
+def load_goal(goal: Goal, row: Doubles) -> None:
+    model = goal.model
+    goal.throughput, goal.throughput_step = row[rows.THROUGHPUT], row[rows.THROUGHPUT_STEP]
+    goal.price = row[rows.PRICE]
+    goal.gee, goal.gee_step = row[rows.GEE], row[rows.GEE_STEP]
+    goal.budget, goal.budget_step = row[rows.BUDGET], row[rows.BUDGET_STEP]
+    goal.has_throughput = goal.throughput + goal.throughput_step > 0
+    goal.has_gee = goal.gee + goal.gee_step > 0
+    goal.has_budget = goal.budget < math.inf
+    goal.has_floors = goal.floors_move = False
+    all_power = 0.0
+    for k in range(model.users):
+        goal.floor[k] = max(model.min_rate[k], row[rows.FLOOR] / model.unit)
+        goal.floor_step[k] = row[rows.GOAL_HEAD + k] / model.unit
+        goal.least_sinr[k] = math.expm1(goal.floor[k]) * (1 - SLACK) if goal.floor[k] > 0 else 0.0
+        goal.f_low[k] = goal.f_high[k] = 0.0
+        goal.has_floors |= goal.floor[k] + goal.floor_step[k] > 0
+        goal.floors_move |= goal.floor_step[k] > 0
+        all_power += model.p_max[k]
+    if goal.has_floors:
+        set_floors(goal, 0.0)
+    # Until there is an allocation, the level is one that every allocation reaches.
+    goal.best = -math.inf
+    if goal.budget_step > 0:
+        set_level(goal, min(0.0, (goal.budget - all_power * (1 + 1e-9)) / goal.budget_step))
+    else:
+        set_level(goal, -goal.price * all_power / goal.throughput_step if goal.price > 0 else 0.0)
+
+
+@kernel
+def tolerance(goal: Goal, value: float) -> float:
+    """A little less than was asked for, so that the gap still passes after rounding."""
+    return 0.999 * max(goal.atol, max(goal.rtol, FINEST) * abs(value))
+
+
+@kernel
+def raise_best(goal: Goal, value: float) -> None:
+    """Call with `best_power` set."""
+    goal.best = value
+    set_level(goal, value + max(tolerance(goal, value), TINY))
+
+
+@kernel
+def set_level(goal: Goal, level: float) -> None:
+    goal.level = level
+    goal.needed_throughput = goal.throughput + level * goal.throughput_step
+    goal.needed_gee = goal.gee + level * goal.gee_step
+    if goal.budget_step > 0:
+        # A saving that is lost in the rounding of the total counts as none.
+        goal.allowed_power = goal.budget * (1 - FINEST) - level * goal.budget_step
+    else:
+        goal.allowed_power = goal.budget * (1 + ROUNDING)
+    if goal.floors_move:
+        set_floors(goal, level)
+
+
+@kernel
+def set_floors(goal: Goal, level: float) -> None:
+    model = goal.model
+    for k in range(model.users):
+        floor = max(goal.floor[k], level * goal.floor_step[k])
+        sinr = math.expm1(floor)
+        goal.f_low[k] = _power_per_interference(model, k, sinr * (1 - ROUNDING))
+        goal.f_high[k] = _power_per_interference(model, k, sinr * (1 + ROUNDING))
+
+
+@kernel
+def _power_per_interference(model: Model, k: int, sinr: float) -> float:
+    usable = model.a[k] - sinr * model.s[k]
+    if sinr == 0:
+        return 0.0
+    return sinr / usable if usable > 0 else math.inf

@@ -1,0 +1,68 @@
+"""One network, with gains over noise and rates in nats.
+
+r_i = log(1 + a_i p_i / (I_i + s_i p_i))        I_i = 1 + sum_j b_ij p_j        R = sum_i w_i r_i
+"""
+
+from .. import rows
+from .machine.jit import kernel
+from .machine.lanes import lanes
+from .machine.logs import LN2
+from .machine.structs import Doubles, LanesArray, Matrix, PerUser, Struct, after
+
+
+class Model(Struct):
+    users: int
+    # From one row of a matrix to the next.
+    stride: int
+    a: PerUser
+    s: PerUser
+    # 1 / (a + s)
+    reach: PerUser
+    # b_ij by receiver and by transmitter, with zeros on the diagonal.
+    heard: Matrix
+    caused: Matrix
+    # Scaled so that R is in bit/s.
+    w: PerUser
+    p_max: PerUser
+    min_rate: PerUser
+    mu: PerUser
+    p_static: float
+    # The bit/s that one nat is worth.
+    unit: float
+
+
+@kernel
+def load_model(model: Model, row: Doubles) -> None:
+    users, stride = model.users, model.stride
+    model.unit = row[rows.BANDWIDTH] / LN2
+    model.p_static = row[rows.P_STATIC]
+    for i in range(users):
+        own = after(row, rows.NETWORK_HEAD + i)
+        gains = after(row, rows.NETWORK_HEAD + (rows.GAIN + i) * users)
+        per_noise = 1.0 / own[rows.NOISE * users]
+        for j in range(users):
+            b = gains[j] * per_noise if j != i else 0.0
+            model.heard[i * stride + j] = b
+            model.caused[j * stride + i] = b
+        model.a[i] = gains[i] * per_noise
+        model.s[i] = own[rows.SELF_INTERFERENCE * users] * per_noise
+        model.reach[i] = 1.0 / (model.a[i] + model.s[i])
+        model.w[i] = own[rows.WEIGHTS * users] * model.unit
+        model.p_max[i] = own[rows.P_MAX * users]
+        model.min_rate[i] = own[rows.MIN_RATE * users] / model.unit
+        model.mu[i] = own[rows.MU * users]
+
+
+@kernel
+def multiply(model: Model, matrix: Doubles, x: LanesArray, offset: float, result: LanesArray) -> None:
+    """result = offset + matrix x. Four rows at a time, which share the loads of x."""
+    stride = model.stride
+    for i in range(0, model.users, 4):
+        y0 = y1 = y2 = y3 = lanes(offset)
+        for j in range(model.users):
+            column, factor = after(matrix, i * stride + j), x[j]
+            y0 += column[0] * factor
+            y1 += column[stride] * factor
+            y2 += column[2 * stride] * factor
+            y3 += column[3 * stride] * factor
+        result[i], result[i + 1], result[i + 2], result[i + 3] = y0, y1, y2, y3

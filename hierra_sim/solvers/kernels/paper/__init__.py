@@ -1,0 +1,1 @@
+"""The algorithms as published: the baseline."""

@@ -1,0 +1,151 @@
+"""The problems, checked and ready to solve. The public functions and the strategies of a sweep share them."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..checks import Floats, checked_array
+from ..errors import InputError
+from ..network import Network
+from ..status import Status
+from . import rows
+from .engine import solve
+from .goals import OBJECTIVES, SEEKING, Goal
+from .options import SolverOptions
+
+# An objective, and the share of its best value that later stages keep.
+Stage = tuple[str, Any]
+
+
+def is_published(stages: tuple[Stage, ...]) -> bool:
+    """Whether method="paper" covers them."""
+    order = tuple(objective for objective, _ in stages)
+    return order in (("throughput",), ("gee",), ("power",), ("throughput", "power"))
+
+
+def solve_for(net: Network, objective: str, goal: Goal, options: SolverOptions, start: Any = None) -> Floats:
+    """Results for a goal that seeks `objective`, in that objective's own terms."""
+    results = solve(net, goal, options, start)
+    if objective == "power":
+        levels = results[..., rows.VALUE : rows.STATUS]
+        np.maximum(0.0 - levels, 0.0, out=levels)
+    return results
+
+
+def solve_stages(
+    net: Network, stages: tuple[Stage, ...], options: SolverOptions, firsts: dict[str, Floats]
+) -> list[Floats]:
+    """The results after each stage. `firsts` keeps first stages, for other hierarchies on this network."""
+    objective, factor = stages[0]
+    if objective not in firsts:
+        firsts[objective] = solve_for(net, objective, SEEKING[objective], options)
+    kept, after = Goal(), [firsts[objective]]
+    for stage in stages[1:]:
+        before = after[-1]
+        kept = kept.keeping(objective, before[..., rows.VALUE][()], factor)
+        objective, factor = stage
+        start = before[..., rows.RESULT_HEAD : rows.RESULT_HEAD + net.users]
+        results = solve_for(net, objective, kept.seeking(objective), options, start)
+        results[..., rows.NODES : rows.MEMORY] += before[..., rows.NODES : rows.MEMORY]
+        if before.ndim > 1 or before[rows.STATUS] != Status.OPTIMAL:
+            _inherit_status(results, before, objective)
+        after.append(results)
+    return after
+
+
+def _inherit_status(results: Floats, before: Floats, objective: str) -> None:
+    """A stage is no more certain than the one it builds on. Its bound holds, as its constraints are looser."""
+    status = before[..., rows.STATUS]
+    np.copyto(results[..., rows.STATUS], status, where=status != Status.OPTIMAL)
+    unknown = np.isnan(before[..., rows.VALUE]) & (status != Status.INFEASIBLE)
+    np.copyto(results[..., rows.BOUND], 0.0 if objective == "power" else np.inf, where=unknown)
+
+
+def checked_stages(stages: Any, shape: tuple[int, ...] = ()) -> tuple[Stage, ...]:
+    if not isinstance(stages, list | tuple) or not stages:
+        raise InputError(f"stages must be a list such as [('throughput', 0.95), 'power'], got {stages!r:.80}")
+    checked: dict[str, Any] = {}
+    for stage in stages:
+        pair = (stage, 1.0) if isinstance(stage, str) else stage
+        if not isinstance(pair, list | tuple) or len(pair) != 2:
+            raise InputError(f"a stage must be an objective or (objective, factor), got {stage!r:.80}")
+        objective = checked_objective(pair[0], OBJECTIVES)
+        if objective in checked:
+            raise InputError(f"the objective {objective!r} is repeated; each can be a stage only once")
+        checked[objective] = per_network(f"the factor of {objective!r}", pair[1], shape, most=1.0)
+    return tuple(checked.items())
+
+
+def checked_objective(name: Any, known: tuple[str, ...]) -> str:
+    if not isinstance(name, str) or name not in known:
+        close = difflib.get_close_matches(str(name).lower(), known, 1)
+        hint = f" Did you mean {close[0]!r}?" if close else ""
+        raise InputError(f"unknown objective {name!r:.60}; choose from {', '.join(known)}.{hint}")
+    return name
+
+
+def per_network(name: str, value: Any, shape: tuple[int, ...], most: float = np.inf) -> Any:
+    """A float, or an array that broadcasts against the batch."""
+    if isinstance(value, float) and 0 <= value <= most and value < np.inf:
+        return float(value)
+    array = checked_array(name, value, most=most)
+    _check_shape(name, array.shape, shape)
+    return array if array.ndim else float(array)
+
+
+def _check_shape(name: str, given: tuple[int, ...], shape: tuple[int, ...]) -> None:
+    try:
+        np.broadcast_shapes(given, shape)
+    except ValueError:
+        raise InputError(f"{name} has shape {given}, which does not broadcast against {shape}") from None
+
+
+def weighted_sum_goal(throughput_weight: Any, power_weight: Any, shape: tuple[int, ...] = ()) -> Goal:
+    gain = per_network("throughput_weight", throughput_weight, shape)
+    cost = per_network("power_weight", power_weight, np.broadcast_shapes(shape, np.shape(gain)))
+    if isinstance(gain, float) and gain > 0:
+        return Goal(throughput_step=1 / gain, price=cost / gain)
+    if np.any(gain + cost == 0):
+        raise InputError("throughput_weight and power_weight are both 0; one must be positive")
+    counts = np.greater(gain, 0)
+    step = 1 / np.where(counts, gain, cost)
+    return Goal(
+        throughput_step=counts * step,
+        price=counts * step * cost,
+        budget=np.where(counts, np.inf, 0.0),
+        budget_step=~counts * step,
+    )
+
+
+@dataclass(frozen=True)
+class Profile:
+    """The direction of a utility profile. `rates` has fairness folded in."""
+
+    throughput: Any
+    gee: Any
+    power: Any
+    rates: Any
+
+    @classmethod
+    def checked(cls, weights: Any, shape: tuple[int, ...], users: int) -> "Profile":
+        given = dict(weights) if isinstance(weights, Mapping) else {"rates": weights}
+        for name in given:
+            checked_objective(name, (*OBJECTIVES, "rates"))
+        rates = checked_array("the weights of 'rates'", given.get("rates", 0.0))
+        if rates.shape[-1:] not in ((), (1,), (users,)):
+            raise InputError(f"the weights of 'rates' must be one for each of {users} users, got {rates.shape}")
+        _check_shape("the weights of 'rates'", rates.shape, (*shape, users))
+        throughput, gee, fairness, power = (
+            per_network(f"the weight of {name!r}", given.get(name, 0.0), shape) for name in OBJECTIVES
+        )
+        rates = np.maximum(rates, np.asarray(fairness)[..., None])
+        if np.any(throughput + gee + power + rates.max(axis=-1) == 0):
+            raise InputError("a utility profile needs at least one positive weight")
+        return cls(throughput, gee, power, rates)
+
+    def goal(self, net: Network) -> Goal:
+        budget = np.where(np.greater(self.power, 0), net.p_max.sum(axis=-1), np.inf)
+        return Goal(0.0, self.throughput, 0.0, 0.0, self.gee, budget, self.power, 0.0, self.rates)

@@ -1,0 +1,102 @@
+"""One way of allocating power, and how to judge an allocation by its objective and constraints."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..checks import Floats
+from ..errors import InputError
+from ..network import FEASIBILITY_SLACK, Network
+from ..solvers.problems import Profile, Stage, is_published
+
+# Its 2^K patterns take a few minutes at this size.
+MOST_BINARY_USERS = 32
+_UNITS = {"throughput": "bit/s", "gee": "bit/J", "fairness": "bit/s", "power": "W"}
+
+
+@dataclass(frozen=True)
+class Strategy:
+    label: str
+    # "tp", "gee", "min_power", "htee", "hierarchy", "weighted_sum", "profile", "baseline" or "custom".
+    kind: str
+    # Of the first five kinds. A single stage may have a fixed constraint.
+    stages: tuple[Stage, ...] = ()
+    throughput: float = 0.0
+    total_power: float = math.inf
+    # Of a weighted sum or a profile, by objective.
+    weights: dict[str, Any] = field(default_factory=dict)
+    # A user's own, and a digest of its code.
+    algorithm: Callable[[Network], Any] | None = None
+    digest: str = ""
+
+    @property
+    def fingerprint(self) -> str:
+        """What defines its results."""
+        return f"{self.label}#{self.digest}" if self.digest else self.label
+
+    @property
+    def omega(self) -> float:
+        return self.stages[0][1] if self.kind == "htee" else math.nan
+
+    @property
+    def heuristic(self) -> bool:
+        return self.kind in ("baseline", "custom")
+
+    @property
+    def objective(self) -> str:
+        """That of its last stage, if it has stages."""
+        return self.stages[-1][0] if self.stages else ""
+
+    @property
+    def minimises(self) -> bool:
+        return self.objective == "power"
+
+    @property
+    def unit(self) -> str:
+        """Of `value` and of the bound. That of a sum or a profile is whatever its weights make it."""
+        return "bit/s" if self.heuristic else _UNITS.get(self.objective, "1")
+
+    def check(self, users: int, method: str) -> None:
+        """Refuse what cannot be run on networks of this size, or by this method."""
+        if self.label == "binary" and users > MOST_BINARY_USERS:
+            raise InputError(f"binary tries all 2^K patterns and takes up to {MOST_BINARY_USERS} users, not {users}")
+        if self.kind == "profile":
+            try:
+                Profile.checked(self.weights, (), users)
+            except InputError as error:
+                raise InputError(f"strategy {self.label!r}: {error}") from None
+        constrained = self.total_power < math.inf or (self.throughput > 0 and not self.minimises)
+        if method == "paper" and not self.heuristic and (constrained or not is_published(self.stages)):
+            raise InputError(f"solver=paper covers tp, gee, htee and min_power, but not {self.label!r}")
+
+    def value(self, net: Network, power: Floats) -> Floats:
+        """Its objective at `power`; for a heuristic, the throughput."""
+        rate = net.rate(power)
+        reached = {
+            "throughput": (net.weights * rate).sum(axis=-1),
+            "gee": net.gee(power),
+            "fairness": rate.min(axis=-1),
+            "power": power.sum(axis=-1),
+        }
+        if self.kind == "weighted_sum":
+            return self.weights["throughput"] * reached["throughput"] - self.weights["power"] * reached["power"]
+        if self.kind != "profile":
+            return reached[self.objective or "throughput"]
+        reached["power"] = net.p_max.sum(axis=-1) - reached["power"]
+        levels = [reached[name] / w for name, w in self.weights.items() if name != "rates" and w > 0]
+        shares = np.broadcast_to(self.weights.get("rates", 0.0), net.users)
+        return np.min(levels + [rate[..., k] / shares[k] for k in np.flatnonzero(shares)], axis=0)
+
+    def meets_constraints(self, net: Network, power: Floats, best_throughput: Any = None) -> np.ndarray:
+        """Budgets, minimum rates, fixed constraints, and the share of `best_throughput` that it must keep."""
+        needed = self.throughput
+        if best_throughput is not None and len(self.stages) > 1 and self.stages[0][0] == "throughput":
+            needed = self.stages[0][1] * best_throughput
+        return (
+            net.is_feasible(power)
+            & (net.throughput(power) >= needed * (1 - FEASIBILITY_SLACK))
+            & (power.sum(axis=-1) <= self.total_power * (1 + FEASIBILITY_SLACK))
+        )
