@@ -21,9 +21,10 @@ def offer(s: Search, chosen: int) -> bool:
     better = chosen & points.feasible & bits(points.value > goal.best)
     if not better:
         return False
-    winner = lowest_lane(better)
-    while better := better & bits(points.value > points.value[winner]):
+    winner = 0
+    while better:
         winner = lowest_lane(better)
+        better &= bits(points.value > points.value[winner])
     for k in range(s.model.users):
         goal.best_power[k] = points.p[k][winner]
     raise_best(goal, points.value[winner])

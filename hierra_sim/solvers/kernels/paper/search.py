@@ -28,7 +28,8 @@ def solve_as_published(s: Baseline) -> int:
         status = RUNNING
         if not job.is_open:
             s.count, s.used, s.free, s.lost = 0, 0, -1, -math.inf
-            if (status := open_instance(job, time)) == RUNNING:
+            status = open_instance(job, time)
+            if status == RUNNING:
                 _begin(s)
         if status == RUNNING:
             status = _search(s)
