@@ -11,3 +11,44 @@ def client():
 
     with open_cluster(CLUSTERS["local"](workers=2)) as pool:
         yield pool.client
+
+
+@pytest.fixture(scope="session")
+def small_store(client, tmp_path_factory):
+    """An undisturbed run of `support.SMALL`. Not to be changed."""
+    import hierra_sim as hs
+    from tests.support import SMALL
+
+    store = tmp_path_factory.mktemp("undisturbed") / "small.zarr"
+    hs.run(*SMALL, store=store, client=client)
+    return store
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working folder. Modules that a test imports from it are forgotten afterwards."""
+    import sys
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    yield tmp_path
+    for module in tmp_path.glob("*.py"):
+        sys.modules.pop(module.stem, None)
+
+
+@pytest.fixture
+def command(folder, capsys):
+    """`hierra-sim` in this process, which saves a second of imports. It runs in `folder`."""
+    from subprocess import CompletedProcess
+
+    from hierra_sim.cli import main
+
+    def run(*args):
+        capsys.readouterr()
+        try:
+            code = main([str(arg) for arg in args])
+        except SystemExit as exit:
+            code = exit.code
+        return CompletedProcess(args, code, *capsys.readouterr())
+
+    return run

@@ -6,10 +6,14 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
+import psutil
 import xarray as xr
 
 COMMAND = [sys.executable, "-P", "-m", "hierra_sim"]
 PATIENCE = 600
+# Six tiles, which fill their chunks in neither direction at the edge.
+SMALL = ("realizations=10", "power_dbm=[-10,10,23]", "task.realizations=4", "task.powers=2")
 
 
 def start_cli(*args, cwd, env=None, **options):
@@ -40,6 +44,15 @@ def assert_same_results(first, second):
         assert first[name].values.tobytes() == second[name].values.tobytes(), name
 
 
+def assert_part_of(store, whole):
+    """Whatever `store` calls solved is as in `whole`. Returns how many solves that is."""
+    part = xr.open_zarr(store, chunks=None).drop_vars(["seconds", "gain"]).load()
+    whole = xr.open_zarr(whole, chunks=None)[list(part.data_vars)].sel(realization=part.realization).load()
+    solved = part.status != 0
+    xr.testing.assert_equal(part.where(solved), whole.where(solved))
+    return int(solved.sum())
+
+
 def files_of(folder):
     """The content of every file below a folder."""
     paths = sorted(path for path in Path(folder).rglob("*") if path.is_file())
@@ -54,3 +67,34 @@ def wait_until(condition, process=None):
         assert time.monotonic() < deadline, "waited in vain"
         time.sleep(0.01)
     return value
+
+
+def has_ended(process):
+    """For a psutil.Process. In a container nobody may be there to reap it."""
+    try:
+        return not process.is_running() or process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def numbered_channels(folder, count):
+    """Keys for a file of 2-user channels in which an algorithm can read n as `net.gain[0, 0] - 1000`."""
+    gain = np.random.default_rng(0).uniform(1, 100, (count, 2, 2))
+    gain[:, 0, 0] = 1000 + np.arange(count)
+    np.save(Path(folder, "numbered.npy"), gain)
+    return "scenario=file", f"scenario.path='{Path(folder, 'numbered.npy')}'"
+
+
+def gated_study(folder):
+    """Keys for a study of three tiles. In the last, it creates `waiting` and waits for the file `go`."""
+    Path(folder, "gated.py").write_text(
+        "import pathlib, time\n"
+        "HERE = pathlib.Path(__file__).parent\n"
+        "def allocate(net):\n"
+        "    while net.gain[0, 0] == 1005 and not (HERE / 'go').exists():\n"
+        "        (HERE / 'waiting').touch()\n"
+        "        time.sleep(0.02)\n"
+        "    return net.p_max / 2\n"
+    )
+    keys = "strategies=[tp,gated.allocate]", "power_dbm=23", "task.realizations=2", "cluster.workers=1"
+    return *numbered_channels(folder, 6), *keys, "store=gated.zarr"

@@ -1,6 +1,8 @@
 """`hierra-sim run -m`: check every study of a sweep, then let Hydra's launcher run them."""
 
 import shlex
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
@@ -9,7 +11,7 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import DictConfig, open_dict
 
-from ..cluster import check_cluster
+from ..cluster import check_cluster, janitor, new_job_name
 from ..errors import InputError
 from ..store.errors import RunFailed
 from ..store.writer import inspect
@@ -29,7 +31,8 @@ class JobResult(NamedTuple):
 def sweep(hydra: Hydra, composer: Composer, config: DictConfig, overrides: list[str]) -> int:
     _check_jobs(composer, config)
     try:
-        batches = hydra.multirun(composer.name, run_job, overrides)
+        with _leaving_no_jobs(config) as naming:
+            batches = hydra.multirun(composer.name, run_job, [*overrides, *naming])
     except Exception as error:
         # Such as a job that SLURM refused, or killed before it could return anything.
         if type(error).__module__.startswith(("submitit", "hydra")):
@@ -61,6 +64,17 @@ def run_job(config: DictConfig) -> JobResult:
     if code == INTERRUPTED:
         raise SystemExit(INTERRUPTED)
     return JobResult(code, store)
+
+
+@contextmanager
+def _leaving_no_jobs(config: DictConfig) -> Iterator[list[str]]:
+    """Overrides that give submitit's jobs a name, by which they are cancelled if the sweep is cut short."""
+    if not config.hydra.launcher._target_.endswith(".SlurmLauncher"):
+        yield []
+        return
+    name = new_job_name(config.hydra.launcher.name)
+    with janitor(name, jobs_end_by_themselves=True):
+        yield [f"hydra.launcher.name='{name}'"]
 
 
 def _varies(override: str, jobs: list[Any]) -> bool:

@@ -26,6 +26,7 @@ from .schema import LEDGER
 BEAT_SECONDS = 2.0
 LEASE_SECONDS = 20.0
 _PREFIX = "claim-"
+_ATTEMPTS = 20
 
 
 def check_claim(files: Files, key: str) -> None:
@@ -65,20 +66,23 @@ def holders(files: Files) -> list[str]:
 
 def _acquire(files: Files, key: str, content: bytes, note: Callable[[str], None]) -> None:
     try:
-        while True:
+        for attempt in range(_ATTEMPTS):
             _clear_dead_claims(files, note)
             files.make_folder(LEDGER)
-            # The winner of a race sweeps up temporary files, and may take ours.
-            with suppress(FileNotFoundError):
+            try:
                 files.write(key, content)
+            except FileNotFoundError:
+                # The winner of a race sweeps up temporary files, and may take ours. But not again and again.
+                if attempt >= 2:
+                    raise
             # Of two runs that each write and then list, at least one sees the other.
             if list(_claims(files)) == [key]:
                 return
             files.delete(key)
             time.sleep(random.SystemRandom().uniform(0.05, 0.5))
-    except (OSError, NotImplementedError) as error:
-        reason = getattr(error, "strerror", None) or str(error) or "its file system is read-only"
-        raise InputError(f"cannot write to the store {files.url}: {reason}") from None
+    except OSError as error:
+        raise InputError(f"cannot write to the store {files.url}: {error.strerror or error}") from None
+    raise InputError(f"cannot claim the store {files.url}: it does not list the files that are written to it")
 
 
 def _clear_dead_claims(files: Files, note: Callable[[str], None]) -> None:

@@ -1,15 +1,20 @@
 """A store's files, in a folder or at an fsspec URL. A reader sees a file whole or not at all."""
 
 import os
+import posixpath
+import re
+import threading
 import uuid
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 
 PARTIAL = ".partial"
 # One request replaces an object there, while a move is a copy.
 _OBJECT_STORES = {"s3", "gs", "gcs", "abfs", "az", "oci", "oss", "memory"}
+_ONE_AT_A_TIME = threading.Lock()
 
 
 class Folder:
@@ -68,30 +73,34 @@ class Remote:
 
         self.url = url.rstrip("/")
         try:
-            self._fs, self._root = fsspec.core.url_to_fs(self.url)
-        except (ImportError, ValueError, TypeError, OSError) as error:
+            filesystem, self._root = fsspec.core.url_to_fs(self.url)
+        except Exception as error:
             raise InputError(f"cannot open the store {url}: {error}") from None
-        protocol = self._fs.protocol
-        self._atomic = not _OBJECT_STORES.isdisjoint([protocol] if isinstance(protocol, str) else protocol)
+        protocols = [filesystem.protocol] if isinstance(filesystem.protocol, str) else filesystem.protocol
+        self._atomic = not _OBJECT_STORES.isdisjoint(protocols)
+        self._filesystem = filesystem
+        self.cached = any(protocol.endswith("cache") or protocol == "cached" for protocol in protocols)
+        # Only fsspec's asynchronous file systems can serve several threads at once.
+        self._turn = nullcontext() if filesystem.async_impl else _ONE_AT_A_TIME
 
     def address(self, key: str) -> str:
-        path, mark, query = self.url.partition("?")
-        return f"{path}/{key}{mark}{query}"
+        # The path ends at a query, or where a chain of file systems goes on.
+        path, *rest = re.split(r"(\?|::(?=\w+://))", self.url, maxsplit=1)
+        return "".join([f"{path}/{key}", *rest])
 
     def read(self, key: str) -> bytes | None:
         try:
-            return self._fs.cat_file(self._fresh(key))
+            return self._call("cat_file", key)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
     def write(self, key: str, content: bytes) -> None:
-        target = self._fresh(key)
         if self._atomic:
-            self._fs.pipe_file(target, content)
+            self._call("pipe_file", key, content)
         else:
-            partial = f"{target.rpartition('/')[0]}/{uuid.uuid4().hex}{PARTIAL}"
-            self._fs.pipe_file(partial, content)
-            self._fs.mv(partial, target)
+            partial = posixpath.join(posixpath.dirname(key), uuid.uuid4().hex + PARTIAL)
+            self._call("pipe_file", partial, content)
+            self._call("mv", partial, self._path(key))
 
     def overwrite(self, key: str, content: bytes) -> None:
         if self.read(key) is None:
@@ -100,29 +109,44 @@ class Remote:
 
     def delete(self, key: str) -> None:
         with suppress(FileNotFoundError):
-            self._fs.rm_file(self._fresh(key))
+            self._call("rm_file", key)
 
     def names(self, folder: str = "") -> list[str]:
-        path = self._fresh(folder)
         try:
-            found = self._fs.ls(path, detail=False)
+            found = self._call("ls", folder, detail=False)
         except FileNotFoundError:
             return []
-        return [name.rstrip("/").rpartition("/")[2] for name in found if name.strip("/") != path.strip("/")]
+        own = self._path(folder).strip("/")
+        # The listing of a file is that file.
+        if [name.lstrip("/") for name in found] == [own] and self._call("isfile", folder):
+            raise NotADirectoryError(own)
+        return [name.rstrip("/").rpartition("/")[2] for name in found if name.strip("/") != own]
 
     def make_folder(self, folder: str) -> None:
         if not self._atomic:
-            self._fs.makedirs(self._fresh(folder), exist_ok=True)
+            self._call("makedirs", folder, exist_ok=True)
 
     def remove_folder(self, folder: str) -> None:
         if not self._atomic:
             with suppress(OSError):
-                self._fs.rmdir(self._fresh(folder))
+                self._call("rmdir", folder)
 
-    def _fresh(self, key: str) -> str:
-        # Other processes write here too, so no listing may come from fsspec's cache.
-        self._fs.invalidate_cache()
+    def _path(self, key: str) -> str:
         return f"{self._root}/{key}".rstrip("/")
+
+    def _call(self, method: str, key: str, *args: Any, **options: Any) -> Any:
+        """Raises only OSError, whatever the library behind the URL calls its faults."""
+        try:
+            with self._turn:
+                # Other processes write here too, so no listing may come from fsspec's cache.
+                self._filesystem.invalidate_cache()
+                return getattr(self._filesystem, method)(self._path(key), *args, **options)
+        except OSError:
+            raise
+        except NotImplementedError:
+            raise OSError(f"its file system has no {method}") from None
+        except Exception as error:
+            raise OSError(f"{type(error).__name__}: {error}") from error
 
 
 Files = Folder | Remote

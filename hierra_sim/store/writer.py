@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from .claim import check_claim, claim
-from .files import PARTIAL, Files, Folder
+from .files import PARTIAL, Files, Folder, Remote
 from .header import Header, check_definition, find_header
 from .metadata import write_metadata
 from .schema import COORDINATES, LEDGER, ROOT, VARIABLES
@@ -41,6 +41,8 @@ class Writer:
 
 def inspect(files: Files, wanted: Header) -> Header | None:
     """The store's header, if it exists. Raises InputError if this study cannot go there. Writes nothing."""
+    if isinstance(files, Remote) and files.cached:
+        raise InputError(f"a run cannot write through a cache, which hides what others write: {files.url}")
     header = find_header(files)
     if header is not None:
         check_definition(files.url, header.definition, wanted.definition)

@@ -80,7 +80,9 @@ def _flatten(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 def _plain(value: Any) -> Any:
     """Arrays, ranges, numpy's scalars and paths, as what a config can hold."""
     if isinstance(value, os.PathLike):
-        return os.fspath(value).replace("${", "\\${")
+        from .compose import literal
+
+        return literal(os.fspath(value))
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, str | bytes) or callable(value) or not hasattr(value, "__iter__"):

@@ -1,5 +1,6 @@
 """Compose a study's config with Hydra, from conf/ and a folder of the user's."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
@@ -116,9 +117,18 @@ def to_study_config(config: DictConfig) -> StudyConfig:
             for key in values[group].keys() - {field.name for field in fields(kind)}:
                 raise unknown_key(f"{group}.{key}")
             typed[group] = kind
-        study = OmegaConf.to_object(OmegaConf.merge(typed, values))
+        study = OmegaConf.to_object(OmegaConf.merge(typed, literal(values)))
     assert isinstance(study, StudyConfig)
     return study
+
+
+def literal(value: Any) -> Any:
+    """`value`, escaped so that OmegaConf takes a `${` in it as text."""
+    if isinstance(value, dict):
+        return {key: literal(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [literal(item) for item in value]
+    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
 
 
 def _without_hydra(config: DictConfig) -> DictConfig:

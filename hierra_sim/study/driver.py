@@ -76,6 +76,16 @@ def _mention_differences(study: Study, writer: Writer, observer: Observer) -> No
         )
 
 
+def _sized(study: Study, tiles: int) -> Any:
+    """The study's cluster, without local workers that would only start and stop."""
+    from dask.system import cpu_count
+
+    cluster = study.config.cluster
+    if cluster.name != "local" or cluster.workers or study.config.precision:
+        return cluster
+    return replace(cluster, workers=min(cpu_count(), tiles))
+
+
 @dataclass
 class _Run:
     study: Study
@@ -101,7 +111,7 @@ class _Run:
         if not lacking:
             return
         if self.pool is None:
-            self._start_workers(done, total)
+            self._start_workers(done, total, tiles=len(lacking))
 
         def check() -> None:
             self.pool.check()
@@ -142,7 +152,7 @@ class _Run:
                 return done
             realizations = range(done, min(next_round(done, widest, precision), most))
 
-    def _start_workers(self, done: int, total: int) -> None:
+    def _start_workers(self, done: int, total: int, tiles: int) -> None:
         study, claim = self.study, self.writer.claim
         job = Job(
             study.files.url, claim, study.header.definition, study.channels, study.strategies, study.options
@@ -152,7 +162,7 @@ class _Run:
         except Exception as error:
             raise InputError(f"a strategy cannot be pickled for the workers: {error}") from error
         self.observer.progress(done, total, "starting workers")
-        cluster = open_cluster(study.config.cluster, task_memory=study.memory, client=self.client)
+        cluster = open_cluster(_sized(study, tiles), task_memory=study.memory, client=self.client)
         self.pool = self.workers.enter_context(cluster)
         # Before any task, or every worker would compile into the same cache at once.
         self.observer.progress(done, total, "loading kernels (the first run compiles them)")

@@ -1,5 +1,6 @@
 """What a worker needs to solve any tile of a run, and how it gets there."""
 
+import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..channels import ChannelSource
 from ..checks import Floats
+from ..errors import InputError
 from ..store import network_at
 from ..strategies import SolverOptions, Strategy, solve_strategies
 
@@ -51,4 +53,8 @@ class Job:
 @lru_cache(maxsize=1)
 def unpack(parcel: bytes) -> Job:
     """A job travels as a pickle of its own, so that a large model in a strategy is loaded only once."""
-    return cloudpickle.loads(parcel)
+    try:
+        return cloudpickle.loads(parcel)
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"a worker on {socket.gethostname()} cannot load the strategies: {cause}") from None

@@ -1,0 +1,97 @@
+"""`hierra-sim run`, `status` and `report`, as a user types them."""
+
+import json
+import os
+import pty
+import re
+from contextlib import suppress
+
+import pytest
+import xarray as xr
+
+from tests.support import SMALL, assert_same_results, gated_study, start_cli, wait_until
+
+FIGURES = "throughput", "gee", "relative_power", "relative_power_over_throughput"
+
+
+def config_of(store):
+    return json.loads(xr.open_zarr(store).attrs["config"])
+
+
+def test_the_papers_study_on_a_terminal(command, folder):
+    ours, theirs = pty.openpty()
+    terminal = {"TERM": "xterm", "COLUMNS": "100", "TTY_INTERACTIVE": "1"}
+    output = b""
+    with start_cli("run", cwd=folder, env=terminal, stdout=theirs, stderr=theirs) as run, suppress(OSError):
+        os.close(theirs)
+        while more := os.read(ours, 65536):
+            output += more
+    os.close(ours)
+    text = re.sub(r"\x1b\[[0-9;?]*[A-Za-z]", "", output.decode())
+    assert run.returncode == 0, text
+    assert re.search(r"━+ +100% 153,000/153,000 solves", text)
+    assert text.index("153,000/153,000") < text.index("P = 23 dBm") < text.index("P = -10 dBm")
+
+    assert os.listdir(folder) == ["results"]
+    (store,) = folder.glob("results/*.zarr")
+    assert text.rstrip().endswith(f"Results: {store}")
+    report = store.with_name(f"{store.stem}-report")
+    assert set(os.listdir(report)) == {f"{name}.{kind}" for name in FIGURES for kind in ("pdf", "png", "dat")}
+    assert (xr.open_zarr(store).status == 1).all()
+    assert command("verify", store).stdout == "153,000 solves are in order.\n"
+
+
+def test_a_multirun_gives_each_study_its_store(command, folder):
+    keys = "realizations=2", "power_dbm=23", "cluster.workers=1"
+    done = command("run", "-m", "seed=1,2", "omega=0.9,0.95", *keys)
+    assert done.returncode == 0, done.stderr
+    configs = [config_of(store) for store in folder.glob("results/*.zarr")]
+    assert sorted((c["seed"], c["omega"]) for c in configs) == [(1, 0.9), (1, 0.95), (2, 0.9), (2, 0.95)]
+    assert "seed=2 omega=0.9: complete" in done.stdout
+    # Two sweeps of the same second differ in this.
+    assert len(list(folder.glob(f"multirun/*/*-{os.getpid()}"))) == 1
+
+
+def test_the_printed_config_runs_as_a_users_own(command, folder, small_store):
+    printed = command("run", "--cfg", "job", *SMALL)
+    assert printed.returncode == 0 and not os.listdir(folder)
+    (folder / "mine").mkdir()
+    (folder / "mine/small.yaml").write_text(printed.stdout)
+    done = command("run", "--config-dir", "mine", "--config-name", "small", "store=a.zarr")
+    assert done.returncode == 0, done.stderr
+    assert_same_results("a.zarr", small_store)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+def test_an_unquoted_range_in_a_users_file_is_not_read_in_base_60(command, folder, encoding):
+    (folder / "mine.yaml").write_text("power_dbm: -20:1:30\r\nseed: 7\r\n", encoding=encoding)
+    printed = command("run", "--config-name", "mine", "--cfg", "job", "seed=8").stdout
+    assert re.search(r"^power_dbm: '?-20:1:30'?$", printed, re.MULTILINE) and "seed: 8" in printed
+
+
+def test_a_config_folder_adds_choices_to_a_group(command, folder):
+    (folder / "mine/scenario").mkdir(parents=True)
+    (folder / "mine/scenario/nine.yaml").write_text("defaults: [multicell]\ncells: 9\n")
+    assert "cells: 9" in command("run", "--config-dir", "mine", "scenario=nine", "--cfg", "job").stdout
+
+
+def test_status_report_and_verify_work_on_a_run_in_progress_and_a_second_run_is_refused(command, folder):
+    keys = gated_study(folder)
+    with start_cli("run", *keys, cwd=folder) as run:
+        try:
+            wait_until(lambda: (folder / "waiting").exists(), run)
+            wait_until(lambda: len(list(folder.glob("gated.zarr/status/c.*"))) == 2, run)
+            status, report, verify = (command(name, "gated.zarr") for name in ("status", "report", "verify"))
+            second = command("run", *keys)
+        finally:
+            (folder / "go").touch()
+        output = run.communicate()[0]
+    assert (status.returncode, report.returncode, verify.returncode, second.returncode) == (0, 0, 0, 2)
+    assert "8 of 12 solves are done" in status.stdout and f"Claimed by process {run.pid}" in status.stdout
+    assert re.search(r"^tp +4 +0 +0 +2$", status.stdout, re.MULTILINE)
+    assert "pending" in report.stdout and (folder / "gated-report/throughput.pdf").exists()
+    assert verify.stdout == "8 solves are in order; 4 are pending.\n"
+    assert f"in use by another run: process {run.pid}" in second.stderr
+    # Without a terminal, progress comes in plain lines.
+    assert run.returncode == 0 and "100%  12/12 solves" in output and "\x1b" not in output
+    assert "12 of 12 solves are done" in command("status", "gated.zarr").stdout

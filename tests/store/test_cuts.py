@@ -1,0 +1,78 @@
+"""Resume from every state that a store passes through, one changed file after another."""
+
+import shutil
+from dataclasses import replace
+
+import pytest
+from distributed import Client
+
+from hierra_sim.store.files import Folder, open_files
+from hierra_sim.store.header import find_header
+from hierra_sim.store.verify import verify
+from hierra_sim.study import task
+from hierra_sim.study.compose import Composer, to_study_config
+from hierra_sim.study.driver import Observer, execute
+from hierra_sim.study.plan import plan
+from tests.support import files_of
+
+SMALL = "power_dbm=[0,23]", "task.realizations=4", "strategies=[tp,gee]"
+LIMITED = "solver=paper", "solver.rtol=0.05", "power_dbm=[-20,10]", "realizations=2"
+
+
+@pytest.fixture(scope="module")
+def worker_in_this_process():
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": None}
+    options = {"processes": False, "protocol": "tcp://", "n_workers": 1, "threads_per_worker": 1}
+    with Client(**loopback, **options, set_as_default=False) as client:
+        yield client
+
+
+def results(store):
+    """A record holds the checksum of `seconds`, and the root's metadata the config of the first run."""
+    return {key: content for key, content in files_of(store).items() if "/c." in key and "seconds" not in key}
+
+
+@pytest.mark.parametrize(
+    ("earlier", "keys", "save_often"),
+    [
+        pytest.param(None, ["realizations=3"], False, id="creating"),
+        pytest.param(["realizations=2"], ["realizations=3"], True, id="extending"),
+        pytest.param([*LIMITED, "task.memory=20kB"], LIMITED, False, id="raising-a-limit"),
+    ],
+)
+def test_every_state_resumes_to_the_same_results(
+    worker_in_this_process, client, folder, monkeypatch, earlier, keys, save_often
+):
+    def study(keys):
+        return plan(to_study_config(Composer().compose([*SMALL, *keys, "store=a.zarr"])))
+
+    states = []
+
+    def keeping_a_copy(change):
+        def wrapper(files, *args):
+            change(files, *args)
+            # Without the claim, whose process would be gone.
+            ignore = shutil.ignore_patterns("claim-*", "*.partial")
+            states.append(shutil.copytree(files.url, folder / str(len(states)), ignore=ignore))
+
+        return wrapper
+
+    if earlier:
+        execute(study(earlier), Observer(), client)
+    final = study(keys)
+    with monkeypatch.context() as patch:
+        patch.setattr(Folder, "write", keeping_a_copy(Folder.write))
+        patch.setattr(Folder, "delete", keeping_a_copy(Folder.delete))
+        if save_often:
+            patch.setattr(task, "_SAVE_SECONDS", 0.0)
+        execute(final, Observer(), worker_in_this_process)
+    execute(replace(final, files=open_files("undisturbed.zarr")), Observer(), client)
+
+    assert len(states) >= 16 and results(states[0]) != results("undisturbed.zarr")
+    for state in states:
+        files = open_files(state)
+        if header := find_header(files):
+            assert not [problem for finding in verify(files, header) for problem in finding.problems]
+        execute(replace(final, files=files), Observer(), client)
+        assert results(state) == results("undisturbed.zarr"), state
+        assert not [problem for finding in verify(files, find_header(files)) for problem in finding.problems]

@@ -1,0 +1,105 @@
+"""Stores at fsspec URLs, with a real S3 server on loopback."""
+
+import os
+import socket
+
+import pytest
+
+import hierra_sim as hs
+from tests.support import SMALL, assert_same_results, cli
+
+
+def s3_environment(port):
+    """With these, the client talks to that port alone, and never looks for real credentials."""
+    return {
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{port}",
+        "AWS_ACCESS_KEY_ID": "test",
+        "AWS_SECRET_ACCESS_KEY": "test",
+        "AWS_DEFAULT_REGION": "us-east-1",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_CONFIG_FILE": os.devnull,
+        "AWS_SHARED_CREDENTIALS_FILE": os.devnull,
+        "AWS_MAX_ATTEMPTS": "1",
+        "no_proxy": "127.0.0.1",
+    }
+
+
+@pytest.fixture(scope="module")
+def s3():
+    import s3fs
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", port=0, verbose=False)
+    server.start()
+    with pytest.MonkeyPatch.context() as patch:
+        for name in [name for name in os.environ if name.startswith(("AWS_", "FSSPEC_"))]:
+            patch.delenv(name)
+        for name, value in s3_environment(server.get_host_and_port()[1]).items():
+            patch.setenv(name, value)
+        filesystem = s3fs.S3FileSystem()
+        filesystem.mkdir("bucket")
+        yield filesystem
+    s3fs.S3FileSystem.clear_instance_cache()
+    server.stop()
+
+
+def test_a_study_on_s3_is_run_extended_verified_and_reported(s3, command, folder, small_store):
+    url = "s3://bucket/studies/a.zarr"
+    hs.run(*SMALL, "cluster.workers=1", realizations=5, store=url)
+    done = command("run", *SMALL, "cluster.workers=1", f"store={url}")
+    assert done.returncode == 0, done.stderr
+    assert "45 of 90 solves are in the store already" in done.stdout and f"Results: {url}" in done.stdout
+    assert (folder / "a-report/throughput.pdf").is_file()
+    assert_same_results(url, small_store)
+    assert command("verify", url).stdout == "90 solves are in order.\n"
+
+    s3.rm_file("bucket/studies/a.zarr/gee/c.2.0.0")
+    assert "tile 2.0" in command("verify", url).stdout
+    assert "78 of 90 solves are done" in command("status", url).stdout
+
+
+@pytest.mark.parametrize(
+    ("url", "message"),
+    [
+        ("s3://no-such-bucket/a.zarr", "cannot write to the store .* does not exist"),
+        ("s3://bucket/papers", "not a hierra_sim store"),
+        ("s3://bucket/papers/thesis.tex", "it is a file"),
+    ],
+)
+def test_a_bad_place_on_s3_is_refused(s3, url, message):
+    s3.pipe_file("bucket/papers/thesis.tex", b"mine")
+    with pytest.raises(ValueError, match=message):
+        hs.run(*SMALL, store=url)
+    s3.invalidate_cache()
+    assert s3.find("bucket/papers") == ["bucket/papers/thesis.tex"]
+
+
+def test_a_server_that_does_not_answer_gets_one_message(tmp_path):
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        done = cli("status", "s3://bucket/a.zarr", cwd=tmp_path, env=s3_environment(closed.getsockname()[1]))
+    assert done.returncode == 2
+    assert done.stderr.startswith("error: cannot read the store") and done.stderr.count("\n") == 1
+
+
+def test_a_file_url_is_a_path(client, small_store, tmp_path):
+    hs.run(*SMALL, store=f"file://{tmp_path}/a.zarr", client=client)
+    assert_same_results(tmp_path / "a.zarr", small_store)
+
+
+def test_a_file_system_without_atomic_writes_gets_renames(client, small_store, tmp_path):
+    hs.run(*SMALL, store=f"dir://a.zarr::file://{tmp_path}", client=client)
+    assert_same_results(tmp_path / "a.zarr", small_store)
+
+
+def test_a_run_does_not_write_through_a_cache(tmp_path):
+    with pytest.raises(ValueError, match="cannot write through a cache"):
+        hs.run(*SMALL, store=f"simplecache::file://{tmp_path}/a.zarr")
+
+
+def test_a_store_that_the_workers_cannot_see_is_refused_and_removed(client):
+    import fsspec
+
+    with pytest.raises(ValueError, match="cannot see the store"):
+        hs.run(*SMALL, store="memory://only-here.zarr", client=client)
+    assert not fsspec.filesystem("memory").find("only-here.zarr")

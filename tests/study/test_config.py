@@ -1,0 +1,98 @@
+"""From keys to a study: the grid, the hash and the tiles. Nothing here is solved."""
+
+from math import ceil
+
+import numpy as np
+import pytest
+
+import hierra_sim as hs
+from hierra_sim.study.compose import Composer, to_study_config
+from hierra_sim.study.grid import parse_grid
+from hierra_sim.study.plan import plan
+from tests.support import SMALL, assert_same_results
+
+
+def planned(*keys):
+    return plan(to_study_config(Composer().compose(keys)))
+
+
+def test_the_default_is_the_papers_study(folder):
+    study = planned()
+    assert study.header.layout.shape("power") == (1000, 51, 3, 4)
+    assert study.header.labels == ["tp", "htee95", "gee"]
+    assert study.header.definition["power_dbm"] == list(range(-20, 31))
+    # A change of this name would orphan every store that users have.
+    assert study.files.url == str(folder / "results/multicell-bcc040902b.zarr")
+    assert planned("solver=paper").options.rtol == 0.01
+
+
+@pytest.mark.parametrize(
+    ("given", "grid"),
+    [
+        (23, [23]),
+        ([23, -10], [23, -10]),
+        ("0:0.1:0.3", [0, 0.1, 0.2, 0.3]),
+        ("0:4:10", [0, 4, 8]),
+        ("10:-5:0", [10, 5, 0]),
+        ("−5:5:5", [-5, 0, 5]),
+    ],
+)
+def test_grids(given, grid):
+    assert parse_grid(given) == grid
+
+
+def test_the_hash_covers_what_defines_the_results_and_nothing_else(folder):
+    same = ["realizations=7", "precision=0.1", "task.memory=1GB", "task.seconds=5", "task.realizations=3"]
+    same += ["cluster=slurm", "omega=[0.95]", "network.mu=[4,4,4,4]", "scenario.cell_size=500"]
+    same += ["power_dbm=-20.0:1.0:30.5", "strategies=[tp,htee95,gee]"]
+    assert {planned(key).files.url for key in same} == {planned().files.url}
+
+    other = ["seed=0", "seed=1", "omega=0.9", "omega=[0.9,0.95]", "power_dbm=23", "strategies=[tp,gee]"]
+    other += ["solver=paper", "solver.rtol=1e-3", "solver.atol=1", "scenario=rayleigh", "scenario.cells=9"]
+    other += ["scenario.shadowing_db=6", "network.min_rate=1", "network.weights=[1,1,1,2]", "network.mu=2"]
+    other += ["network.p_static=1", "network.bandwidth=1e6", "network.self_interference=1"]
+    assert len({planned(key).files.url for key in other}) == len(other)
+
+
+@pytest.mark.parametrize("keys", [(), ("solver=paper",), ("scenario.cells=16",), ("omega=[0.5,0.8,0.9,1]",)])
+def test_default_tiles_keep_a_million_realizations_under_100000_files(folder, keys):
+    layout = planned("realizations=1e6", *keys).header.layout
+    tiles = ceil(10**6 / layout.tile_realizations) * ceil(51 / layout.tile_powers)
+    assert tiles >= 2000 and 11 * tiles + 100 < 100_000
+
+
+def test_the_papers_store_can_grow_to_a_million_realizations_within_that_too(folder):
+    layout = planned().header.layout
+    assert layout.tile_powers == 51 and 11 * 10**6 / layout.tile_realizations + 100 < 100_000
+
+
+def test_python_values_mean_what_the_command_lines_do(client, small_store, tmp_path):
+    keys = {"realizations": np.int64(10), "power_dbm": np.array([-10, 10, 23]), "omega": (0.95,)}
+    keys |= {"scenario": {"name": "multicell", "cells": 4}, "network.mu": 4, "strategies": "[tp,htee,gee]"}
+    assert_same_results(hs.run(**keys, store=tmp_path, client=client), small_store)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"realisations": 3}, "Did you mean realizations"),
+        ({"scenario": {"users": 3}}, "is a key of scenario=rayleigh"),
+        ({"omega": 1.5}, "omega must be between 0 and 1"),
+        ({"omega": {0.9, 0.95}}, "a set has no order"),
+        ({"power_dbm": range(0)}, "power_dbm is empty"),
+        ({"power_dbm": [0, np.nan]}, "power_dbm must be"),
+        ({"seed": object()}, "seed"),
+        ({"strategies": []}, "strategies must be a list"),
+        ({"strategies": ["tp", print, 3]}, "3"),
+        ({"client": "tcp://127.0.0.1:1"}, "client must be"),
+    ],
+)
+def test_bad_python_values_raise_value_error(folder, keys, message):
+    with pytest.raises(ValueError, match=message):
+        hs.run(*SMALL, **keys)
+    assert not list(folder.iterdir())
+
+
+def test_an_escaped_interpolation_stays_text(folder):
+    config = planned("cluster=slurm", r"cluster.setup=['export A=\${HOME}']", "store='s${seed}'").config
+    assert (config.cluster.setup, config.store) == (["export A=${HOME}"], "s0")

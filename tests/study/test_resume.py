@@ -1,0 +1,114 @@
+"""The same command again solves only what is missing, or what a raised limit may now allow."""
+
+import shutil
+
+import numpy as np
+import pytest
+
+import hierra_sim as hs
+from hierra_sim.status import Status
+from hierra_sim.store.files import open_files
+from hierra_sim.store.schema import Tile
+from hierra_sim.store.tiles import erase_tile
+from tests.support import SMALL, assert_same_results, files_of
+
+PAPER_AT_30_DBM = "solver=paper", "power_dbm=30", "realizations=4", "task.realizations=2"
+
+
+def identities(store):
+    return {path: (path.stat().st_ino, path.stat().st_mtime_ns) for path in store.rglob("c.*")}
+
+
+@pytest.fixture
+def store(small_store, tmp_path):
+    return shutil.copytree(small_store, tmp_path / "a.zarr")
+
+
+@pytest.mark.parametrize("realizations", [10, 3])
+def test_a_finished_store_is_not_touched_and_a_smaller_count_deletes_nothing(store, realizations):
+    before = identities(store), files_of(store)
+    assert hs.run(*SMALL, realizations=realizations, store=store).sizes["realization"] == 10
+    assert (identities(store), files_of(store)) == before
+
+
+def test_only_the_missing_tile_is_written(client, store, small_store):
+    erase_tile(open_files(store), Tile(1, 1))
+    before = identities(store)
+    assert_same_results(hs.run(*SMALL, store=store, client=client), small_store)
+    written = {path.name for path, identity in identities(store).items() if before.get(path) != identity}
+    assert written == {"c.1.1.0", "c.1.1.0.0", "c.1.0.0"}
+    assert all(
+        path.parent.name == "gain"
+        for path in store.rglob("c.1.0.0")
+        if before[path] != identities(store)[path]
+    )
+
+
+def test_extending_from_the_middle_of_a_tile_keeps_what_was_solved(client, small_store, tmp_path):
+    earlier = None
+    for realizations in (1, 3, 4, 9, 10):
+        ds = hs.run(*SMALL, realizations=realizations, store=tmp_path, client=client).load()
+        if earlier is not None:
+            # The times are the first run's, so those solves were not repeated.
+            np.testing.assert_array_equal(ds.seconds[: len(earlier)], earlier)
+        earlier = ds.seconds
+    assert_same_results(ds, small_store)
+
+
+def test_a_store_keeps_its_tiles_when_others_are_asked_for(client, small_store, tmp_path):
+    hs.run(*SMALL, realizations=5, store=tmp_path, client=client)
+    ds = hs.run(*SMALL, "task.realizations=3", "task.powers=1", store=tmp_path, client=client)
+    assert ds.status.encoding["chunks"] == (4, 2, 3)
+    assert_same_results(ds, small_store)
+
+
+def test_a_smaller_count_solves_no_more_than_it_asks_for(client, store):
+    for row in range(3):
+        erase_tile(open_files(store), Tile(row, 0))
+    ds = hs.run(*SMALL, realizations=6, store=store, client=client)
+    assert (ds.status == Status.PENDING).any(["P", "strategy"]).values.tolist() == [False] * 6 + [True] * 4
+
+
+def test_the_memory_cap_holds_with_valid_bounds_and_no_dead_worker(command, folder, monkeypatch):
+    from hierra_sim.cluster.keeper import Keeper
+
+    starts, start = [], Keeper._run_once
+    monkeypatch.setattr(Keeper, "_run_once", lambda self: starts.append(1) or start(self))
+    done = command("run", *PAPER_AT_30_DBM, "task.memory=1MB", "cluster.workers=1", "store=a.zarr")
+    assert done.returncode == 3 and len(starts) == 1
+    assert "stopped at the memory limit; a higher task.memory tries them again" in done.stderr
+    assert "memory_limit" in command("status", "a.zarr").stdout
+    assert command("verify", "a.zarr").returncode == 0
+
+    ds = hs.open_results("a.zarr").sel(P=30).load()
+    assert set(np.unique(ds.status)) <= {Status.OPTIMAL, Status.MEMORY_LIMIT}
+    assert (ds.status == Status.MEMORY_LIMIT).any()
+    net = hs.Network(ds.gain.values, 1.0, bandwidth=180e3)
+    assert (ds.bound.sel(strategy="tp") >= hs.max_throughput(net).value).all()
+    assert (ds.bound.sel(strategy="gee") >= hs.max_gee(net).value).all()
+    assert (ds.bound.sel(strategy="htee95") <= hs.htee(net, omega=0.95).value).all()
+
+
+@pytest.mark.parametrize(
+    ("low", "lower", "status"),
+    [
+        ("task.memory=20kB", "task.memory=15kB", Status.MEMORY_LIMIT),
+        ("task.seconds=1e-6", "task.seconds=1e-7", Status.TIME_LIMIT),
+    ],
+)
+def test_stopped_solves_are_tried_again_only_under_a_higher_limit(client, tmp_path, low, lower, status):
+    keys = "solver=paper", "solver.rtol=0.05", "realizations=4", "power_dbm=[-20,15]"
+    store = tmp_path / "a.zarr"
+    with pytest.warns(UserWarning, match="stopped at the"):
+        stopped = hs.run(*keys, low, store=store, client=client).load()
+    assert (stopped.status == status).any()
+    before = identities(store)
+    for limit in (low, lower):
+        with pytest.warns(UserWarning, match="stopped at the"):
+            hs.run(*keys, limit, store=store, client=client)
+    assert identities(store) == before
+
+    raised = hs.run(*keys, store=store, client=client).load()
+    assert_same_results(raised, hs.run(*keys, store=tmp_path / "b.zarr", client=client))
+    finished = (stopped.status == Status.OPTIMAL).values
+    np.testing.assert_array_equal(raised.seconds.values[finished], stopped.seconds.values[finished])
