@@ -12,6 +12,7 @@ from distributed import Client, Security
 from ..errors import InputError
 from .config import RemoteCluster
 from .pool import Pool
+from .scheduler import quiet_logs
 
 CONNECT_SECONDS = 10
 
@@ -35,7 +36,7 @@ def open_remote(config: RemoteCluster) -> Iterator[Pool]:
     except (OSError, ValueError, RuntimeError) as error:
         cause = error.__cause__ or error
         raise InputError(f"cluster.address: no Dask scheduler answers at {address}: {cause}") from None
-    with client, borrow_client(client) as pool:
+    with quiet_logs(), client, borrow_client(client) as pool:
         yield pool
 
 

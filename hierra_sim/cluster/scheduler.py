@@ -51,7 +51,7 @@ def open_scheduler(host: str, dashboard: bool) -> Iterator[tuple[SpecCluster, Cl
     settings: dict[str, Any] = {"distributed.worker.profile.enabled": False}
     if not dashboard:
         settings["distributed.scheduler.http.routes"] = []
-    with _quiet_logs():
+    with quiet_logs():
         with dask.config.set(settings):
             spec = {"cls": Scheduler if dashboard else PlainScheduler, "options": options}
             cluster = SpecCluster(scheduler=spec, security=security)
@@ -70,7 +70,7 @@ def dashboard_url(cluster: SpecCluster) -> str | None:
 
 
 @contextmanager
-def _quiet_logs() -> Iterator[None]:
+def quiet_logs() -> Iterator[None]:
     names = ["distributed", *(n for n in logging.root.manager.loggerDict if n.startswith("distributed."))]
     levels = {logger: logger.level for logger in map(logging.getLogger, names)}
     for logger in levels:

@@ -1,6 +1,7 @@
 """cluster=slurm: the scheduler in this process, and workers in jobs that dask-jobqueue submits."""
 
 import asyncio
+import re
 import shlex
 import signal
 import threading
@@ -21,6 +22,8 @@ from .scheduler import dashboard_url, issue_ticket, open_scheduler, scheduler_ho
 from .script import TICKET_FILE, job_script, run_folder, sbatch_command
 from .ticket import write_secret
 
+# All that SLURM itself writes when we cancel a job. A time limit or a preemption adds its reason.
+_SILENT_LOG = re.compile(rb"(.*\*\*\* JOB \d+ ON \S+ CANCELLED AT \S+( DUE to SIGNAL Terminated)? \*\*\*\n)?")
 # A thousand sbatch at once would swamp the controller.
 _CONCURRENT_SUBMISSIONS = 4
 
@@ -43,7 +46,7 @@ def open_slurm(config: SlurmCluster, task_memory: int) -> Iterator[Pool]:
 
 @contextmanager
 def _private_folder(folder: Path) -> Iterator[Path]:
-    """It stays only if there are logs in it."""
+    """It stays only if a job had something to say."""
     try:
         folder.mkdir(mode=0o700, parents=True)
     except OSError as error:
@@ -52,6 +55,9 @@ def _private_folder(folder: Path) -> Iterator[Path]:
         yield folder
     finally:
         with suppress(OSError):
+            for log in folder.glob("*.log"):
+                if log.stat().st_size < 1000 and _SILENT_LOG.fullmatch(log.read_bytes()):
+                    log.unlink()
             folder.rmdir()
 
 

@@ -2,10 +2,11 @@
 
 import os
 import subprocess
+import sys
 
 import pytest
 
-from tests.cluster.tools import queue
+from tests.cluster.tools import Gate, queue
 
 
 @pytest.fixture(autouse=True)
@@ -16,6 +17,9 @@ def _slurm(request):
     if os.environ.get("HIERRA_SIM_TEST_SLURM") != "1":
         pytest.skip("set HIERRA_SIM_TEST_SLURM=1 to submit jobs")
     subprocess.run(["sinfo"], check=True, capture_output=True, timeout=60)
+    # The files in jobs/ call `hierra-sim`.
+    path = os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])
+    request.getfixturevalue("monkeypatch").setenv("PATH", path)
     folder = request.getfixturevalue("folder")
     yield
     if left := queue(folder):
@@ -35,3 +39,8 @@ def spawn():
     for process in started:
         process.kill()
         process.communicate()
+
+
+@pytest.fixture
+def gate(folder, client):
+    return Gate(folder, client)

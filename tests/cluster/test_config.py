@@ -6,6 +6,7 @@ import sys
 import pytest
 
 from hierra_sim.cluster import check_cluster, is_spare_task, job_script
+from hierra_sim.cluster.allocation import _task_count
 from hierra_sim.cluster.config import AllocationCluster, LocalCluster, RemoteCluster, SlurmCluster
 from hierra_sim.errors import InputError
 
@@ -27,6 +28,7 @@ from hierra_sim.errors import InputError
         (SlurmCluster(directives=["--qos=long\necho"]), "one line such as"),
         (SlurmCluster(directives=["--qos=long -J mine"]), "must not set -J"),
         (SlurmCluster(directives=["--output=log"]), "must not set --output"),
+        (SlurmCluster(directives=["--clusters=other"]), "must not set --clusters"),
         (SlurmCluster(folder="a\nb"), "line break"),
         (SlurmCluster(interface="ib17"), "set cluster.scheduler_interface to one of"),
         (AllocationCluster(), "inside sbatch or salloc"),
@@ -85,6 +87,24 @@ def test_only_the_first_task_of_an_allocation_drives(monkeypatch):
     monkeypatch.setenv("SLURM_PROCID", "1")
     assert is_spare_task(AllocationCluster())
     assert not is_spare_task(LocalCluster())
+
+
+@pytest.mark.parametrize(
+    ("tasks", "per_node", "count"), [("6", "3(x2)", 6), ("", "64(x3),32", 224), ("", "8", 8)]
+)
+def test_an_allocation_of_whole_nodes_is_filled(monkeypatch, tasks, per_node, count):
+    monkeypatch.setenv("SLURM_NTASKS", tasks)
+    monkeypatch.setenv("SLURM_TASKS_PER_NODE", per_node)
+    assert _task_count() == count
+
+
+def test_the_job_script_is_printed_without_slurm_and_nothing_is_written(folder, command, monkeypatch):
+    monkeypatch.setenv("PATH", str(folder))
+    keys = "cluster.walltime=2:00:00", "cluster.directives=['--qos=long']", "cluster.setup=['module load a']"
+    done = command("run", "cluster=slurm", *keys, "--job-script")
+    assert done.returncode == 0, done.stderr
+    assert {"#SBATCH --time=2:00:00", "#SBATCH --qos=long", "module load a"} <= set(done.stdout.splitlines())
+    assert not os.listdir(folder)
 
 
 def test_checking_a_config_imports_no_dask():

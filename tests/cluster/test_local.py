@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 import time
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -46,6 +47,15 @@ def test_the_scheduler_opens_one_port_and_closes_it():
         opened = listening(os.getpid()) - before
         assert [f"tls://{ip}:{port}" for ip, port in opened] == [pool.client.scheduler.address]
     assert not opened & listening(os.getpid())
+
+
+def test_the_dashboard_is_served_on_request_and_on_loopback():
+    before = listening(os.getpid())
+    with open_cluster(LocalCluster(workers=1, dashboard=True)) as pool:
+        opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+        with opener.open(pool.dashboard, timeout=PATIENCE) as page:
+            assert b"Dask: Status" in page.read()
+        assert [ip for ip, _ in listening(os.getpid()) - before] == ["127.0.0.1"] * 2
 
 
 def test_a_client_without_this_runs_credentials_is_refused(pool):

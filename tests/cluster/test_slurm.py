@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 
+import psutil
 import pytest
 
 from hierra_sim.cluster import ClusterError, check_cluster, open_cluster
@@ -39,7 +40,7 @@ def test_jobs_get_their_resources_and_secrets_and_leave_nothing(folder):
         ports = {f"tls://{ip}:{port}" for pid in pids for ip, port in listening(pid)}
         assert ports == set(pool.client.nthreads())
     assert not queue(folder)
-    assert not ticket.exists()
+    assert not ticket.parent.exists()
     assert not any(map(alive, pids))
 
 
@@ -94,9 +95,9 @@ def test_a_job_that_dies_before_it_connects_is_reported_with_its_log(folder, key
 
 
 def test_one_bad_job_does_not_end_a_run(folder):
-    with jobs(workers=2, setup=["if mkdir unlucky; then exit 1; fi"]) as pool:
+    with jobs(workers=2, setup=["if mkdir unlucky 2>&-; then echo bad node; exit 1; fi"]) as pool:
         until(lambda: pool.workers == 2, pool)
-    assert len(list(folder.glob("slurm-workers/*/*.log"))) == 3
+    assert [log.read_text() for log in folder.glob("slurm-workers/*/*.log")] == ["bad node\n"]
 
 
 def test_what_slurm_refuses_is_reported_before_anything_is_written(folder):
@@ -111,9 +112,37 @@ def test_a_refusal_at_submission_is_reported():
         until(lambda: False, pool)
 
 
+def test_the_users_slurm_variables_neither_overrule_nor_hide_the_jobs(folder, monkeypatch):
+    variables = {"SBATCH_JOB_NAME": "mine", "SBATCH_PARTITION": "absent", "SBATCH_TIMELIMIT": "3"}
+    with monkeypatch.context() as patch:
+        for name, value in (variables | {"SQUEUE_ACCOUNT": "other", "SCANCEL_STATE": "PENDING"}).items():
+            patch.setenv(name, value)
+        with jobs(partition="debug", setup=["echo $SLURM_JOB_ID >>started", "sleep 2"]) as pool:
+            job = result(pool, os.getenv, "SLURM_JOB_ID")
+            assert "TimeLimit=01:00:00" in slurm("scontrol", "show", "job", job)
+    assert (folder / "started").read_text().split() == [job]
+    assert not queue(folder)
+
+
+def test_a_job_ends_by_itself_when_nobody_is_left_to_cancel_it(folder, spawn):
+    code = """
+from hierra_sim.cluster import CLUSTERS, open_cluster
+setup = ["export DASK_DISTRIBUTED__COMM__TIMEOUTS__CONNECT=5s"]
+with open_cluster(CLUSTERS["slurm"](workers=1, interface="lo", setup=setup)) as pool:
+    pool.submit(exec, "open('busy', 'w'); import time; time.sleep(1000)").result()
+"""
+    driver = spawn([sys.executable, "-c", code])
+    until((folder / "busy").exists)
+    # As when the login node goes down.
+    for process in psutil.Process(driver.pid).children():
+        process.kill()
+    driver.kill()
+    until(lambda: not queue(folder))
+
+
 def test_a_folders_name_stays_text(folder):
     name = """it's "my" $(touch oops) `touch oops`; 100%j #1 ü"""
-    with jobs(folder=name) as pool:
+    with jobs(folder=name, setup=["echo hello"]) as pool:
         job = result(pool, os.getenv, "SLURM_JOB_ID")
     assert os.listdir(folder) == [name]
     assert [log.name for log in (folder / name).glob("*/*")] == [f"{job}.log"]

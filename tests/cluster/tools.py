@@ -7,6 +7,9 @@ from pathlib import Path
 
 import psutil
 
+import hierra_sim as hs
+from tests.support import SMALL, assert_same_results, gated_study
+
 ROOT = Path(__file__).parents[2]
 PATIENCE = 180
 
@@ -43,10 +46,45 @@ def listening(pid):
 
 
 def slurm(*command):
-    return subprocess.run(list(map(str, command)), check=True, capture_output=True, text=True).stdout.strip()
+    return subprocess.check_output(list(map(str, command)), text=True, timeout=PATIENCE).strip()
 
 
 def queue(folder):
     """The state of each job that was submitted from `folder` or below."""
     rows = [line.split(" ", 2) for line in slurm("squeue", "--me", "-h", "-o", "%i %T %Z").splitlines()]
     return {job: state for job, state, where in rows if Path(where).is_relative_to(folder)}
+
+
+class Gate:
+    """A study that waits in its last tile until the gate is opened."""
+
+    def __init__(self, folder, client):
+        self._folder, self._client = folder, client
+        self.keys = [key for key in gated_study(folder) if not key.startswith("cluster.")]
+        self.keys.append("strategies=[tp,htee,gee,gated.allocate]")
+
+    def await_arrival(self, running=lambda: True):
+        """Wait until a worker stands at the gate now, whoever stood there before."""
+        waiting = self._folder / "waiting"
+        waiting.unlink(missing_ok=True)
+        until(lambda: waiting.exists() or not running())
+        assert waiting.exists(), "the run ended before the gate"
+
+    def open(self):
+        (self._folder / "go").touch()
+
+    def assert_as_undisturbed(self):
+        undisturbed = hs.run(*self.keys, store="undisturbed.zarr", client=self._client)
+        assert_same_results(self._folder / "gated.zarr", undisturbed)
+
+
+def assert_seeds_0_and_1(folder, small_store, client):
+    """`folder` holds the results of SMALL for both seeds, and no others."""
+    stores = {hs.open_results(store).gain.values.tobytes(): store for store in folder.glob("results/*.zarr")}
+    expected = (
+        hs.open_results(small_store),
+        hs.run(*SMALL, seed=1, store=folder / "seed1.zarr", client=client),
+    )
+    assert len(stores) == 2
+    for dataset in expected:
+        assert_same_results(stores[dataset.gain.values.tobytes()], dataset)
