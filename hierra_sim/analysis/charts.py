@@ -118,9 +118,9 @@ def _gap_charts(studies: list[Study], objective: str) -> Iterator[Chart]:
                     f"{label}: no answer in {plural(failed, 'instance')}, {missing - failed:,} more left out."
                 )
                 notes.append(_about(study, text))
-    gap = f"to the optimal {_OBJECTIVES[objective]} (%)"
-    yield Chart(f"gap_{objective}", _BUDGET, f"Mean gap {gap}", means, notes)
-    yield Chart(f"gap_{objective}_cdf", f"Gap {gap}", "Share of instances, all $P$ (%)", cdfs, notes, "cdf")
+    yield Chart(f"gap_{objective}", _BUDGET, f"Mean {_OBJECTIVES[objective]} gap (%)", means, notes)
+    x_label = f"Gap to the optimal {_OBJECTIVES[objective]} (%)"
+    yield Chart(f"gap_{objective}_cdf", x_label, "Share of instances, all $P$ (%)", cdfs, notes, "cdf")
 
 
 def _strategies(studies: list[Study]) -> Iterator[tuple[str, str, xr.Dataset]]:
@@ -150,7 +150,7 @@ def _left_out(studies: list[Study]) -> list[str]:
         if most:
             count = f"{most:,}" if least == most else f"{least:,} to {most:,}"
             total = plural(summary.attrs["realizations"], "realization")
-            each = " at each P" * (summary.sizes["P"] > 1)
+            each = ", depending on P" * (least < most)
             notes.append(
                 _about(study, f"Left out{each}: {count} of {total} ({', '.join(shortfalls(summary))}).")
             )

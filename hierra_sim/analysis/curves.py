@@ -20,7 +20,8 @@ def draw_curve(axes: Axes, curve: Curve, styles: Styles, phase: float) -> None:
     # Staggered, so that curves that coincide all stay visible.
     step = max(1, round(len(x) / _MARKERS_PER_CURVE))
     marked = alone | (np.arange(len(x)) % step == int(phase * step))
-    axes.plot(x, y, linestyle=styles.dashes(curve.study), markevery=marked.tolist(), clip_on=False, **look)
+    axes.plot(x, y, linestyle=styles.dashes(curve.study), color=look["color"], clip_on=False)
+    axes.plot(x[marked], y[marked], linestyle="none", zorder=3, clip_on=False, **look)
     if curve.y.low is None or curve.y.high is None:
         return
     band: dict[str, Any] = {"color": look["color"], "alpha": 0.2, "linewidth": 0}

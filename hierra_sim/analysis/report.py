@@ -1,5 +1,6 @@
 """Summarize stores, and write their figures and tables."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,7 +20,13 @@ def summarize_studies(datasets: Sequence[xr.Dataset]) -> list[Study]:
     """Datasets that differ only in seed are pooled into one study."""
     groups = [[datasets[index] for index in group] for group in group_studies(datasets)]
     names = study_names([group[0] for group in groups])
-    return [Study(name, summarize(group)) for name, group in zip(names, groups, strict=True)]
+    studies = [Study(name, summarize(group)) for name, group in zip(names, groups, strict=True)]
+    return sorted(studies, key=_by_value)
+
+
+def _by_value(study: Study) -> list[str | float]:
+    """Puts cells=4 before cells=16."""
+    return [float(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+\.?\d*)", study.name))]
 
 
 def write_report(studies: list[Study], folder: Path) -> list[str]:

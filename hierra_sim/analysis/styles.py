@@ -56,7 +56,7 @@ class Styles:
         self._looks: dict[str, tuple[Any, str]] = dict(_FIXED)
         self._names = dict(_NAMES)
         htee = sorted((s for s in parsed if s.kind == "htee"), key=lambda s: -s.omega)
-        shades = colormaps["YlOrBr"](np.linspace(1.0, 0.4, len(htee)))
+        shades = colormaps["YlOrBr"](np.linspace(0.9, 0.5, len(htee)))
         for strategy, shade, marker in zip(htee, shades, cycle("sdph8H"), strict=False):
             self._looks[strategy.label] = (tuple(shade), marker) if len(htee) > 1 else _FIXED["htee"]
             self._names[strategy.label] = f"HTEE {100 * strategy.omega:.10g} %"

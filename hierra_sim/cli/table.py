@@ -1,4 +1,4 @@
-"""The report's tables, for a terminal of 80 columns."""
+"""The report's tables, for the terminal."""
 
 import math
 from collections.abc import Iterator
@@ -30,9 +30,8 @@ _GAP_COLUMNS = {
 
 def print_tables(studies: list[Study]) -> None:
     # Labels and file names are the user's text, not markup.
-    console = Console(markup=False, emoji=False, highlight=False)
-    # In less, rich would cut numbers short.
-    console.width = max(console.width, 80)
+    # The width is fixed, because rich would fit a narrow terminal by cutting numbers short.
+    console = Console(markup=False, emoji=False, highlight=False, width=1000)
     sign = "±" if console.encoding.startswith("utf") else "+-"
     for study in studies:
         console.print()
@@ -47,7 +46,7 @@ def _parts(study: Study, units: dict[str, Unit], sign: str) -> Iterator[Text | T
     pooled = f" from {len(seeds)} seeds" if len(seeds) > 1 else ""
     title = f"Means of {plural(summary.attrs['realizations'], 'realization')}{pooled}, {sign} 95 % confidence"
     yield Text(plain(f"{study.name}\n{title}" if study.name else title), style="bold")
-    names = [name for name in _HEADINGS if name != "relative_power" or "tp" in labels]
+    names = ["throughput", "gee", "relative_power" if "tp" in labels else "total_power"]
     for dbm in shown_budgets(summary):
         at = summary.sel(P=dbm)
         table = _table(f"P = {dbm:g} dBm", [f"{_HEADINGS[name]}\n{units[name].name}" for name in names])
@@ -101,9 +100,9 @@ def _gaps(summary: xr.Dataset, objective: str) -> Iterator[Text | Table]:
 
 def _table(first: str, headings: list[str]) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    table.add_column(first, overflow="fold")
+    table.add_column(first)
     for heading in headings:
-        table.add_column(heading, justify="right", no_wrap=True, overflow="fold")
+        table.add_column(heading, justify="right")
     return table
 
 
@@ -120,8 +119,8 @@ def _interval(row: xr.Dataset, name: str, unit: Unit, sign: str) -> str:
 def _percent(share: float) -> str:
     if math.isnan(share):
         return "-"
-    # Rounding must not turn "nearly all" into "all".
-    return "99.99" if 0.9999 < share < 1 else f"{100 * share:.{4 if 0 < share < 1e-4 else 2}f}"
+    # Rounding must not turn "nearly all" into "all", nor "hardly any" into "none".
+    return ">99.99" if 0.9999 < share < 1 else "<0.01" if 0 < share < 1e-4 else f"{100 * share:.2f}"
 
 
 def _counted(counts: dict[str, int]) -> str:

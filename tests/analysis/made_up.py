@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import xarray as xr
-from hierra_sim.strategies import strategy_from_label
 
 from hierra_sim.status import Status
+from hierra_sim.strategies import strategy_from_label
 
 DIMS = ("realization", "P", "strategy")
 METRICS = ("throughput", "gee", "total_power")

@@ -56,7 +56,7 @@ def test_figure_and_table_say_what_was_left_out(capsys):
     mark(ds, Status.INFEASIBLE, realization=slice(0, 49), P=-10)
     mark(ds, Status.TIME_LIMIT, realization=slice(0, 9), P=23, strategy="gee")
     found = charts_of(ds)
-    note = "Left out at each P: 10 to 50 of 200 realizations (infeasible, stopped at a limit)."
+    note = "Left out, depending on P: 10 to 50 of 200 realizations (infeasible, stopped at a limit)."
     with drawn(found["gee"], Styles(ds["strategy"].values, [""])) as figure:
         assert " ".join(figure.texts[0].get_text().split()) == note
     assert table_of(found["gee"])["left_out"].tolist() == [50, 10]
@@ -113,6 +113,11 @@ def test_other_studies_are_overlaid_on_a_common_grid():
     table = table_of(charts_of(*datasets)["gee"])
     np.testing.assert_array_equal(table["used_mu_4"], [400, np.nan, 400])
     np.testing.assert_allclose(table["tp_mu_2"][1:], datasets[1]["gee"][..., 0].mean("realization") / 1e6)
+
+
+def test_studies_are_in_the_order_of_their_values():
+    studies = summarize_studies([made_up(**{"scenario.cells": cells}) for cells in (16, 4, 9)])
+    assert [study.name for study in studies] == ["cells=4", "cells=9", "cells=16"]
 
 
 @pytest.mark.parametrize("case", ["nothing solved", "one solve", "no power", "odd names"])

@@ -35,3 +35,9 @@ def test_means_agree_within_sampling_error(summary, dbm, strategy):
     for (name, factor), (mean, error) in zip(FACTORS.items(), MODEL[dbm, strategy], strict=True):
         np.testing.assert_allclose(factor * row[name], mean, rtol=0, atol=3 * error, err_msg=name)
         np.testing.assert_allclose(factor * row[f"{name}_ci"], 1.96 * error, rtol=0.25, err_msg=name)
+
+
+def test_the_paired_figures_are_the_models_and_not_the_papers(summary):
+    tp, htee, gee = (summary.sel(P=23, strategy=label) for label in ("tp", "htee95", "gee"))
+    assert (1 - gee["throughput"] / tp["throughput"]).item() == pytest.approx(0.236, abs=3 * 0.002)
+    assert (htee["gee"] / tp["gee"] - 1).item() == pytest.approx(1.10, abs=3 * 0.019)

@@ -79,7 +79,8 @@ def test_a_run_in_progress(tmp_path, capsys):
 
 def test_memory_does_not_grow_with_the_study(tmp_path, client):
     peaks = []
-    for count in (3000, 30_000):
+    # Both sizes fill two blocks, which is as many as are ever held.
+    for count in (4000, 40_000):
         keys = {"realizations": count, "task.realizations": 1000, "scenario.users": 1}
         ds = hs.run(
             "scenario=rayleigh", strategies=["full_power"], store=tmp_path / "a", client=client, **keys
