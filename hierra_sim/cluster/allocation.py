@@ -39,8 +39,9 @@ def open_allocation(config: AllocationCluster) -> Iterator[Pool]:
     env = {k: v for k, v in worker_environment().items() if not k.startswith("SLURM_CPU_BIND")}
     with (
         open_scheduler(scheduler_host(config), config.dashboard) as (cluster, client),
-        Keeper(command, 1, issue_ticket(cluster, config.interface), env, GRACE_SECONDS) as keeper,
+        Keeper(command, 1, env, GRACE_SECONDS) as keeper,
     ):
+        keeper.admit(issue_ticket(cluster, config.interface))
 
         def watch() -> None:
             if keeper.failure:

@@ -7,11 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-# Waits for the end of its input, which comes even if we are killed. Further rounds catch a job whose
-# sbatch was still under way, and wait until the queue is empty.
+# Waits for the end of its input, which comes even if we are killed, or for SIGTERM: then we are in a job
+# that is being cancelled, and will not outlive it. Further rounds catch a job whose sbatch was still under
+# way, and wait until the queue is empty.
 _SCRIPT = """
-trap '' INT TERM HUP
+trap '' INT HUP
+trap : TERM
 read -r spared_rounds
+trap '' TERM
 [ -z "$2" ] || rm -f -- "$2"
 for round in $(seq 60); do
     [ "$round" -le "${spared_rounds:-0}" ] || scancel --quiet --name="$1"

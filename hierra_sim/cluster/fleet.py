@@ -10,6 +10,7 @@ from distributed import SchedulerPlugin, SpecCluster
 
 from .cleanup import unfiltered_environment
 from .errors import ClusterError
+from .script import TICKET_FILE
 
 logger = logging.getLogger(__name__)
 
@@ -65,6 +66,8 @@ class Fleet:
             if job.job_id not in self._attendance.jobs and state not in _TAKEN_AWAY:
                 self._note_failure(job, state)
         if ended:
+            if not (self._folder / TICKET_FILE).exists():
+                raise ClusterError(f"the run was cancelled, or its folder {self._folder} was removed")
             self._cluster.sync(self._replace, list(ended))
 
     def _note_failure(self, job: Any, state: str) -> None:

@@ -24,14 +24,16 @@ _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
 
 
 class Keeper:
-    """Runs `count` copies of a command, and replaces each that dies. `failure` says why it gave one up."""
+    """Runs `count` copies of a command, and replaces each that dies. `failure` says why it gave one up.
 
-    def __init__(
-        self, command: Sequence[str], count: int, ticket: bytes, env: Mapping[str, str], grace: float = 0
-    ) -> None:
+    The children start at once, and get their ticket when `admit` is called.
+    """
+
+    def __init__(self, command: Sequence[str], count: int, env: Mapping[str, str], grace: float = 0) -> None:
         self.failure: str | None = None
         self.ready = threading.Event()
-        self._command, self._ticket, self._env, self._grace = list(command), ticket, env, grace
+        self._command, self._env, self._grace = list(command), env, grace
+        self._ticket, self._admitted = b"", threading.Event()
         self._children: set[subprocess.Popen[bytes]] = set()
         self._lock = threading.Lock()
         self._stopping = False
@@ -43,10 +45,18 @@ class Keeper:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def admit(self, ticket: bytes) -> None:
+        self._ticket = ticket
+        self._admitted.set()
+
+    def close(self) -> None:
         """Ask the children to end, kill them after the grace time, and wait until they are gone."""
         with self._lock:
             self._stopping = True
             children = list(self._children)
+        self._admitted.set()
         deadline = time.monotonic() + self._grace
         try:
             for child in children:
@@ -89,6 +99,7 @@ class Keeper:
             self._children.add(child)
         assert child.stdin and child.stdout
         with child:
+            self._admitted.wait()
             with suppress(BrokenPipeError):
                 child.stdin.write(self._ticket)
             # To the end, not to the first match: srun relays a line from each of its tasks.

@@ -21,17 +21,23 @@ def open_cluster(config: ClusterConfig, task_memory: int = 0, client: Any = None
 
 
 def _opener(config: ClusterConfig, task_memory: int, client: Any) -> AbstractContextManager["Pool"]:
-    from . import allocation, local, remote
-
     if client is not None:
-        return remote.borrow_client(client)
+        from .remote import borrow_client
+
+        return borrow_client(client)
     match config:
         case LocalCluster():
-            return local.open_local(config)
+            from .local import open_local
+
+            return open_local(config)
         case AllocationCluster():
-            return allocation.open_allocation(config)
+            from .allocation import open_allocation
+
+            return open_allocation(config)
         case RemoteCluster():
-            return remote.open_remote(config)
+            from .remote import open_remote
+
+            return open_remote(config)
         case SlurmCluster():
             from .slurm import open_slurm
 

@@ -25,7 +25,8 @@ def main(workers: str, ticket_file: str | None = None) -> str | None:
 
     terminated = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: terminated.set())
-    with Keeper(module_command("worker"), count, ticket, worker_environment(), GRACE_SECONDS) as keeper:
+    with Keeper(module_command("worker"), count, worker_environment(), GRACE_SECONDS) as keeper:
+        keeper.admit(ticket)
         # Only once a worker has joined, or the driver would start a hopeless srun again and again.
         to_announce = not ticket_file
         while not keeper.failure and not terminated.wait(0.2):

@@ -8,6 +8,11 @@ import socket
 import sys
 from typing import Any
 
+import dask
+from distributed import Worker
+from distributed.comm import get_address_host
+from distributed.utils import get_ip, get_ip_interface
+
 from .keeper import GRACE_SECONDS, announce_ready, bind_to_keeper
 from .ticket import Ticket
 
@@ -17,16 +22,12 @@ _DASK_SETTINGS = {
 }
 
 
+class PlainWorker(Worker):
+    def start_http_server(self, *args: Any, **kwargs: Any) -> None:
+        """Open no port that TLS does not guard."""
+
+
 async def serve(ticket: Ticket) -> None:
-    import dask
-    from distributed import Worker
-    from distributed.comm import get_address_host
-    from distributed.utils import get_ip, get_ip_interface
-
-    class PlainWorker(Worker):
-        def start_http_server(self, *args: Any, **kwargs: Any) -> None:
-            """Open no port that TLS does not guard."""
-
     dask.config.set(_DASK_SETTINGS)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     sys.path[:0] = ticket.folders

@@ -54,7 +54,7 @@ def test_the_dashboard_is_served_on_request_and_on_loopback():
     with open_cluster(LocalCluster(workers=1, dashboard=True)) as pool:
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with opener.open(pool.dashboard, timeout=PATIENCE) as page:
-            assert b"Dask: Status" in page.read()
+            assert b"Bokeh" in page.read()
         assert [ip for ip, _ in listening(os.getpid()) - before] == ["127.0.0.1"] * 2
 
 

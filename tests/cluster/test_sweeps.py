@@ -35,12 +35,22 @@ def test_a_sweep_gives_the_stores_of_single_runs(folder, small_store, client, re
 
 
 @pytest.mark.slurm
-@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM])
-def test_submitits_jobs_end_with_their_sweep(folder, ending):
-    held = "+hydra.launcher.additional_parameters.hold=true"
-    with start_cli("run", "-m", "seed=0,1", *SMALL, SUBMITIT, held, cwd=folder) as sweep:
+@pytest.mark.parametrize(
+    ("ending", "keys", "jobs"),
+    [
+        (signal.SIGTERM, "seed=0,1 +hydra.launcher.additional_parameters.hold=true", 1),
+        # submitit's job ignores SIGTERM and is killed, yet the worker job that it submitted must go too.
+        (
+            signal.SIGINT,
+            "cluster=slurm cluster.workers=1 cluster.interface=lo cluster.directives=[--hold]",
+            2,
+        ),
+    ],
+)
+def test_submitits_jobs_end_with_their_sweep(folder, ending, keys, jobs):
+    with start_cli("run", "-m", *SMALL, SUBMITIT, *keys.split(), cwd=folder) as sweep:
         try:
-            until(lambda: queue(folder) or sweep.poll() is not None)
+            until(lambda: len(queue(folder)) >= jobs or sweep.poll() is not None)
             sweep.send_signal(ending)
             output = sweep.communicate(timeout=PATIENCE)[0]
         finally:
