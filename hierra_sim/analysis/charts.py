@@ -111,13 +111,11 @@ def _gap_charts(studies: list[Study], objective: str) -> Iterator[Chart]:
             row = row.sel(gap=slice(0.99 * min(definition_of(gaps).get("solver.rtol") or 1e-4, 1e-2), None))
             share = Values("share", 100 * row["overall_gap_cdf"].values)
             cdfs.append(Curve(label, study.name, Values("gap", 100 * row["gap"].values), share))
-            missing = gaps.attrs["realizations"] * gaps.sizes["P"] - int(row["gap_instances"].sum())
-            if missing:
-                failed = int(row["gap_failed"].sum())
-                text = (
-                    f"{label}: no answer in {plural(failed, 'instance')}, {missing - failed:,} more left out."
-                )
-                notes.append(_about(study, text))
+            failed = int(row["gap_failed"].sum())
+            unknown = gaps.attrs["realizations"] * gaps.sizes["P"] - int(row["gap_instances"].sum()) - failed
+            for count, cause in ((failed, "with no answer"), (unknown, "left out (pending, or no optimum)")):
+                if count:
+                    notes.append(_about(study, f"{label}: {plural(count, 'instance')} {cause}."))
     yield Chart(f"gap_{objective}", _BUDGET, f"Mean {_OBJECTIVES[objective]} gap (%)", means, notes)
     x_label = f"Gap to the optimal {_OBJECTIVES[objective]} (%)"
     yield Chart(f"gap_{objective}_cdf", x_label, "Share of instances, all $P$ (%)", cdfs, notes, "cdf")

@@ -69,7 +69,12 @@ def study_names(studies: Sequence[xr.Dataset]) -> list[str]:
         names.append(", ".join(parts))
     if len(set(names)) < len(names):
         for key in (key for key in _differing(definitions) if key in _VISIBLE):
-            values = (f"{key}={_spell(definition.get(key))}" for definition in definitions)
+            lists = [definition.get(key, []) for definition in definitions]
+            if key == "strategies":
+                # Those that all studies have tell none apart.
+                values = [" ".join(s for s in own if any(s not in other for other in lists)) for own in lists]
+            else:
+                values = [f"{key}={_spell(own)}" for own in lists]
             names = [", ".join(filter(None, pair)) for pair in zip(names, values, strict=True)]
     if len(set(names)) < len(names):
         names = [f"{name} ({number})".strip() for number, name in enumerate(names, 1)]

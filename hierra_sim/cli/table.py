@@ -74,7 +74,7 @@ def _notes(at: xr.Dataset) -> Iterator[str]:
     for column, label in enumerate(labels_of(at)):
         row = at.isel(strategy=column)
         share = float(row["outage"])
-        outage = f"outage {100 * share:.4g} %" if has_outage(at) and not math.isnan(share) else ""
+        outage = f"outage {100 * share:.4g} %" if has_outage(row) and not math.isnan(share) else ""
         if remark := "; ".join(filter(None, [_counted(shortfalls(row)), outage])):
             remarks.setdefault(remark, []).append(label)
     for remark, labels in remarks.items():

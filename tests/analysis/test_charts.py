@@ -120,6 +120,21 @@ def test_studies_are_in_the_order_of_their_values():
     assert [study.name for study in studies] == ["cells=4", "cells=9", "cells=16"]
 
 
+def test_versions_of_an_algorithm_are_named_by_what_differs():
+    datasets = [made_up(strategies=["tp", "htee", f"mine.f#{code}", "gee", "wmmse"]) for code in "ab"]
+    assert [study.name for study in summarize_studies(datasets)] == ["mine.f#a", "mine.f#b"]
+
+
+def test_the_gap_figures_count_instances_without_a_gap():
+    ds = made_up(labels=("tp", "mine.f"))
+    mark(ds, Status.ERROR, realization=0, strategy="mine.f")
+    mark(ds, Status.TIME_LIMIT, realization=1, P=23, strategy="tp")
+    assert charts_of(ds)["gap_throughput_cdf"].notes == [
+        "mine.f: 2 instances with no answer.",
+        "mine.f: 1 instance left out (pending, or no optimum).",
+    ]
+
+
 @pytest.mark.parametrize("case", ["nothing solved", "one solve", "no power", "odd names"])
 @pytest.mark.filterwarnings("error")
 def test_corner_cases_are_drawn_inside_the_page(case, capsys):
