@@ -7,6 +7,7 @@ scratch=$(mktemp -d)
 chmod 755 "$scratch"
 services=()
 clean_up() {
+    (($? == 0)) || tail "$scratch"/*.log || true
     ((${#services[@]} == 0)) || kill "${services[@]}" 2>/dev/null || true
     wait
     rm -rf "$scratch"
@@ -40,19 +41,22 @@ echo "A study as the image's own user."
 [[ $("${run[@]}" "$container" -- id -u) == 1000 ]]
 "${run[@]}" "$container" -- hierra-sim run "${study[@]}" store=own.zarr
 "${run[@]}" "$container" -- hierra-sim verify own.zarr
+compgen -G "$scratch/work/.cache/hierra_sim/*" >/dev/null
 
 echo "A study as a user whom the image does not know, and who can write neither a home nor the install."
 "${run[@]}" --user 4321:4321 --env HOME=/nowhere "$container" -- hierra-sim run "${study[@]}" store=guest.zarr
 
 echo "A scheduler, a worker and a run, as in docker/compose.yaml but on loopback."
 pem=/tls/cluster.pem
-"${run[@]}" "$container" -- hierra-scheduler $pem --host 127.0.0.1 --port 0 --scheduler-file /tls/address.json &
+"${run[@]}" "$container" -- hierra-scheduler $pem --host 127.0.0.1 --port 0 --scheduler-file /tls/address.json \
+    &>"$scratch/scheduler.log" &
 services+=($!)
 timeout 120 sh -c "until grep -qs '^}' '$scratch/tls/address.json'; do sleep 1; done"
 "${run[@]}" "$container" -- dask worker --scheduler-file /tls/address.json --host 127.0.0.1 --nthreads=1 \
-    --no-dashboard --dashboard-address=127.0.0.1:0 --tls-ca-file=$pem --tls-cert=$pem --tls-key=$pem &
+    --no-dashboard --dashboard-address=127.0.0.1:0 --tls-ca-file=$pem --tls-cert=$pem --tls-key=$pem \
+    &>"$scratch/worker.log" &
 services+=($!)
-"${run[@]}" "$container" -- hierra-sim run "${study[@]}" store=remote.zarr cluster=remote \
+"${run[@]}" "$container" -- timeout 900 hierra-sim run "${study[@]}" store=remote.zarr cluster=remote \
     cluster.address=/tls/address.json cluster.tls_ca_file=$pem cluster.tls_cert=$pem cluster.tls_key=$pem
 "${run[@]}" "$container" -- hierra-sim verify remote.zarr
 echo "The image works."

@@ -12,8 +12,10 @@ FROM ${BASE}
 COPY --from=build /opt/venv /opt/venv
 COPY --chmod=755 docker/scheduler.sh /usr/local/bin/hierra-scheduler
 # Open to any user, since --user and Apptainer bring their own.
-RUN useradd --create-home --uid 1000 hierra && install -d -m 1777 /work /tls
+RUN useradd --no-create-home --home-dir /work --uid 1000 hierra && install -d -m 1777 /work /tls
+# With the home in /work, compiled kernels outlast the container.
 ENV PATH=/opt/venv/bin:$PATH \
+    HOME=/work \
     PYTHONNOUSERSITE=1 \
     OMP_NUM_THREADS=1 \
     OPENBLAS_NUM_THREADS=1

@@ -47,7 +47,11 @@ def open_allocation(config: AllocationCluster) -> Iterator[Pool]:
             if keeper.failure:
                 raise ClusterError(f"the workers' srun {keeper.failure}; its output went to standard error")
 
-        yield Pool(client, watch=watch, expected=count, dashboard=dashboard_url(cluster))
+        try:
+            yield Pool(client, watch=watch, expected=count, dashboard=dashboard_url(cluster))
+        finally:
+            # On SIGTERM, srun would kill its tasks and log that as an error.
+            keeper.close(hang_up=True)
 
 
 def _task_count() -> int:

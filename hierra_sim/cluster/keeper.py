@@ -51,8 +51,8 @@ class Keeper:
         self._ticket = ticket
         self._admitted.set()
 
-    def close(self) -> None:
-        """Ask the children to end, kill them after the grace time, and wait until they are gone."""
+    def close(self, hang_up: bool = False) -> None:
+        """End the children by SIGTERM or by the end of their input, and kill them after the grace time."""
         with self._lock:
             self._stopping = True
             children = list(self._children)
@@ -60,7 +60,10 @@ class Keeper:
         deadline = time.monotonic() + self._grace
         try:
             for child in children:
-                child.terminate()
+                if hang_up and child.stdin:
+                    child.stdin.close()
+                else:
+                    child.terminate()
             for thread in self._threads:
                 thread.join(max(0, deadline - time.monotonic()))
         finally:
@@ -100,7 +103,7 @@ class Keeper:
         assert child.stdin and child.stdout
         with child:
             self._admitted.wait()
-            with suppress(BrokenPipeError):
+            with suppress(BrokenPipeError, ValueError):
                 child.stdin.write(self._ticket)
             # To the end, not to the first match: srun relays a line from each of its tasks.
             was_ready = False
@@ -138,12 +141,12 @@ def bind_to_keeper() -> bytes:
         os.dup2(nothing.fileno(), 0)
     ticket = pipe.readline()
     if not ticket:
-        os._exit(1)
+        os._exit(0)
 
     def exit_at_end_of_input() -> None:
         while os.read(pipe.fileno(), 4096):
             pass
-        os._exit(1)
+        os._exit(0)
 
     threading.Thread(target=exit_at_end_of_input, daemon=True).start()
     return ticket

@@ -38,7 +38,7 @@ def processes(job, word):
 
 
 def test_the_papers_job_runs_a_sweep(folder, small_store, client):
-    finish(folder, submit("paper", LOOPBACK, *SMALL, "-m", "seed=0,1"))
+    assert "error" not in finish(folder, submit("paper", LOOPBACK, *SMALL, "-m", "seed=0,1"))
     assert_seeds_0_and_1(folder, small_store, client)
 
 
@@ -104,3 +104,15 @@ def test_under_srun_one_task_drives_and_spare_tasks_stay_idle(folder, small_stor
 def test_workers_that_cannot_join_end_the_job(folder):
     job = submit("paper", *SMALL, "cluster.interface=ib17", "cluster.scheduler_interface=lo")
     assert "'ib17' is not a valid network interface" in finish(folder, job, code=1)
+
+
+def test_the_docs_job_script_for_apptainer(folder, small_store, monkeypatch):
+    (script,) = re.findall(r"```sh\n(#!.*?)```", (ROOT / "docs/containers.md").read_text(), re.DOTALL)
+    (folder / "job.sh").write_text(script.replace("$(hostname)", "127.0.0.1"))
+    (folder / "hierra-scheduler").symlink_to(ROOT / "docker/scheduler.sh")
+    (folder / "apptainer").write_text('#!/bin/sh\nshift 2\nexec "$@"\n')
+    (folder / "apptainer").chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder), prepend=":")
+    finish(folder, slurm("sbatch", "--parsable", "--ntasks=1", "job.sh", *SMALL, "store=a.zarr"))
+    assert_same_results("a.zarr", small_store)
+    assert not list(folder.glob("*/cluster.pem"))

@@ -1,4 +1,5 @@
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from hierra_sim.cluster import check_cluster, is_spare_task, job_script
 from hierra_sim.cluster.allocation import _task_count
 from hierra_sim.cluster.config import AllocationCluster, LocalCluster, RemoteCluster, SlurmCluster
 from hierra_sim.errors import InputError
+from tests.cluster.tools import ROOT
 
 
 @pytest.mark.parametrize(
@@ -105,6 +107,16 @@ def test_the_job_script_is_printed_without_slurm_and_nothing_is_written(folder, 
     assert done.returncode == 0, done.stderr
     assert {"#SBATCH --time=2:00:00", "#SBATCH --qos=long", "module load a"} <= set(done.stdout.splitlines())
     assert not os.listdir(folder)
+
+
+def test_the_docs_site_file(folder, command):
+    (site,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/clusters.md").read_text(), re.DOTALL)
+    (folder / "site/cluster").mkdir(parents=True)
+    (folder / "site/cluster/ours.yaml").write_text(site)
+    done = command("run", "--config-dir", "site", "cluster=ours", "--job-script")
+    assert {"#SBATCH --partition=short", "#SBATCH --time=02:00:00"} <= set(done.stdout.splitlines()), (
+        done.stderr
+    )
 
 
 def test_checking_a_config_imports_no_dask():
