@@ -41,3 +41,9 @@ hydra:
     dir: multirun/${now:%Y-%m-%d}/${now:%H-%M-%S}-${hierra_sim.pid:}
   job:
     chdir: false
+  # A sweep would otherwise print every library's notes, such as each glyph of a PDF's font.
+  hydra_logging:
+    root: {level: WARNING}
+    loggers:
+      hydra: {level: INFO}
+      hydra_plugins: {level: INFO}

@@ -1,3 +1,7 @@
+import logging
+import sys
+from subprocess import CompletedProcess
+
 import pytest
 
 # Gives the helpers' assertions the same detailed failures as a test's own.
@@ -27,8 +31,6 @@ def small_store(client, tmp_path_factory):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     """An empty working folder. Modules that a test imports from it are forgotten afterwards."""
-    import sys
-
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
     yield tmp_path
@@ -39,16 +41,19 @@ def folder(tmp_path, monkeypatch):
 @pytest.fixture
 def command(folder, capsys):
     """`hierra-sim` in this process, which saves a second of imports. It runs in `folder`."""
-    from subprocess import CompletedProcess
-
     from hierra_sim.cli import main
 
     def run(*args):
         capsys.readouterr()
+        # A sweep has Hydra set up logging.
+        logs = logging.root.handlers[:], logging.root.level
         try:
             code = main([str(arg) for arg in args])
         except SystemExit as exit:
             code = exit.code
+        finally:
+            logging.root.handlers[:] = logs[0]
+            logging.root.setLevel(logs[1])
         return CompletedProcess(args, code, *capsys.readouterr())
 
     return run

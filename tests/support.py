@@ -37,7 +37,9 @@ def cli(*args, cwd, env=None):
 
 def assert_same_results(first, second):
     """Two stores or datasets hold the same bits, `seconds` aside."""
-    first, second = (d if isinstance(d, xr.Dataset) else xr.open_zarr(d) for d in (first, second))
+    first, second = (
+        d if isinstance(d, xr.Dataset) else xr.open_zarr(d, chunks=None) for d in (first, second)
+    )
     first, second = (d.drop_vars("seconds").load() for d in (first, second))
     xr.testing.assert_equal(first, second)
     for name in first.data_vars:
@@ -46,8 +48,8 @@ def assert_same_results(first, second):
 
 def assert_part_of(store, whole):
     """Whatever `store` calls solved is as in `whole`. Returns how many solves that is."""
-    part = xr.open_zarr(store, chunks=None).drop_vars(["seconds", "gain"]).load()
-    whole = xr.open_zarr(whole, chunks=None)[list(part.data_vars)].sel(realization=part.realization).load()
+    part, whole = (xr.open_zarr(s, chunks=None).drop_vars(["seconds", "gain"]).load() for s in (store, whole))
+    whole = whole.sel(realization=part.realization)
     solved = part.status != 0
     xr.testing.assert_equal(part.where(solved), whole.where(solved))
     return int(solved.sum())

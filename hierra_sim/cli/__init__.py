@@ -1,6 +1,8 @@
 """The `hierra-sim` command: arguments, progress, messages and exit codes."""
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -22,6 +24,11 @@ _COMMANDS = {
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        # The process is ours. Searching the libraries' objects for garbage, while they are imported and
+        # again at the exit, would take a sixth of a short run.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # Lines reach a batch job's log at once, and in any locale.

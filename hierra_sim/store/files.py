@@ -17,6 +17,10 @@ _OBJECT_STORES = {"s3", "gs", "gcs", "abfs", "az", "oci", "oss", "memory"}
 _ONE_AT_A_TIME = threading.Lock()
 
 
+def _partial_beside(key: str) -> str:
+    return posixpath.join(posixpath.dirname(key), uuid.uuid4().hex + PARTIAL)
+
+
 class Folder:
     def __init__(self, path: str) -> None:
         self.url = path
@@ -26,22 +30,22 @@ class Folder:
 
     def read(self, key: str) -> bytes | None:
         try:
-            return Path(self.url, key).read_bytes()
+            with open(self.address(key), "rb", buffering=0) as file:
+                return file.readall()
         except (FileNotFoundError, NotADirectoryError):
             return None
 
     def write(self, key: str, content: bytes) -> None:
-        target = Path(self.url, key)
-        partial = target.with_name(uuid.uuid4().hex + PARTIAL)
+        partial = _partial_beside(key)
         try:
-            with partial.open("wb") as file:
+            with open(self.address(partial), "wb") as file:
                 file.write(content)
                 file.flush()
                 # Otherwise a node that crashes can leave the new name on an empty file.
                 os.fsync(file.fileno())
-            partial.replace(target)
+            os.replace(self.address(partial), self.address(key))
         except BaseException:
-            partial.unlink(missing_ok=True)
+            self.delete(partial)
             raise
 
     def overwrite(self, key: str, content: bytes) -> None:
@@ -98,7 +102,7 @@ class Remote:
         if self._atomic:
             self._call("pipe_file", key, content)
         else:
-            partial = posixpath.join(posixpath.dirname(key), uuid.uuid4().hex + PARTIAL)
+            partial = _partial_beside(key)
             self._call("pipe_file", partial, content)
             self._call("mv", partial, self._path(key))
 

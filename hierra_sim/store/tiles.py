@@ -6,7 +6,8 @@ Chunks are encoded here, not through Zarr's arrays, which neither sync their fil
 import json
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,7 +17,8 @@ from ..status import Status
 from .files import Files
 from .schema import VARIABLES, Layout, Tile
 
-ZSTD = Zstd(level=1, checksum=True)
+# Entropy coding would save 4 % of the bytes, and cost a third more time.
+ZSTD = Zstd(level=-1, checksum=True)
 
 # For an error, what happened. For a stop at a limit, that limit in bytes or seconds.
 Cause = str | float
@@ -82,21 +84,27 @@ def read_tile(files: Files, layout: Layout, tile: Tile) -> tuple[TileData, list[
     return TileData(arrays, record.causes), changed
 
 
-def tile_writes(
-    layout: Layout, tile: Tile, data: TileData, replaced: np.ndarray
-) -> Iterator[tuple[str, bytes]]:
-    """The files to write, in an order that a kill may cut short anywhere.
+def write_tile(
+    write: Callable[[str, bytes], None], layout: Layout, tile: Tile, data: TileData, replaced: np.ndarray
+) -> None:
+    """Write in an order that a kill may cut short anywhere: `status` comes last, and vouches for the rest.
 
     `replaced` marks the solves whose earlier result is overwritten. They are pending meanwhile.
     """
     status = data.arrays["status"]
     if replaced.any():
-        yield tile.chunk("status"), ZSTD.encode(np.where(replaced, np.int8(Status.PENDING), status))
-    for name in VARIABLES:
-        if name != "status":
-            yield tile.chunk(name), ZSTD.encode(data.arrays[name])
-    yield tile.record, _encode_record(data, rows=len(layout.span(tile)[0]))
-    yield tile.chunk("status"), ZSTD.encode(status)
+        write(tile.chunk("status"), ZSTD.encode(np.where(replaced, np.int8(Status.PENDING), status)))
+    # Side by side, since a write is mostly a wait for a disk or a server.
+    with ThreadPoolExecutor(len(VARIABLES)) as threads:
+        writes = [
+            threads.submit(write, tile.chunk(name), ZSTD.encode(array))
+            for name, array in data.arrays.items()
+            if name != "status"
+        ]
+        write(tile.record, _encode_record(data, rows=len(layout.span(tile)[0])))
+    for written in writes:
+        written.result()
+    write(tile.chunk("status"), ZSTD.encode(status))
 
 
 def erase_tile(files: Files, tile: Tile) -> None:

@@ -17,7 +17,7 @@ from .job import Solved
 
 _BATCH_SECONDS = 1.0
 _BATCH_GAINS = 2**22
-_GROWTH = 16
+_GROWTH = 80
 # One death may be another's doing, such as the kernel's when a neighbour runs out of memory.
 _DEATHS = 2
 
@@ -51,13 +51,15 @@ class TileSolver:
     def batches(self, todo: np.ndarray) -> Iterator[None]:
         """Solve all of `todo`, and yield after each batch."""
         largest = max(1, _BATCH_GAINS // self.data.arrays["gain"][0].size)
-        left = todo.any(axis=-1)
+        left, by_budget = todo.any(axis=-1), np.argsort(-self.dbm)
         while left.any():
             # Instances that lack the same strategies go together, so that those share their first stage.
             lacking = todo[np.unravel_index(left.argmax(), left.shape)]
             alike = (todo == lacking).all(axis=-1)
             left &= ~alike
-            instances, size = np.argwhere(alike), 1
+            # A realization's largest budget comes first: it is the slowest, and sets the next batch's size.
+            rows, ranks = np.nonzero(alike[:, by_budget])
+            instances, size = np.column_stack([rows, by_budget[ranks]]), 1
             while len(instances):
                 started = time.monotonic()
                 yield from self._bisect(instances[:size], np.flatnonzero(lacking).tolist())
@@ -94,14 +96,15 @@ class TileSolver:
             yield
 
     def _keep(self, rows: np.ndarray, columns: np.ndarray, strategy: int, solved: Solved) -> None:
+        flat = np.ravel_multi_index((rows, columns, strategy), self.data.fresh.shape)
         for name, values in solved.values.items():
-            self.data.arrays[name][rows, columns, strategy] = values
+            chunk = self.data.arrays[name]
+            chunk.reshape(-1, *chunk.shape[3:])[flat] = values
         causes = self.data.causes
-        flat = np.ravel_multi_index((rows, columns, strategy), self.data.arrays["status"].shape)
         if causes:
             for index in flat.tolist():
                 causes.pop(index, None)
         causes.update({int(flat[index]): cause for index, cause in solved.errors.items()})
         for stop, limit in limits_of(self.options).items():
             causes.update(dict.fromkeys(flat[solved.values["status"] == stop].tolist(), limit))
-        self.data.fresh.flat[flat] = True
+        self.data.fresh.reshape(-1)[flat] = True

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..store.errors import RunFailed
 from ..store.schema import Tile
+from .job import prepare
 from .task import MOST_IDLE_LOSSES, Assignment, Ending, solve_tile
 
 if TYPE_CHECKING:
@@ -21,6 +22,23 @@ _CHECK_SECONDS = 1.0
 _POLL_SECONDS = 0.25
 # For a tile that never gets as far as counting its own losses.
 _MOST_RESUBMISSIONS = 100
+
+
+def load_kernels(pool: "Pool", parcel: bytes, copies: int, check: Callable[[], None]) -> None:
+    """Return when one worker has them. A worker compiles, since a login node may have another CPU type."""
+    from distributed import KilledWorker
+
+    tasks = [pool.submit(prepare, parcel) for _ in range(copies)]
+    try:
+        results = [_result_of(pool.client, task) for task in tasks]
+        while not (done := wait(results, _CHECK_SECONDS, FIRST_COMPLETED).done):
+            check()
+        if (error := done.pop().exception()) and not isinstance(error, KilledWorker):
+            check()
+            raise error
+    finally:
+        for task in tasks:
+            task.release()
 
 
 def dispatch(

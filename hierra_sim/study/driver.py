@@ -16,9 +16,8 @@ from ..store.claim import check_claim
 from ..store.errors import RunFailed
 from ..store.schema import Tile
 from ..store.writer import Writer, open_writer
-from ..strategies import warm_up
 from .batches import unsolved
-from .dispatch import dispatch
+from .dispatch import dispatch, load_kernels
 from .job import Job
 from .plan import Study
 from .precision import FIRST_ROUND, ThroughputMoments, next_round
@@ -113,10 +112,6 @@ class _Run:
         if self.pool is None:
             self._start_workers(done, total, tiles=len(lacking))
 
-        def check() -> None:
-            self.pool.check()
-            check_claim(files, self.writer.claim)
-
         def advance(tiles: list[Tile]) -> None:
             nonlocal done
             done += sum(lacking[tile] for tile in tiles)
@@ -125,7 +120,7 @@ class _Run:
             self.observer.progress(done, total, activity)
 
         assignments = (Assignment(layout, tile, realizations) for tile in lacking)
-        dispatch(self.pool, self.parcel, assignments, check, advance)
+        dispatch(self.pool, self.parcel, assignments, self._check, advance)
 
     def solve_until(self, precision: float, most: int) -> int:
         """Return the number of realizations that it took."""
@@ -164,10 +159,21 @@ class _Run:
         self.observer.progress(done, total, "starting workers")
         cluster = open_cluster(_sized(study, tiles), task_memory=study.memory, client=self.client)
         self.pool = self.workers.enter_context(cluster)
-        # Before any task, or every worker would compile into the same cache at once.
-        self.observer.progress(done, total, "loading kernels (the first run compiles them)")
-        warm_up(study.strategies, study.options)
         channel_file = [str(study.channels.path)] if hasattr(study.channels, "path") else []
         self.pool.preflight(study.files.url, [self.writer.leave_token(), *channel_file])
         if self.pool.dashboard:
             self.observer.note(f"Dashboard: {self.pool.dashboard}")
+
+        def waiting() -> None:
+            self._check()
+            activity = "loading kernels (the first run compiles them)"
+            self.observer.progress(done, total, activity if self.pool.workers else "waiting for workers")
+
+        # Nodes must not all fill one cache at once. The processes of one machine take turns by its lock.
+        one_machine = self.client is None and study.config.cluster.name == "local"
+        load_kernels(self.pool, self.parcel, self.pool.slots if one_machine else 1, waiting)
+        self._check()
+
+    def _check(self) -> None:
+        self.pool.check()
+        check_claim(self.study.files, self.writer.claim)

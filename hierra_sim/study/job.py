@@ -3,7 +3,7 @@
 import socket
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, reduce
 from typing import Any
 
 import cloudpickle
@@ -13,7 +13,7 @@ from ..channels import ChannelSource
 from ..checks import Floats
 from ..errors import InputError
 from ..store import network_at
-from ..strategies import SolverOptions, Strategy, solve_strategies
+from ..strategies import SolverOptions, Strategy, solve_strategies, warm_up
 
 
 @dataclass
@@ -38,16 +38,21 @@ class Job:
         results = []
         for outcome in solve_strategies([self.strategies[i] for i in chosen], net, self.options):
             rate = net.rate(outcome.power)
-            throughput = (net.weights * rate).sum(axis=-1)
+            throughput = _over_users(net.weights * rate)
             values = {
                 "rate": rate,
                 "throughput": throughput,
-                "total_power": outcome.power.sum(axis=-1),
-                "gee": throughput / ((net.mu * outcome.power).sum(axis=-1) + net.p_static),
+                "total_power": _over_users(outcome.power),
+                "gee": throughput / (_over_users(net.mu * outcome.power) + net.p_static),
                 **{name: getattr(outcome, name) for name in ("power", "bound", "nodes", "seconds", "status")},
             }
             results.append(Solved(values, {index[0]: cause for index, cause in outcome.errors.items()}))
         return results
+
+
+def _over_users(values: Floats) -> Floats:
+    """The sum along the last axis: in one order for any batch, and quicker than numpy's over a short axis."""
+    return reduce(np.add, values.T)
 
 
 @lru_cache(maxsize=1)
@@ -58,3 +63,8 @@ def unpack(parcel: bytes) -> Job:
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"a worker on {socket.gethostname()} cannot load the strategies: {cause}") from None
+
+
+def prepare(parcel: bytes) -> None:
+    job = unpack(parcel)
+    warm_up(job.strategies, job.options)

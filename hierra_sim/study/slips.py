@@ -31,6 +31,9 @@ def parse_override(text: str) -> Override:
         key, _, value = text.partition("=")
         if value.count("[") != value.count("]"):
             hint = "Close the list, and put no spaces inside it: [a,b]"
+        elif value.startswith("[") and value.endswith("]"):
+            items = ",".join(repr(item.strip()) for item in value[1:-1].split(","))
+            hint = f'Items with special characters need quotes of their own: "{key}=[{items}]"'
         else:
             hint = f"Text with special characters needs two kinds of quotes: \"{key}='{value}'\""
         raise InputError(f"cannot read {text!r}. {hint}") from None

@@ -3,6 +3,7 @@
 import json
 import time
 import uuid
+from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -13,7 +14,7 @@ from ..status import Status
 from ..store.claim import check_claim
 from ..store.files import Files, open_files
 from ..store.schema import Layout, Tile
-from ..store.tiles import DamagedTile, TileData, read_tile, tile_writes
+from ..store.tiles import DamagedTile, TileData, read_tile, write_tile
 from .batches import TileSolver, unsolved
 from .isolation import KILLED, Isolated
 from .job import unpack
@@ -52,6 +53,10 @@ class Assignment:
         return mask
 
 
+class _Superseded(Exception):
+    """Another attempt has replaced this one's marker."""
+
+
 def solve_tile(parcel: bytes, assignment: Assignment) -> Ending:
     job = unpack(parcel)
     files, layout, tile = open_files(job.store), assignment.layout, assignment.tile
@@ -71,34 +76,38 @@ def solve_tile(parcel: bytes, assignment: Assignment) -> Ending:
     dbm = np.array(job.definition["power_dbm"][columns.start : columns.stop])
     had_result = data.arrays["status"] != Status.PENDING
 
-    def save(last: bool) -> bool:
-        check_claim(files, job.claim)
-        for index, (key, content) in enumerate(tile_writes(layout, tile, data, had_result & data.fresh)):
-            # Finished tiles are alike whoever writes them, but a half-done one must not replace a later one.
-            if (index == 0 or not last) and files.read(tile.marker) != marker:
-                return False
-            files.write(key, content)
-        data.fresh[...] = False
-        return True
+    def check_marker() -> None:
+        if files.read(tile.marker) != marker:
+            raise _Superseded
 
-    with ExitStack() as stack:
+    def write_part(key: str, content: bytes) -> None:
+        # Finished tiles are alike whoever writes them, but a half-done one must not replace a later one.
+        check_marker()
+        files.write(key, content)
+
+    def save(write: Callable[[str, bytes], None]) -> None:
+        check_claim(files, job.claim)
+        check_marker()
+        write_tile(write, layout, tile, data, had_result & data.fresh)
+        data.fresh[...] = False
+
+    with ExitStack() as stack, suppress(_Superseded):
         isolate = assignment.isolate or attempt["lost"] or _is_poisoned(data)
         solve = stack.enter_context(closing(Isolated(parcel))).solve if isolate else job.solve
         saved = checked = time.monotonic()
         for _ in TileSolver(data, dbm, job.options, solve).batches(todo):
             if time.monotonic() - saved > (_WARY_SAVE_SECONDS if attempt["lost"] else _SAVE_SECONDS):
-                if not save(last=False):
-                    return Ending.SUPERSEDED
+                save(write_part)
                 saved = time.monotonic()
             elif time.monotonic() - checked > _CLAIM_SECONDS:
                 # On a cluster that outlives the run, this is what ends the task.
                 check_claim(files, job.claim)
                 checked = time.monotonic()
-    if not save(last=True):
-        return Ending.SUPERSEDED
-    if files.read(tile.marker) == marker:
-        files.delete(tile.marker)
-    return Ending.POISONED if _is_poisoned(data) else Ending.DONE
+        save(files.write)
+        if files.read(tile.marker) == marker:
+            files.delete(tile.marker)
+        return Ending.POISONED if _is_poisoned(data) else Ending.DONE
+    return Ending.SUPERSEDED
 
 
 def _load(files: Files, layout: Layout, tile: Tile, interrupted: bool) -> TileData:

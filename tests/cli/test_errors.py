@@ -43,6 +43,7 @@ from tests.support import cli
         ("task.memory=lots", "task.memory must be"),
         ("task.seconds=none", "For no value, write null"),
         ("task.realizations=100000000", "lower task.realizations"),
+        ("cluster=slurm cluster.directives=[--qos=long]", "\"cluster.directives=['--qos=long']\""),
         ("cluster.workers=0", "cluster.workers"),
         ("store=nowhere://a.zarr", "Protocol not known"),
         ("store=/dev/null/a.zarr", "cannot be a store"),

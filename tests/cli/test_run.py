@@ -48,6 +48,7 @@ def test_a_multirun_gives_each_study_its_store(command, folder):
     configs = [config_of(store) for store in folder.glob("results/*.zarr")]
     assert sorted((c["seed"], c["omega"]) for c in configs) == [(1, 0.9), (1, 0.95), (2, 0.9), (2, 0.95)]
     assert "seed=2 omega=0.9: complete" in done.stdout
+    assert done.stdout.count("[HYDRA]") == 5
     # Two sweeps of the same second differ in this.
     assert len(list(folder.glob(f"multirun/*/*-{os.getpid()}"))) == 1
 

@@ -1,6 +1,7 @@
 """Resume from every state that a store passes through, one changed file after another."""
 
 import shutil
+import threading
 from dataclasses import replace
 
 import pytest
@@ -46,14 +47,15 @@ def test_every_state_resumes_to_the_same_results(
     def study(keys):
         return plan(to_study_config(Composer().compose([*SMALL, *keys, "store=a.zarr"])))
 
-    states = []
+    states, one_at_a_time = [], threading.RLock()
 
     def keeping_a_copy(change):
         def wrapper(files, *args):
-            change(files, *args)
-            # Without the claim, whose process would be gone.
-            ignore = shutil.ignore_patterns("claim-*", "*.partial")
-            states.append(shutil.copytree(files.url, folder / str(len(states)), ignore=ignore))
+            with one_at_a_time:
+                change(files, *args)
+                # Without the claim, whose process would be gone.
+                ignore = shutil.ignore_patterns("claim-*")
+                states.append(shutil.copytree(files.url, folder / str(len(states)), ignore=ignore))
 
         return wrapper
 

@@ -1,6 +1,7 @@
 """The dataset, as others read it."""
 
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -14,7 +15,7 @@ import hierra_sim as hs
 from hierra_sim.store.files import open_files
 from hierra_sim.store.schema import Tile
 from hierra_sim.store.tiles import erase_tile
-from tests.support import SMALL
+from tests.support import SMALL, files_of
 
 SOLVE = ("realization", "P", "strategy")
 
@@ -107,3 +108,12 @@ def test_a_copy_that_xarray_saved_can_be_opened_but_not_resumed(small_store, tmp
 def test_opening_what_is_no_store_says_so(folder, name):
     with pytest.raises(ValueError, match=r"no store at|cannot be a store"):
         hs.open_results(Path(name))
+
+
+def test_a_file_is_synced_before_it_gets_its_name(tmp_path, monkeypatch):
+    synced = []
+    monkeypatch.setattr(os, "fsync", lambda fd: synced.append((os.fstat(fd).st_size, os.listdir(tmp_path))))
+    open_files(tmp_path).write("chunk", b"abc")
+    ((size, names),) = synced
+    assert size == 3 and "chunk" not in names
+    assert files_of(tmp_path) == {"chunk": b"abc"}

@@ -6,6 +6,9 @@ import socket
 import pytest
 
 import hierra_sim as hs
+from hierra_sim.study.compose import Composer, to_study_config
+from hierra_sim.study.driver import Observer, execute
+from hierra_sim.study.plan import plan
 from tests.support import SMALL, assert_same_results, cli
 
 
@@ -88,7 +91,8 @@ def test_a_file_url_is_a_path(client, small_store, tmp_path):
 
 
 def test_a_file_system_without_atomic_writes_gets_renames(client, small_store, tmp_path):
-    hs.run(*SMALL, store=f"dir://a.zarr::file://{tmp_path}", client=client)
+    config = Composer().compose([*SMALL, f"store='dir://a.zarr::file://{tmp_path}'"])
+    execute(plan(to_study_config(config)), Observer(), client)
     assert_same_results(tmp_path / "a.zarr", small_store)
 
 

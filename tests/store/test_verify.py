@@ -10,7 +10,7 @@ import hierra_sim as hs
 from hierra_sim.store.files import open_files
 from hierra_sim.store.header import read_header
 from hierra_sim.store.schema import Tile
-from hierra_sim.store.tiles import read_tile, tile_writes
+from hierra_sim.store.tiles import read_tile, write_tile
 from tests.support import SMALL, assert_same_results, files_of
 
 TILE = "tile 1.1 (realizations 4 to 7, 23 to 23 dBm)"
@@ -93,8 +93,7 @@ def test_wrong_numbers_are_found_though_their_checksums_fit(command, store, name
     layout = read_header(files).layout
     data, _ = read_tile(files, layout, tile)
     data.arrays[name][1, 0, strategy] *= factor
-    for key, content in tile_writes(layout, tile, data, replaced=data.fresh):
-        files.write(key, content)
+    write_tile(files.write, layout, tile, data, replaced=data.fresh)
     found = command("verify", store)
     assert found.returncode == 1
     assert f"{message}: realization 5 at 23 dBm" in found.stdout and "has changed" not in found.stdout

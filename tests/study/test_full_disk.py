@@ -66,7 +66,7 @@ def test_writes_that_fail_half_way(client, small_store, tmp_path):
     kind = resource.RLIMIT_FSIZE
     usual = resource.getrlimit(kind)
     hs.run(*SMALL, realizations=2, store=tmp_path, client=client)
-    client.run(resource.setrlimit, kind, (600, usual[1]))
+    client.run(resource.setrlimit, kind, (300, usual[1]))
     try:
         with pytest.raises(OSError, match=os.strerror(errno.EFBIG)):
             hs.run(*SMALL, store=tmp_path, client=client)

@@ -1,0 +1,104 @@
+"""What a run asks of the scheduler, and what a task does when it is not its tile's only attempt."""
+
+import json
+
+import cloudpickle
+import pytest
+from distributed import SchedulerPlugin
+
+import hierra_sim as hs
+from hierra_sim.store.schema import Tile
+from hierra_sim.store.writer import open_writer
+from hierra_sim.study import driver, task
+from hierra_sim.study.compose import Composer, to_study_config
+from hierra_sim.study.job import Job
+from hierra_sim.study.plan import plan
+from tests.support import SMALL, files_of, wait_until
+
+
+class Watch(SchedulerPlugin):
+    def __init__(self, scheduler):
+        self.scheduler, self.most, self.states = scheduler, 0, []
+
+    def transition(self, key, start, finish, *args, **kwargs):
+        self.most = max(self.most, len(self.scheduler.tasks))
+        self.states.append(finish)
+
+
+@pytest.fixture(scope="module")
+def watch(client, tmp_path_factory):
+    """What the scheduler saw of a study of 60 tiles."""
+    watch = Watch(client.cluster.scheduler)
+    wait_until(lambda: not watch.scheduler.tasks)
+    watch.scheduler.add_plugin(watch, name="watch")
+    try:
+        keys = "realizations=60", "power_dbm=0", "task.realizations=1"
+        hs.run(*keys, store=tmp_path_factory.mktemp("watched"), client=client)
+        wait_until(lambda: not watch.scheduler.tasks)
+    finally:
+        watch.scheduler.remove_plugin("watch")
+    return watch
+
+
+def test_only_a_window_of_tasks_is_known_to_the_scheduler(watch):
+    assert watch.states.count("memory") == watch.states.count("forgotten") == 61
+    # Two for each worker, and as many whose release may still be on its way.
+    assert 0 < watch.most <= 8
+
+
+def test_one_worker_loads_the_kernels_before_any_tile_goes_out(watch):
+    assert watch.states[: watch.states.index("memory")].count("waiting") == 1
+
+
+@pytest.mark.parametrize(("keys", "workers"), [(["task.realizations=10", "task.powers=3"], 1), ([], 5)])
+def test_no_more_local_workers_start_than_there_are_tiles_or_cores(folder, monkeypatch, keys, workers):
+    def refuse(cluster, **_):
+        raise LookupError(cluster.workers)
+
+    monkeypatch.setattr("dask.system.cpu_count", lambda: 5)
+    monkeypatch.setattr(driver, "open_cluster", refuse)
+    with pytest.raises(LookupError, match=str(workers)):
+        hs.run(*SMALL, *keys)
+
+
+@pytest.fixture
+def attempt(folder):
+    """Runs the task of tile 0.0 here, with a strategy of the test's."""
+
+    def run(algorithm, left_by_earlier=None):
+        study = plan(to_study_config(Composer().compose([*SMALL, "store=a.zarr"])), [algorithm])
+        with open_writer(study.files, study.header, [0.0], print) as writer:
+            writer.extend(10)
+            if left_by_earlier:
+                marker = json.dumps({"claim": writer.claim} | left_by_earlier).encode()
+                study.files.write(Tile(0, 0).marker, marker)
+            parts = study.header.definition, study.channels, study.strategies, study.options
+            parcel = cloudpickle.dumps(Job(study.files.url, writer.claim, *parts))
+            return task.solve_tile(parcel, task.Assignment(writer.header.layout, Tile(0, 0), range(10)))
+
+    return run
+
+
+def test_a_task_that_runs_twice_changes_no_byte(attempt, folder):
+    def full(net):
+        return net.p_max
+
+    assert attempt(full) == task.Ending.DONE
+    before = files_of(folder)
+    assert attempt(full) == task.Ending.DONE and files_of(folder) == before
+
+
+def test_a_worker_that_was_given_up_for_dead_does_not_write_over_its_successor(attempt, folder):
+    marker = folder / "a.zarr" / Tile(0, 0).marker
+
+    def overtaken(net):
+        marker.write_text("the successor's")
+        return net.p_max
+
+    assert attempt(overtaken) == task.Ending.SUPERSEDED
+    assert marker.exists() and not list(folder.glob("a.zarr/power/c.*"))
+
+
+@pytest.mark.parametrize(("left", "ending"), [(8, task.Ending.STALLED), (9, task.Ending.DONE)])
+def test_a_tile_is_given_up_only_if_its_lost_attempts_got_nowhere(attempt, left, ending):
+    assert attempt(lambda net: net.p_max, {"left": left, "idle": task.MOST_IDLE_LOSSES - 1}) == ending
