@@ -1,0 +1,90 @@
+"""numba where clusters trip it up. A toy kernel in a copy of the package keeps the compiling short."""
+
+import os
+import shutil
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pytest
+
+import hierra_sim as hs
+from hierra_sim.cluster import open_cluster
+from hierra_sim.cluster.config import LocalCluster
+from tests.cluster.tools import PATIENCE, ROOT, until
+
+CALLEE = "from .machine.jit import kernel\n@kernel\ndef step(x): return x + {}\n"
+ENTRY = "from .toy_callee import step\ndef entry(x): return step(x)\n"
+CALL = """
+import numba
+from hierra_sim.solvers.kernels.machine.jit import compiled
+from hierra_sim.solvers.kernels.toy_entry import entry
+with numba.core.event.install_recorder("numba:compile") as compiles:
+    print(compiled(entry, numba.int64)(40), "compiled" if compiles.buffer else "loaded")
+"""
+
+
+@pytest.fixture
+def kernels(folder, monkeypatch):
+    shutil.copytree(ROOT / "hierra_sim", folder / "hierra_sim", ignore=lambda *_: ["__pycache__"])
+    kernels = folder / "hierra_sim/solvers/kernels"
+    (kernels / "toy_callee.py").write_text(CALLEE.format(2))
+    (kernels / "toy_entry.py").write_text(ENTRY)
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    return kernels
+
+
+def call(copies=1):
+    command = [sys.executable, "-c", CALL]
+    processes = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(copies)]
+    return sorted(process.communicate(timeout=PATIENCE)[0].strip() for process in processes)
+
+
+def test_of_processes_that_start_together_one_compiles(kernels):
+    assert call(copies=3) == ["42 compiled", "42 loaded", "42 loaded"]
+
+
+def test_a_change_to_a_callee_in_another_file_is_noticed(kernels):
+    assert call() == ["42 compiled"]
+    (kernels / "toy_callee.py").write_text(CALLEE.format(3))
+    assert call() == ["43 compiled"]
+
+
+def test_a_damaged_cache_is_filled_again(kernels):
+    call()
+    files = list(kernels.glob("__pycache__/**/*.nb[ic]"))
+    assert files
+    for file in files:
+        file.write_bytes(file.read_bytes()[:40])
+    assert call() + call() == ["42 compiled", "42 loaded"]
+
+
+def test_neither_the_install_nor_the_home_need_be_writable(kernels, folder, monkeypatch):
+    # A file where a folder should be stops root too.
+    (kernels / "__pycache__").touch()
+    (folder / "tmp").mkdir()
+    for name, value in {"HOME": os.devnull, "XDG_CACHE_HOME": os.devnull, "TMPDIR": folder / "tmp"}.items():
+        monkeypatch.setenv(name, str(value))
+    assert call() + call() == ["42 compiled", "42 loaded"]
+
+
+def test_a_worker_sends_heartbeats_during_a_long_solve(folder):
+    def solve_for_ever():
+        hs.max_throughput(hs.Network(np.ones((2, 2)), p_max=1))
+        (folder / "solving").touch()
+        gain = np.random.default_rng(0).exponential(size=(64, 64))
+        hs.max_throughput(hs.Network(gain, p_max=100), rtol=1e-6)
+
+    with open_cluster(LocalCluster(workers=1)) as pool:
+
+        def last_seen():
+            (worker,) = pool.client.scheduler_info(-1)["workers"].values()
+            return worker["last_seen"]
+
+        solve = pool.submit(solve_for_ever)
+        until(lambda: (folder / "solving").exists() or solve.done(), pool, seconds=600)
+        later = time.time() + 2
+        until(lambda: last_seen() > later, pool)
+        assert not solve.done(), solve.exception()
