@@ -108,7 +108,7 @@ def to_study_config(config: DictConfig) -> StudyConfig:
         typed = OmegaConf.structured(StudyConfig)
         for group, kinds in GROUPS.items():
             kind: Any = OmegaConf.get_type(config, group) if group in values else None
-            if kind not in kinds.values():
+            if kind is None or kind not in kinds.values():
                 raise InputError(
                     f"choose the {group} as in {group}={next(iter(kinds))}; there are: {', '.join(kinds)}"
                 )

@@ -11,17 +11,17 @@ from .. import __version__
 from ..cluster import open_cluster
 from ..errors import InputError
 from ..status import Status
-from ..store.census import Census, survey, take_census
+from ..store.census import Census, take_census
 from ..store.claim import check_claim
 from ..store.errors import RunFailed
 from ..store.schema import Tile
 from ..store.writer import Writer, open_writer
-from .batches import unsolved
 from .dispatch import dispatch, load_kernels
 from .job import Job
 from .plan import Study
 from .precision import FIRST_ROUND, ThroughputMoments, next_round
-from .task import Assignment
+from .tally import Tally
+from .tiling import misfit
 
 log = logging.getLogger("hierra_sim")
 
@@ -69,6 +69,9 @@ def _mention_differences(study: Study, writer: Writer, observer: Observer) -> No
     tile = layout.tile_realizations, layout.tile_powers
     if (task.realizations or tile[0], min(task.powers or tile[1], layout.powers)) != tile:
         observer.note(f"The store keeps its tiles of {tile[0]} realizations and {tile[1]} powers.")
+    workers = getattr(study.config.cluster, "workers", None) or 1
+    if advice := misfit(replace(layout, realizations=study.header.layout.realizations), workers):
+        observer.warn(advice)
     if (earlier := writer.header.versions.get("hierra_sim")) != __version__:
         observer.warn(
             f"hierra_sim {earlier} began this store; {__version__} may differ within the tolerances."
@@ -96,30 +99,20 @@ class _Run:
 
     def solve(self, realizations: range) -> None:
         self.writer.extend(realizations.stop)
-        layout, files = self.writer.header.layout, self.study.files
-        lacking: dict[Tile, int] = {}
-        for state in survey(files, replace(layout, realizations=realizations.stop), realizations.start):
-            mask = Assignment(layout, state.tile, realizations).mask()
-            count = int((unsolved(state.status, state.causes, self.study.options) & mask).sum())
-            if count or state.begun:
-                lacking[state.tile] = count
-        total = realizations.stop * layout.powers * layout.strategies
-        done = total - sum(lacking.values())
-        if realizations.start == 0 and done:
-            self.observer.note(f"{done:,} of {total:,} solves are in the store already.")
-        if not lacking:
+        tally = Tally(self.study.files, self.writer.header.layout, realizations, self.study.options)
+        if realizations.start == 0 and tally.done:
+            self.observer.note(f"{tally.done:,} of {tally.total:,} solves are in the store already.")
+        if not (assignments := tally.assignments()):
             return
         if self.pool is None:
-            self._start_workers(done, total, tiles=len(lacking))
+            self._start_workers(tally.done, tally.total, tiles=len(assignments))
 
         def advance(tiles: list[Tile]) -> None:
-            nonlocal done
-            done += sum(lacking[tile] for tile in tiles)
+            tally.update(tiles)
             count = self.pool.workers
             activity = f"{count} worker{'s' * (count > 1)}" if count else "waiting for workers"
-            self.observer.progress(done, total, activity)
+            self.observer.progress(tally.done, tally.total, activity)
 
-        assignments = (Assignment(layout, tile, realizations) for tile in lacking)
         dispatch(self.pool, self.parcel, assignments, self._check, advance)
 
     def solve_until(self, precision: float, most: int) -> int:

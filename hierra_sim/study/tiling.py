@@ -10,8 +10,7 @@ from .config import TaskConfig
 
 # Eight tiles for the paper's study, and 88,000 files if that store is extended to a million realizations.
 _CHEAP_ROWS = 125
-# With 11 files each.
-_MOST_TILES = 8000
+_MOST_TILES, _FILES_PER_TILE, _FILE_QUOTA = 8000, 11, 100_000
 _TILES_OF_SLOW_STUDIES = 1000
 _TASK_SECONDS = 2.0
 _DEFAULT_BYTES = 64e6
@@ -46,9 +45,23 @@ def choose_layout(
     return Layout(realizations, powers, len(strategies), users, rows, columns)
 
 
+def misfit(layout: Layout, workers: int) -> str | None:
+    """Advice on tiles that are too many for a file quota, or far too few for the workers."""
+    tiles = ceil(layout.realizations / layout.tile_realizations) * ceil(layout.powers / layout.tile_powers)
+    if (files := tiles * _FILES_PER_TILE) > _FILE_QUOTA:
+        return f"the store may grow to {files:,} files; a new one with a higher task.realizations has fewer."
+    if workers > 2 * tiles:
+        return (
+            f"{workers} workers share {tiles} tile(s); a new store with a lower task.realizations has more."
+        )
+    return None
+
+
 def _guess_seconds(strategy: Strategy, users: int, method: str) -> float:
     """The order of magnitude of one solve."""
+    if strategy.label == "binary":
+        return 5e-8 * 2**users
     if strategy.heuristic:
         return 1e-3 if strategy.kind == "custom" else 2e-5
     extra_users = min(max(users - 4, 0), 40)
-    return 0.05 * 4**extra_users if method == "paper" else 2e-5 * 2.3**extra_users
+    return 0.2 * 4**extra_users if method == "paper" else 2e-5 * 2.3**extra_users

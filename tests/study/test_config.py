@@ -9,6 +9,7 @@ import hierra_sim as hs
 from hierra_sim.study.compose import Composer, to_study_config
 from hierra_sim.study.grid import parse_grid
 from hierra_sim.study.plan import plan
+from hierra_sim.study.tiling import misfit
 from tests.support import SMALL, assert_same_results
 
 
@@ -96,3 +97,9 @@ def test_bad_python_values_raise_value_error(folder, keys, message):
 def test_an_escaped_interpolation_stays_text(folder):
     config = planned("cluster=slurm", r"cluster.setup=['export A=\${HOME}']", "store='s${seed}'").config
     assert (config.cluster.setup, config.store) == (["export A=${HOME}"], "s0")
+
+
+def test_tiles_that_do_not_suit_the_study_get_advice(folder):
+    assert misfit(planned("realizations=1e6").header.layout, workers=1000) is None
+    assert "110,000 files" in misfit(planned("realizations=1e4", "task.realizations=1").header.layout, 1)
+    assert "100 workers share 8 tile(s)" in misfit(planned().header.layout, workers=100)

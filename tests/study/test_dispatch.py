@@ -7,9 +7,12 @@ import pytest
 from distributed import SchedulerPlugin
 
 import hierra_sim as hs
+from hierra_sim.store.files import open_files
+from hierra_sim.store.header import read_header
 from hierra_sim.store.schema import Tile
 from hierra_sim.store.writer import open_writer
-from hierra_sim.study import driver, task
+from hierra_sim.strategies import SolverOptions
+from hierra_sim.study import driver, tally, task
 from hierra_sim.study.compose import Composer, to_study_config
 from hierra_sim.study.job import Job
 from hierra_sim.study.plan import plan
@@ -102,3 +105,24 @@ def test_a_worker_that_was_given_up_for_dead_does_not_write_over_its_successor(a
 @pytest.mark.parametrize(("left", "ending"), [(8, task.Ending.STALLED), (9, task.Ending.DONE)])
 def test_a_tile_is_given_up_only_if_its_lost_attempts_got_nowhere(attempt, left, ending):
     assert attempt(lambda net: net.p_max, {"left": left, "idle": task.MOST_IDLE_LOSSES - 1}) == ending
+
+
+def test_a_slow_tile_saves_as_it_goes_and_the_progress_shows_it(attempt, folder, monkeypatch):
+    monkeypatch.setattr(task, "_SAVE_SECONDS", 0.0)
+    monkeypatch.setattr(tally, "_LOOK_SECONDS", 0.0)
+    counted, seen = [], []
+
+    def watched(net):
+        if not counted:
+            files = open_files("a.zarr")
+            counted.append(tally.Tally(files, read_header(files).layout, range(10), SolverOptions()))
+        counted[0].update([])
+        seen.append(counted[0].done)
+        return net.p_max
+
+    # By reference, so that the task works on this test's lists.
+    monkeypatch.setattr(cloudpickle, "dumps", lambda job: job)
+    monkeypatch.setattr(task, "unpack", lambda job: job)
+    attempt(watched)
+    counted[0].update([Tile(0, 0)])
+    assert seen[:2] == [0, 1] and (counted[0].done, counted[0].total) == (8, 30)
