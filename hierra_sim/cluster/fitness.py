@@ -1,4 +1,8 @@
-"""Is a worker fit for this run? Sent by value, so it also runs where this package is missing or older."""
+"""Is a worker fit for this run?
+
+This file travels as source text, and so imports nothing of ours: it must run where this package is missing
+or older, and under another Python, which our bytecode would crash.
+"""
 
 import hashlib
 import importlib
@@ -10,8 +14,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import cloudpickle
-from distributed import WorkerPlugin
+from distributed import Reschedule, WorkerPlugin
 
 # Those that results or messages depend on.
 _LIBRARIES = ("numpy", "numba", "zarr", "distributed")
@@ -68,6 +71,15 @@ class Inspection(WorkerPlugin):
         self.driver = (socket.gethostname(), os.getpid())
         self.added: list[str] = []
         self.fit = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        make = "exec(source, space) or object.__new__(space['Inspection'])"
+        source = Path(__file__).read_text(encoding="utf-8")
+        return eval, (make, {"source": source, "space": {"__name__": "hierra_fitness"}}), vars(self)
+
+    def admit_task(self) -> None:
+        if not self.fit:
+            raise Reschedule
 
     async def setup(self, worker: Any) -> None:
         try:
@@ -132,15 +144,3 @@ class Inspection(WorkerPlugin):
             )
             if top != "hierra_sim" and file.startswith(roots):
                 del sys.modules[name]
-
-
-def run_if_fit(inspection: str | None, task: bytes) -> Any:
-    from distributed import Reschedule, get_worker
-
-    if inspection and not getattr(get_worker().plugins.get(inspection), "fit", False):
-        raise Reschedule
-    function, args = cloudpickle.loads(task)
-    return function(*args)
-
-
-cloudpickle.register_pickle_by_value(sys.modules[__name__])

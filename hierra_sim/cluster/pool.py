@@ -3,6 +3,7 @@
 import itertools
 import uuid
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import cloudpickle
@@ -10,20 +11,13 @@ from distributed import Client, Future
 
 from ..errors import InputError
 from .errors import ClusterError
-from .fitness import Inspection, run_if_fit
+from .fitness import Inspection
 from .ticket import users_folders
 
-
-class _ByValue:
-    """Unpickles as a copy of `run_if_fit`, so that a scheduler needs neither this package nor the user's."""
-
-    pickled = cloudpickle.dumps(run_if_fit)
-
-    def __call__(self, *args: Any) -> Any:
-        return run_if_fit(*args)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return cloudpickle.loads, (self.pickled,)
+# A task is text and bytes, so that a scheduler needs neither this package nor the user's, and an unfit
+# worker unpickles nothing.
+_ADMIT = "__import__('distributed').get_worker().plugins[inspection].admit_task() or "
+_RUN = "__import__('pickle').loads(call)()"
 
 
 class Pool:
@@ -62,15 +56,15 @@ class Pool:
         """`Client.submit` for plain arguments, on a worker that passed the preflight."""
         # Keys that differ only in a number form one group. The scheduler never forgets a group.
         options.setdefault("key", (self._name, next(self._numbers)))
-        task = cloudpickle.dumps((function, args))
-        return self.client.submit(_ByValue(), self._inspection, task, **options)
+        names = {"inspection": self._inspection, "call": cloudpickle.dumps(partial(function, *args))}
+        return self.client.submit(eval, _ADMIT + _RUN if self._inspection else _RUN, names, **options)
 
     def check(self) -> None:
         """Replace lost workers, and raise if the run cannot go on. Call it about once a second."""
         self._watch()
         try:
             if self.client.status != "running":
-                raise ConnectionError(f"the client is {self.client.status}")
+                raise ConnectionError("it no longer answers")
             threads = self.client.nthreads()
             problems = self.client.get_events(self._inspection) if self._inspection else ()
         except OSError as error:

@@ -1,6 +1,7 @@
 """cluster=remote and `client=`: somebody else's cluster, which we leave as we found it."""
 
 import json
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any
 
 import dask
 from distributed import Client, Security
+from distributed.versions import VersionMismatchWarning
 
 from ..errors import InputError
 from .config import RemoteCluster
@@ -31,7 +33,9 @@ def open_remote(config: RemoteCluster) -> Iterator[Pool]:
         raise InputError(f"{address} needs cluster.tls_ca_file, cluster.tls_cert and cluster.tls_key")
     try:
         # Client would otherwise leave the address behind in Dask's global configuration.
-        with dask.config.set({"scheduler-address": None}):
+        with dask.config.set({"scheduler-address": None}), warnings.catch_warnings():
+            # The inspection reports the differences that matter.
+            warnings.simplefilter("ignore", VersionMismatchWarning)
             client = Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError) as error:
         cause = error.__cause__ or error
@@ -46,7 +50,6 @@ def borrow_client(client: Any) -> Iterator[Pool]:
         raise InputError(f"client must be a synchronous dask.distributed.Client, got {client!r:.80}")
     if client.status != "running":
         raise InputError(f"client must be connected to a scheduler, but it is {client.status}")
-    _check_python(client)
     pool = Pool(client)
     try:
         yield pool
@@ -54,19 +57,6 @@ def borrow_client(client: Any) -> Iterator[Pool]:
         # If the scheduler is gone, so is all that we left there.
         with suppress(Exception):
             pool.withdraw()
-
-
-def _check_python(client: Client) -> None:
-    """Before we send any code: another Python's bytecode can crash whoever loads it."""
-    versions = client.get_versions()
-    others = {f"the worker {address}": found for address, found in versions["workers"].items()}
-    ours = versions["client"]["host"]["python"].split(".")[:2]
-    for who, found in {"the scheduler": versions["scheduler"], **others}.items():
-        theirs = found["host"]["python"].split(".")[:2]
-        if theirs != ours:
-            raise InputError(
-                f"{who} runs another version: Python is {'.'.join(theirs)} there and {'.'.join(ours)} here"
-            )
 
 
 def _address(address: str) -> str:

@@ -15,8 +15,8 @@ from .keeper import module_command
 WORKER_OVERHEAD = 10**9
 TICKET_FILE = "ticket"
 _MIB = 2**20
-# What a worker needs beside its search, at the very least.
-_LEAST_OVERHEAD = 300 * 10**6
+# What a worker needs beside its search, at the very least. It is most while it compiles the kernels.
+_LEAST_OVERHEAD = 500 * 10**6
 # minutes, m:s, h:m:s, d-h, d-h:m or d-h:m:s
 _WALLTIME = re.compile(r"(\d+-)?\d+(:\d+){0,2}")
 # YAML reads an unquoted 10:00 as 600, and 2:00:00 as 7200.
@@ -104,7 +104,7 @@ def _check_job(config: SlurmCluster, task_memory: int) -> None:
         and parse_bytes("cluster.memory", config.memory) < task_memory + _LEAST_OVERHEAD
     ):
         raise InputError(
-            f"cluster.memory={config.memory} is too little for a worker: it needs task.memory and 300MB, "
+            f"cluster.memory={config.memory} is too little for a worker: it needs task.memory and 500MB, "
             f"which is {(task_memory + _LEAST_OVERHEAD) / 1e6:.0f}MB (a bare number means bytes)"
         )
     for directive in config.directives:

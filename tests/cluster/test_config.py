@@ -25,7 +25,7 @@ from tests.cluster.tools import ROOT
         (SlurmCluster(walltime="43200"), "a time that YAML read as a number"),
         (SlurmCluster(memory="lots"), "cluster.memory"),
         (SlurmCluster(memory="4000"), "a bare number means bytes"),
-        (SlurmCluster(memory="500MB"), "needs task.memory and 300MB, which is 556MB"),
+        (SlurmCluster(memory="700MB"), "needs task.memory and 500MB, which is 756MB"),
         (SlurmCluster(directives=["qos=long"]), "one line such as"),
         (SlurmCluster(directives=["--qos=long\necho"]), "one line such as"),
         (SlurmCluster(directives=["--qos=long -J mine"]), "must not set -J"),

@@ -1,7 +1,9 @@
 """Somebody else's cluster: Dask's own scheduler and workers, started as docker/compose.yaml starts them."""
 
+import io
 import json
 import os
+import pickle
 import shutil
 import socket
 import stat
@@ -15,10 +17,12 @@ import psutil
 import pytest
 import yaml
 from distributed import Client, Security
+from distributed.protocol.pickle import dumps
 
 import hierra_sim as hs
 from hierra_sim.cluster import open_cluster, remote
 from hierra_sim.cluster.config import RemoteCluster
+from hierra_sim.cluster.fitness import Inspection
 from hierra_sim.errors import InputError
 from tests.cluster.tools import PATIENCE, ROOT, assert_seeds_0_and_1, until
 from tests.support import SMALL, assert_same_results, start_cli
@@ -159,16 +163,28 @@ def test_files_that_change_under_a_worker_do_not_change_its_version(compose, the
             (same / "errors.py").write_text(errors)
 
 
-def test_another_python_is_reported_before_any_code_is_sent(compose, theirs, monkeypatch):
-    from distributed import versions
+def test_the_inspection_travels_without_bytecode_and_reports_another_python(compose, theirs, folder):
+    class Strict(pickle.Unpickler):
+        def find_class(self, module, name):
+            assert (module, name) == ("builtins", "eval")
+            return eval
 
-    ours = versions.get_system_info()
-    monkeypatch.setattr(versions, "get_system_info", lambda: ours | {"python": "3.99.0.final.0"})
-    with (
-        pytest.raises(InputError, match=r"Python is 3\.\d+ there and 3\.99 here"),
-        open_cluster(None, 0, theirs),
-    ):
-        pass
+    inspection = Inspection("inspection", str(folder), [], [], same_files=False)
+    assert vars(Strict(io.BytesIO(dumps(inspection))).load()) == vars(inspection)
+    inspection.software["Python"] = "3.99"
+    theirs.register_plugin(inspection)
+    theirs.unregister_worker_plugin("inspection")
+    assert "there and 3.99 here" in theirs.get_events("inspection")[0][1]
+
+
+def test_an_unfit_worker_is_given_no_task(compose, theirs, folder):
+    with open_cluster(compose.config) as pool:
+        with pytest.raises(InputError, match="cannot see the store"):
+            pool.preflight(str(folder / "absent"))
+        task = pool.submit((folder / "ran").touch)
+        until(lambda: task.done() or "reschedule" in str(theirs.story(task.key)))
+        assert not task.done()
+    assert not (folder / "ran").exists()
 
 
 def test_an_address_where_nobody_answers_is_bad_input(command, monkeypatch):
