@@ -56,7 +56,9 @@ def min_power(net: Network, throughput: ArrayLike = 0.0, **settings: Unpack[Sett
 def htee(net: Network, omega: ArrayLike = 0.95, **settings: Unpack[Settings]) -> Solution:
     """The least total power, in W, that keeps a share `omega` of the highest throughput."""
     options = _options(net, settings, True)
-    return _in_stages(net, (("throughput", per_network("omega", omega, net.shape, 1.0)), ("power", 1.0)), options)
+    return _in_stages(
+        net, (("throughput", per_network("omega", omega, net.shape, 1.0)), ("power", 1.0)), options
+    )
 
 
 def hierarchy(

@@ -26,7 +26,6 @@ _KERNELS = {
 }
 _CHUNKS_PER_THREAD = 32
 _network_rows: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
-TUNE = [2, .25, 2, 4, 8, .1, 3, .5, 2, 1.25, 8, .5, 1, 1, .8, 0, 1, 0, 0, 8, 2, 16, 8, 200, 10]
 
 
 class Engine:
@@ -34,20 +33,17 @@ class Engine:
 
     def __init__(self, algorithm: str, users: int) -> None:
         from .kernels import goal, job, model
-        from .kernels.machine import jit, structs
+        from .kernels.machine import cache, structs
 
         module, entry, struct = _KERNELS[algorithm]
         names = vars(import_module(f"{__package__}.kernels.{module}"))
-        self._slice = jit.compiled(names[entry], structs.pointer_to(names[struct]))
+        self._slice = cache.compiled(names[entry], structs.pointer_to(names[struct]))
         self._workspace = workspace = structs.Workspace(names[struct], users)
         self._job, self._goal = workspace.view(job.Job), workspace.view(goal.Goal)
         sizes = workspace.view(model.Model)
         sizes.users, sizes.stride = users, structs.padded(users)
         if algorithm in BASELINES:
             workspace.view(names[struct]).algorithm = BASELINES.index(algorithm)
-        if algorithm == "fast":
-            import ctypes
-            (ctypes.c_double * len(TUNE)).from_address(workspace.view(names[struct]).tune)[:] = TUNE
 
     def load(
         self, networks: Floats, goals: Floats, starts: Floats | None, results: Floats, options: SolverOptions

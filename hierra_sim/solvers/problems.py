@@ -136,7 +136,9 @@ class Profile:
             checked_objective(name, (*OBJECTIVES, "rates"))
         rates = checked_array("the weights of 'rates'", given.get("rates", 0.0))
         if rates.shape[-1:] not in ((), (1,), (users,)):
-            raise InputError(f"the weights of 'rates' must be one for each of {users} users, got {rates.shape}")
+            raise InputError(
+                f"the weights of 'rates' must be one for each of {users} users, got {rates.shape}"
+            )
         _check_shape("the weights of 'rates'", rates.shape, (*shape, users))
         throughput, gee, fairness, power = (
             per_network(f"the weight of {name!r}", given.get(name, 0.0), shape) for name in OBJECTIVES

@@ -33,7 +33,9 @@ def import_algorithm(name: str) -> Callable:
             error = cause
         missing = isinstance(error, ModuleNotFoundError) and name.startswith(f"{error.name}.")
         hint = "; it must be installed, or lie in the working folder" if missing else ""
-        raise InputError(f"strategy {name!r} cannot be imported: {type(error).__name__}: {error}{hint}") from None
+        raise InputError(
+            f"strategy {name!r} cannot be imported: {type(error).__name__}: {error}{hint}"
+        ) from None
     if not callable(algorithm):
         raise InputError(f"strategy {name!r} is a {type(algorithm).__name__}, not a function of a Network")
     return algorithm
@@ -54,13 +56,17 @@ def checked_answer(net: Network, answer: Any) -> Floats:
     outside = ~((power >= 0) & (power <= net.p_max * (1 + _OVERSHOOT)))
     if outside.any():
         k = outside.argmax()
-        raise WrongAnswer(f"infeasible: power[{k}] = {power[k]:g} W is not within 0 and p_max = {net.p_max[k]:g} W")
+        raise WrongAnswer(
+            f"infeasible: power[{k}] = {power[k]:g} W is not within 0 and p_max = {net.p_max[k]:g} W"
+        )
     power = np.minimum(power, net.p_max)
     if net.min_rate.any():
         rate = net.rate(power)
         if (short := rate < net.min_rate * (1 - FEASIBILITY_SLACK)).any():
             k = short.argmax()
-            raise WrongAnswer(f"infeasible: rate[{k}] = {rate[k]:g} bit/s is below min_rate = {net.min_rate[k]:g}")
+            raise WrongAnswer(
+                f"infeasible: rate[{k}] = {rate[k]:g} bit/s is below min_rate = {net.min_rate[k]:g}"
+            )
     return power
 
 

@@ -14,7 +14,11 @@ from .custom import digest_of, import_algorithm
 from .strategy import Strategy
 
 # The objective of each, and the constraint that it may be given.
-_SINGLE = {"tp": ("throughput", "total_power"), "gee": ("gee", "throughput"), "min_power": ("power", "throughput")}
+_SINGLE = {
+    "tp": ("throughput", "total_power"),
+    "gee": ("gee", "throughput"),
+    "min_power": ("power", "throughput"),
+}
 _EXAMPLES = {
     "tp": "tp:total_power@0.1",
     "gee": "gee:throughput@2e6",
@@ -59,7 +63,9 @@ def _free_label(algorithm: Callable, taken: list[str]) -> str:
     name = str(getattr(algorithm, "__name__", None) or getattr(inner, "__name__", type(inner).__name__))
     name = name.strip("<>").replace(":", "_") or "own"
     name = f"own_{name}" if name in _NAMES or _HTEE.fullmatch(name) else name
-    return next(label for n in range(len(taken) + 1) if (label := f"{name}_{n + 1}" if n else name) not in taken)
+    return next(
+        label for n in range(len(taken) + 1) if (label := f"{name}_{n + 1}" if n else name) not in taken
+    )
 
 
 def _imported(name: str) -> Strategy:
@@ -114,7 +120,9 @@ def _with_arguments(label: str, kind: str, parts: list[list[str]]) -> Strategy:
         raise InputError("it names no objective")
     if kind == "hierarchy":
         return Strategy(label, kind, checked_stages([(name, numbers[0]) for name, numbers in named]))
-    weights = {checked_objective(name, (*OBJECTIVES, "rates")): n if len(n) > 1 else n[0] for name, n in named}
+    weights = {
+        checked_objective(name, (*OBJECTIVES, "rates")): n if len(n) > 1 else n[0] for name, n in named
+    }
     if len(weights) < len(named):
         raise InputError("an objective is repeated")
     return Strategy(label, kind, weights=weights)

@@ -62,7 +62,9 @@ class Strategy:
     def check(self, users: int, method: str) -> None:
         """Refuse what cannot be run on networks of this size, or by this method."""
         if self.label == "binary" and users > MOST_BINARY_USERS:
-            raise InputError(f"binary tries all 2^K patterns and takes up to {MOST_BINARY_USERS} users, not {users}")
+            raise InputError(
+                f"binary tries all 2^K patterns and takes up to {MOST_BINARY_USERS} users, not {users}"
+            )
         if self.kind == "profile":
             try:
                 Profile.checked(self.weights, (), users)
@@ -82,7 +84,9 @@ class Strategy:
             "power": power.sum(axis=-1),
         }
         if self.kind == "weighted_sum":
-            return self.weights["throughput"] * reached["throughput"] - self.weights["power"] * reached["power"]
+            return (
+                self.weights["throughput"] * reached["throughput"] - self.weights["power"] * reached["power"]
+            )
         if self.kind != "profile":
             return reached[self.objective or "throughput"]
         reached["power"] = net.p_max.sum(axis=-1) - reached["power"]

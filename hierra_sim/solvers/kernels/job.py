@@ -15,7 +15,11 @@ from .model import Model, load_model
 SLICE_SECONDS = 0.05
 # As plain integers, which kernels can mix.
 RUNNING, OPTIMAL, INFEASIBLE = int(Status.PENDING), int(Status.OPTIMAL), int(Status.INFEASIBLE)
-MEMORY_LIMIT, TIME_LIMIT, NODE_LIMIT = int(Status.MEMORY_LIMIT), int(Status.TIME_LIMIT), int(Status.NODE_LIMIT)
+MEMORY_LIMIT, TIME_LIMIT, NODE_LIMIT = (
+    int(Status.MEMORY_LIMIT),
+    int(Status.TIME_LIMIT),
+    int(Status.NODE_LIMIT),
+)
 
 
 class Job(Struct):

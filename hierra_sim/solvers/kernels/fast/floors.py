@@ -50,7 +50,7 @@ def solve_least(s: Search, f: Doubles) -> bool:
 def raise_floors(s: Search) -> float:
     """Bisect for the highest level that floors and budget allow, and return a ceiling on it.
 
-    `s.least` is left at the highest level found. The floors must be feasible at level 0.
+    `s.least` is left at the highest level found. The fixed floors must be feasible.
     """
     model, goal = s.model, s.goal
     low, high = 0.0, math.inf

@@ -1,15 +1,18 @@
 """Under several constraints, a linear model of the box gives the multipliers and the point to try."""
 
-import math
-
 from ..goal import HUGE, ROUNDING, TINY
 from ..machine.jit import kernel
 from ..machine.lanes import Lanes, bits, fmax, fmin, lanes, where
 from ..machine.logs import log1p_ratio
-from ..machine.structs import after
+from ..machine.structs import LanesArray, after
 from .points import offer
 from .simplex import solve
 from .state import BUDGET_ROW, FLOOR_ROWS, GEE_ROW, THROUGHPUT_ROW, Search
+
+_CORRECTIONS = 2
+# Constraints are eased by more than the bound's margin. Else a box that just meets one could get
+# multipliers that prove it infeasible, which the bound would not accept.
+_EASED = ROUNDING
 
 
 @kernel
@@ -20,16 +23,15 @@ def find_multipliers(s: Search) -> None:
     for k in range(model.users):
         a, own, l = model.a[k], model.s[k], box.l[k]
         t.at_l += model.w[k] * log1p_ratio(a * l, box.L[k] + own * l)
-        I = box.L[k] + s.tune[7] * box.D[k]
+        I = box.L[k] + 0.2 * box.D[k]
         chord = log1p_ratio(a * I * box.d[k], (I + (a + own) * l) * (I + own * box.u[k]))
-        t.rise[k] = model.w[k] * chord - prices.harm[k] * box.d[k]
+        t.rise[k] = model.w[k] * chord - prices.secant_harm[k] * box.d[k]
     solved = _solve_model(s, box.alive)
     prices.alpha, prices.beta = _multiplier(s, THROUGHPUT_ROW), _multiplier(s, GEE_ROW)
     prices.nu = _multiplier(s, BUDGET_ROW)
     for k in range(model.users):
         prices.kappa[k] = _multiplier(s, FLOOR_ROWS + k)
-        s.guess[k] = s.points.p[k]
-        s.harm0[k] = prices.harm[k]
+        box.hope[k] = s.points.p[k]
     offer(s, box.alive)
     if goal.throughput + goal.gee > 0:
         _correct(s, solved)
@@ -44,7 +46,7 @@ def _multiplier(s: Search, c: int) -> Lanes:
 def _correct(s: Search, chosen: int) -> None:
     """Where the model overrated R, and its point is infeasible for that, lower it and solve again."""
     goal, t, points = s.goal, s.tableau, s.points
-    for _ in range(int(s.tune[8])):
+    for _ in range(_CORRECTIONS):
         error = t.at_l - points.R
         for k in range(s.model.users):
             error += t.rise[k] * t.x[k]
@@ -52,7 +54,7 @@ def _correct(s: Search, chosen: int) -> None:
         chosen &= ~points.feasible & bits(worth > goal.level)
         if not chosen:
             return
-        t.at_l -= s.tune[9] * error + ROUNDING * points.R
+        t.at_l -= 1.25 * error + ROUNDING * points.R
         chosen = _solve_model(s, chosen)
         offer(s, chosen)
 
@@ -108,11 +110,13 @@ def _step(s: Search, c: int) -> float:
     goal, k = s.goal, c - FLOOR_ROWS
     if k >= 0:
         return goal.floor_step[k] if goal.level * goal.floor_step[k] >= goal.floor[k] * (1 - 1e-9) else 0.0
-    return goal.throughput_step if c == THROUGHPUT_ROW else goal.gee_step if c == GEE_ROW else goal.budget_step
+    return (
+        goal.throughput_step if c == THROUGHPUT_ROW else goal.gee_step if c == GEE_ROW else goal.budget_step
+    )
 
 
 @kernel
-def _write(s: Search, c: int, row) -> tuple[Lanes, Lanes]:  # type: ignore[no-untyped-def]
+def _write(s: Search, c: int, row: LanesArray) -> tuple[Lanes, Lanes]:
     """Constraint c as value + row.x >= step (t - level). Returns value and step."""
     model, goal, box, t = s.model, s.goal, s.box, s.tableau
     step = lanes(_step(s, c))
@@ -123,7 +127,7 @@ def _write(s: Search, c: int, row) -> tuple[Lanes, Lanes]:  # type: ignore[no-un
             row[k] = -f * model.heard[i * model.stride + k] * box.d[k]
         row[i] = box.d[i]
         growth = (1 + f * model.s[i]) * (1 + f * (model.a[i] + model.s[i])) / model.a[i]
-        return box.l[i] - f * box.L[i], step * growth * (box.L[i] + 0.5 * box.D[i])
+        return box.l[i] - f * (1 - _EASED) * box.L[i], step * growth * (box.L[i] + 0.5 * box.D[i])
     share = 0.0 if c == BUDGET_ROW else 1.0
     needed = goal.needed_gee * model.p_static if c == GEE_ROW else goal.needed_throughput
     value, drawn = t.at_l - needed if share else lanes(goal.allowed_power), lanes(model.p_static)
@@ -132,4 +136,6 @@ def _write(s: Search, c: int, row) -> tuple[Lanes, Lanes]:  # type: ignore[no-un
         row[k] = share * t.rise[k] - per_watt * box.d[k]
         value -= per_watt * box.l[k]
         drawn += model.mu[k] * (box.l[k] + 0.5 * box.d[k])
+    if _step(s, c) == 0:
+        value += _EASED * (goal.allowed_power if c == BUDGET_ROW else t.at_l - value)
     return value, step * drawn if c == GEE_ROW else step

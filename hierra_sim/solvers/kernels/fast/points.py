@@ -4,13 +4,11 @@ import math
 
 from ..goal import SLACK, raise_best
 from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, bits, fmin, lanes, lowest_lane
+from ..machine.lanes import bits, fmin, lanes, lowest_lane
 from ..machine.logs import log1p_ratio
 from ..machine.structs import Doubles
 from ..model import multiply
-from .state import Search
-
-ALL = (1 << WIDTH) - 1
+from .state import ALL, Search
 
 
 @kernel
@@ -25,8 +23,11 @@ def offer(s: Search, chosen: int) -> bool:
     while better:
         winner = lowest_lane(better)
         better &= bits(points.value > points.value[winner])
+    s.users_on = s.users_clear = 0
     for k in range(s.model.users):
-        goal.best_power[k] = points.p[k][winner]
+        p = goal.best_power[k] = points.p[k][winner]
+        s.users_on += p > 0
+        s.users_clear += s.model.a[k] * p > points.I[k][winner]
     raise_best(goal, points.value[winner])
     return True
 

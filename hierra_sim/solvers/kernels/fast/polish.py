@@ -1,4 +1,4 @@
-"""Local search by iterated water-filling, for goals with one constraint at most. It never affects a bound."""
+"""Local search by iterated water-filling, for goals that need no linear programme. It affects no bound."""
 
 import math
 
@@ -6,52 +6,72 @@ from ..goal import HUGE, tolerance
 from ..machine.jit import kernel
 from ..machine.lanes import Lanes, bits, fmax, fmin, lanes, mask_of, where
 from ..model import multiply
-from .points import ALL, offer
-from .state import Search
+from .points import offer
+from .state import ALL, Search
 from .water import best_power, own_slope
+
+_STEPS = 8
+_LANDINGS = 4
 
 
 @kernel
 def improve(s: Search) -> None:
     """Try where the bounds are most hopeful, and polish what looks like a new best."""
-    goal, points, alive = s.goal, s.points, s.box.alive
+    goal, points, chosen = s.goal, s.points, s.box.alive
     for k in range(s.model.users):
-        points.p[k] = s.hope[k]
-    if offer(s, alive):
-        polish(s, alive, int(s.tune[4]))
-    elif goal.has_budget:
-        nu = s.prices.nu
-        promising = alive & bits(points.R - goal.throughput > nu * (points.spent + goal.level))
-        if promising:
-            polish(s, promising, int(s.tune[4]))
+        points.p[k] = s.box.hope[k]
+    if not offer(s, chosen):
+        surplus = points.R - goal.throughput
+        chosen &= bits(surplus > s.prices.nu * (points.spent + goal.level)) if goal.has_budget else 0
+    if chosen:
+        polish(s, chosen, _STEPS)
+
+
+@kernel
+def explore(s: Search, steps: int) -> None:
+    """Polish eight variations of the best allocation, or of full power, with a few users switched."""
+    goal, users, found = s.goal, s.model.users, s.goal.best > -math.inf
+    halvings = 1
+    while found and users >> halvings > 2:
+        halvings += 1
+    for k in range(users):
+        switched = ALL if found else ALL - 1
+        for _ in range(halvings):
+            s.random = (s.random * 1103515245 + 12345) & 0x7FFFFFFF
+            switched &= s.random >> 20
+        p = goal.best_power[k] if found else s.limit[k]
+        s.points.p[k] = where(
+            mask_of(switched), 0.0 if p > 0 else min(s.limit[k], 0.5 * goal.allowed_power), p
+        )
+    offer(s, ALL)
+    polish(s, ALL, steps)
 
 
 @kernel
 def polish(s: Search, chosen: int, steps: int) -> None:
     """Improve the points last offered, while that pays."""
-    goal, landing = s.goal, chosen
+    goal, climbing = s.goal, chosen
     s.points.nu = lanes(math.inf)
-    for _ in range(steps):
+    for step in range(steps):
         before = _worth(s)
-        _water_fill(s, True)
+        _move(s, True)
         offer(s, chosen)
-        worth = _worth(s)
-        gain = worth - before
-        # A lane goes on while a few more such gains could make it the best.
-        chosen &= bits((gain > s.tune[5] * tolerance(goal, goal.level)) & (worth + s.tune[6] * gain > goal.best)) | (ALL if goal.has_budget and _ == 0 else 0)
-        if not chosen:
+        gain = _worth(s) - before
+        if step or not goal.has_budget:
+            # A lane goes on while a few more such gains could make it the best.
+            climbing &= bits((gain > 0.1 * tolerance(goal, goal.level)) & (before + 4.0 * gain > goal.best))
+        if not climbing:
             break
-    if goal.has_budget:
-        for _ in range(4):
-            if not bits(_worth(s) > goal.best + 0.05 * tolerance(goal, goal.level)) & landing:
-                break
-            _water_fill(s, False)
-            offer(s, landing)
+    for _ in range(_LANDINGS if goal.has_budget else 0):
+        if not chosen & bits(_worth(s) > goal.best + 0.05 * tolerance(goal, goal.level)):
+            break
+        _move(s, False)
+        offer(s, chosen)
 
 
 @kernel
 def _worth(s: Search) -> Lanes:
-    """The level that each point reaches; under a throughput target, once it is scaled to meet it."""
+    """The level that each point reaches; under a throughput target, once it is scaled to meet that."""
     points = s.points
     if s.goal.has_budget:
         return points.value + (points.R - s.goal.throughput) / points.nu
@@ -59,74 +79,58 @@ def _worth(s: Search) -> Lanes:
 
 
 @kernel
-def _water_fill(s: Search, reshape: bool) -> None:
+def _move(s: Search, reshape: bool) -> None:
+    """One step of water-filling if `reshape`; and under a throughput target, one towards meeting it."""
     model, goal, points = s.model, s.goal, s.points
     for k in range(model.users):
         p = points.p[k]
         disturbance = points.I[k] + model.s[k] * p
         points.h[k] = model.w[k] * model.a[k] * p / (disturbance * (disturbance + model.a[k] * p))
     multiply(model, model.caused, points.h, 0.0, points.pi)
-    theta, flattest, total = lanes(0.0), lanes(0.0), lanes(0.0)
+    theta = points.R / points.drawn if goal.has_gee else lanes(0.0)
+    total = lanes(HUGE)
     if goal.has_budget:
-        theta, flattest, total = _price_target(s)
-    elif goal.has_gee:
-        theta = points.R / points.drawn
-    if reshape:
-        for k in range(model.users):
-            water = model.w[k] / (goal.price + theta * s.tariff[k] + points.pi[k])
-            points.p[k] = fmax(lanes(0.0), fmin(lanes(s.limit[k]), best_power(model, k, water, points.I[k])))
+        total = _aim(s)
+        theta = points.nu
+    for k in range(model.users if reshape else 0):
+        water = model.w[k] / (goal.price + theta * s.tariff[k] + points.pi[k])
+        points.p[k] = fmax(lanes(0.0), fmin(lanes(s.limit[k]), best_power(model, k, water, points.I[k])))
     if goal.has_budget:
-        _scale_to(s, total, flattest)
+        _scale_to(s, total)
 
 
 @kernel
-def _price_target(s: Search) -> tuple[Lanes, Lanes, Lanes]:
-    """ν, as the mean slope of the users who are free to move; their least slope; and the total to aim at."""
+def _free_power(s: Search, k: int) -> Lanes:
+    """User k's power, unless it had better stay at full power."""
+    points = s.points
+    return where((points.p[k] < s.limit[k]) | (points.slope[k] <= points.flattest), points.p[k], 0.0)
+
+
+@kernel
+def _aim(s: Search) -> Lanes:
+    """Sets ν to the mean slope of the free powers, and returns the total that should just meet the target."""
     model, goal, points = s.model, s.goal, s.points
-    flattest = lanes(math.inf)
+    points.flattest = lanes(math.inf)
     for k in range(model.users):
         points.slope[k] = own_slope(model, k, points.p[k], points.I[k]) - points.pi[k]
-        flattest = where(points.p[k] > 0.0, fmin(flattest, points.slope[k]), flattest)
+        points.flattest = where(points.p[k] > 0.0, fmin(points.flattest, points.slope[k]), points.flattest)
     gain = free = lanes(0.0)
     for k in range(model.users):
-        p = where((points.p[k] < s.limit[k]) | (points.slope[k] <= flattest), points.p[k], 0.0)
+        p = _free_power(s, k)
         gain, free = gain + p * points.slope[k], free + p
-    nu = fmax(lanes(0.0), gain / free)
-    points.nu = nu
-    # Newton's step in log power, with a rational stand-in for exp. It aims a little inside.
+    points.nu = fmax(lanes(0.0), gain / free)
+    # Newton's step in log power, with a rational stand-in for exp, and aimed a little inside.
     x = fmax(lanes(-1.5), fmin(lanes(1.0), (goal.throughput - points.R) / gain))
-    step = free * x / (1.0 - 0.5 * x) + 0.02 * min(tolerance(goal, goal.level), 1e-3 * abs(goal.level)) * goal.budget_step
-    return nu, flattest, where(nu > 0.0, points.spent + step, HUGE)
+    inside = 0.02 * min(tolerance(goal, goal.level), 1e-3 * abs(goal.level))
+    return where(points.nu > 0.0, points.spent + free * x / (1.0 - 0.5 * x) + inside, HUGE)
 
 
 @kernel
-def _scale_to(s: Search, total: Lanes, flattest: Lanes) -> None:
+def _scale_to(s: Search, total: Lanes) -> None:
     points = s.points
     spent = free = lanes(0.0)
     for k in range(s.model.users):
-        p = points.p[k]
-        spent, free = spent + p, free + where((p < s.limit[k]) | (points.slope[k] <= flattest), p, 0.0)
-    factor = where(total < HUGE, fmax(lanes(0.0), 1.0 + (total - spent) / free), 1.0)
+        spent, free = spent + points.p[k], free + _free_power(s, k)
+    growth = where((total < HUGE) & (free > 0.0), fmax(lanes(-1.0), (total - spent) / free), 0.0)
     for k in range(s.model.users):
-        p = points.p[k]
-        points.p[k] = where((p < s.limit[k]) | (points.slope[k] <= flattest), fmin(lanes(s.limit[k]), fmin(lanes(HUGE), factor) * p), p)
-
-
-@kernel
-def explore(s: Search, steps: int) -> None:
-    """Polish eight variations of the best allocation, each with a few users switched on or off."""
-    model, goal, points = s.model, s.goal, s.points
-    rarity = 1
-    while model.users >> rarity > 2:
-        rarity += 1
-    found = goal.best > -math.inf
-    for k in range(model.users):
-        flips = ALL
-        for _ in range(rarity if found else 1):
-            s.random = (s.random * 1103515245 + 12345) & 0x7FFFFFFF
-            flips &= s.random >> 20
-        p = goal.best_power[k] if found else s.limit[k]
-        switched = 0.0 if p > 0 else min(s.limit[k], 0.5 * goal.allowed_power)
-        points.p[k] = where(mask_of(flips & (ALL if found else ALL - 1)), switched, p)
-    offer(s, ALL)
-    polish(s, ALL, steps)
+        points.p[k] = fmin(lanes(s.limit[k]), points.p[k] + growth * _free_power(s, k))

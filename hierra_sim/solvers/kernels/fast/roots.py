@@ -2,7 +2,7 @@
 
 import math
 
-from ..goal import FINEST, HUGE, ROUNDING, TINY
+from ..goal import FINEST, HUGE, ROUNDING
 from ..job import MEMORY_LIMIT, OPTIMAL, RUNNING, make_room, start_of
 from ..machine.jit import kernel
 from ..machine.lanes import WIDTH, lanes, total
@@ -17,39 +17,24 @@ from .state import Search
 
 @kernel
 def begin(s: Search) -> int:
+    """Returns a status. OPTIMAL with no allocation means that there is none."""
     job, goal = s.job, s.goal
     job.box_size, job.heap_size = CORNERS + 2 * s.model.users, 0
-    s.sweeps = s.random = s.retried = 0
+    s.sweeps = s.random = s.users_on = s.users_clear = 0
     _classify(s)
     if job.has_starts:
         offer_one(s, start_of(job))
-    ceiling = math.inf
-    if goal.has_floors:
-        if not _meet_floors(s):
-            job.nodes = 1
-            return OPTIMAL
-        if goal.floors_move:
-            ceiling = raise_floors(s)
-            offer_one(s, s.least)
-            # Boxes start from the least powers at the level, which has risen.
-            if goal.best > -math.inf and not solve_least(s, goal.f_low):
-                ceiling = goal.best
-    else:
-        for k in range(s.model.users):
-            s.least[k] = 0.0
-        s.least_total = 0.0
-        if s.constrained or goal.price > 0 or not (goal.has_throughput or goal.has_gee):
-            offer_one(s, s.least)
+    ceiling = _meet_floors(s)
     if not s.constrained:
         if job.has_starts:
-            polish(s, 1, int(s.tune[19]))
+            polish(s, 1, 8)
         else:
-            explore(s, int(s.tune[20]))
-    s.root_ceiling = min(ceiling, _ceiling(s))
-    if s.root_ceiling < goal.level:
+            explore(s, 1)
+    ceiling = min(ceiling, _ceiling(s))
+    if ceiling < goal.level:
         job.nodes = 1
         return OPTIMAL
-    return _stack_roots(s)
+    return _stack_roots(s, ceiling)
 
 
 @kernel
@@ -62,24 +47,34 @@ def _classify(s: Search) -> None:
     s.price = goal.price * (1 + FINEST)
     prices.alpha, prices.beta = lanes(int(goal.has_throughput)), lanes(int(goal.has_gee))
     prices.nu = lanes(0.0)
-    s.weight = 0.0
+    s.mean_weight, s.has_self_interference = 0.0, False
     for k in range(model.users):
         s.tariff[k] = 1.0 if goal.has_budget else model.mu[k]
         is_useful = model.w[k] * model.a[k] + goal.floor[k] + goal.floor_step[k] > 0
         s.limit[k] = model.p_max[k] if is_useful else 0.0
-        s.weight += model.w[k] / model.users
+        s.mean_weight += model.w[k] / model.users
+        s.has_self_interference |= model.s[k] > 0
 
 
 @kernel
-def _meet_floors(s: Search) -> bool:
-    """Offer the least powers that meet the fixed floors, on the safe side of rounding where there is one."""
-    if solve_least(s, s.goal.f_high) if s.goal.best == -math.inf and not s.goal.floors_move else False:
-        offer_one(s, s.least)
-        return solve_least(s, s.goal.f_low)
-    if not solve_least(s, s.goal.f_low):
-        return False
+def _meet_floors(s: Search) -> float:
+    """Offer the least powers that meet the floors, and leave them in `least`. Returns a ceiling."""
+    goal = s.goal
+    if not goal.has_floors:
+        s.least_total = 0.0
+        for k in range(s.model.users):
+            s.least[k] = 0.0
+        if s.constrained or goal.price > 0:
+            offer_one(s, s.least)
+        return math.inf
+    if not solve_least(s, goal.f_low):
+        return -math.inf
     offer_one(s, s.least)
-    return True
+    if not goal.floors_move:
+        return math.inf
+    ceiling = raise_floors(s)
+    offer_one(s, s.least)
+    return ceiling if solve_least(s, goal.f_low) else -math.inf
 
 
 @kernel
@@ -89,7 +84,9 @@ def _ceiling(s: Search) -> float:
     alone = lanes(0.0)
     for i in range(0, model.users, WIDTH):
         p = load_lanes(model.p_max, i)
-        alone += load_lanes(model.w, i) * log1p_ratio(load_lanes(model.a, i) * p, 1.0 + load_lanes(model.s, i) * p)
+        alone += load_lanes(model.w, i) * log1p_ratio(
+            load_lanes(model.a, i) * p, 1.0 + load_lanes(model.s, i) * p
+        )
     R, ceiling = total(alone) * (1 + ROUNDING), math.inf
     if goal.throughput_step > 0:
         ceiling = R / goal.throughput_step
@@ -101,18 +98,18 @@ def _ceiling(s: Search) -> float:
 
 
 @kernel
-def _stack_roots(s: Search) -> int:
+def _stack_roots(s: Search, ceiling: float) -> int:
     """One box; or, where scaling all powers up cannot hurt, one for each user who may be first at full power."""
     goal, users = s.goal, s.model.users
     power_is_free = not (goal.has_gee or goal.has_budget or goal.price > 0 or goal.floors_move)
     roots = users if power_is_free else 1
     if not make_room(s.job, roots):
-        s.lost_ceiling = s.root_ceiling
+        s.lost_ceiling = ceiling
         return MEMORY_LIMIT
     for full in range(roots):
         if power_is_free and s.limit[full] == 0:
             continue
-        corners = push(s, s.root_ceiling, 0.0, HUGE if goal.has_gee or goal.has_budget else 0.0)
+        corners = push(s, ceiling, 0.0, HUGE if goal.has_gee or goal.has_budget else 0.0)
         for k in range(users):
             corners[k], corners[users + k] = s.least[k], s.limit[k]
             if power_is_free and k < full:

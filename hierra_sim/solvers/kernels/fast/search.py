@@ -16,14 +16,16 @@ from ..job import (
 from ..machine.jit import kernel
 from ..machine.lanes import bits, count_lanes
 from ..machine.libc import now
-from .bound import bound, price_interference, trim
+from .bound import bound, price_interference
+from .curve import bound_in_logs
 from .linearise import find_multipliers
 from .narrow import narrow
 from .polish import explore, improve
 from .roots import begin
-from .split import split
+from .split import split, were_points
 from .stack import fill_lanes, open_ceiling, set_aside
 from .state import Search
+from .trim import trim
 
 
 def solve_fast(s: Search) -> int:
@@ -52,29 +54,45 @@ def solve_fast(s: Search) -> int:
 
 @kernel
 def _sweep(s: Search) -> int:
-    box = s.box
-    box.alive &= ~bits(box.ceiling < s.goal.level)
+    box, level = s.box, s.goal.level
+    box.alive &= ~bits(box.ceiling < level)
     fill_lanes(s)
     if not box.alive:
         return OPTIMAL if s.lost_ceiling == -math.inf else NODE_LIMIT
     if not _count_boxes(s):
         return NODE_LIMIT
-    narrow(s)
+    narrowings, ties, in_logs = _effort(s)
+    narrow(s, narrowings)
     if box.alive:
         price_interference(s)
         if s.constrained:
             find_multipliers(s)
-        bound(s)
+        bound(s, ties)
+    if box.alive and in_logs:
+        bound_in_logs(s)
     if box.alive:
         if not s.constrained:
             improve(s)
         trim(s)
+        if s.goal.level == level:
+            set_aside(s, were_points(s))
         if not split(s):
             return MEMORY_LIMIT
     s.sweeps += 1
-    if not s.constrained and s.sweeps > s.tune[21] and s.sweeps % (int(s.tune[22]) * (1 + s.sweeps // int(s.tune[23]))) == 0:
-        explore(s, int(s.tune[24]))
+    # A long search is worth a wider look now and then, and ever more rarely.
+    if not s.constrained and s.sweeps > 16 and s.sweeps % (8 + 8 * (s.sweeps // 200)) == 0:
+        explore(s, 10)
     return RUNNING
+
+
+@kernel
+def _effort(s: Search) -> tuple[int, int, bool]:
+    """Rounds of narrowing, rounds on λ, and whether to bound in logarithms: what pays in such a network."""
+    if s.users_clear >= 6 and s.sweeps >= 8 and not s.has_self_interference:
+        return 4, 0, True
+    if 3 * s.users_on <= s.model.users + 2:
+        return 1, 1 if s.model.users < 8 else 2, False
+    return 3, 1 if s.constrained or s.model.users >= 6 else 0, False
 
 
 @kernel

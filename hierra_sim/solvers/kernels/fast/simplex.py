@@ -71,7 +71,10 @@ def _read_row(t: Tableau, columns: int, row: Lanes) -> Lanes:
     """Sets `pivot_row`, and returns its variable. One that is above 1 becomes 1 - x, which is below 0."""
     leaving = value = lanes(0.0)
     for i in range(t.rows):
-        leaving, value = where(row == float(i), t.in_row[i], leaving), where(row == float(i), t.value[i], value)
+        leaving, value = (
+            where(row == float(i), t.in_row[i], leaving),
+            where(row == float(i), t.value[i], value),
+        )
     sign = where(value > 0.0, -1.0, 1.0)
     for j in range(columns):
         entry = lanes(0.0)
@@ -89,7 +92,11 @@ def _cheapest_column(t: Tableau, columns: int) -> tuple[Lanes, Lanes]:
         # Among equal ratios, the larger pivot wins.
         cost = t.cost[j] + 1e-100
         better = (entry > _LEAST_PIVOT) & (cost * pivot < least * entry)
-        column, pivot, least = where(better, float(j), column), where(better, entry, pivot), where(better, cost, least)
+        column, pivot, least = (
+            where(better, float(j), column),
+            where(better, entry, pivot),
+            where(better, cost, least),
+        )
     return column, pivot
 
 

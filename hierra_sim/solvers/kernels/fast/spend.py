@@ -6,17 +6,18 @@ from ..machine.lanes import Lanes, fmax, fmin, lanes, sqrt, where
 from .state import Search
 from .water import best_power, own_slope
 
+_BISECTIONS = 3
+
 
 @kernel
-def price_budget(s: Search, room: Lanes) -> None:
-    """`room` is the budget less the total at l."""
-    model, box, prices = s.model, s.box, s.prices
+def price_budget(s: Search) -> None:
+    model, box, prices, room = s.model, s.box, s.prices, s.prices.room
     low, high = _bracket(s, room)
-    for _ in range(int(s.tune[3])):
+    for _ in range(_BISECTIONS):
         nu = _between(low, high)
         spent = lanes(0.0)
         for k in range(model.users):
-            water, l, u = model.w[k] / (prices.z[k] + nu), box.l[k], box.u[k]
+            water, l, u = model.w[k] / (prices.harm[k] + nu), box.l[k], box.u[k]
             spent += fmax(l, fmin(u, best_power(model, k, water, box.L[k]))) - l
             spent += fmax(l, fmin(u, best_power(model, k, water, box.L[k] + box.D[k]))) - l
         too_cheap = spent > 2.0 * room
@@ -35,8 +36,8 @@ def _bracket(s: Search, room: Lanes) -> tuple[Lanes, Lanes]:
     model, box, prices = s.model, s.box, s.prices
     weights, wanted = 0.0, lanes(0.0)
     for k in range(model.users):
-        prices.nu_start[k] = own_slope(model, k, box.l[k], box.L[k]) - prices.z[k]
-        prices.nu_full[k] = own_slope(model, k, box.u[k], box.L[k] + box.D[k]) - prices.z[k]
+        prices.nu_start[k] = own_slope(model, k, box.l[k], box.L[k]) - prices.harm[k]
+        prices.nu_full[k] = own_slope(model, k, box.u[k], box.L[k] + box.D[k]) - prices.harm[k]
         weights, wanted = weights + model.w[k], wanted + box.d[k]
     low, high = lanes(0.0), fmin(lanes(HUGE), weights / room)
     for j in range(model.users):

@@ -1,12 +1,9 @@
 """The boxes that wait for a lane, last in first out. Each is its ceiling, its range of θ, l and u."""
 
-import math
-
 from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, lowest_lane, put
+from ..machine.lanes import lowest_lane, put
 from ..machine.structs import Doubles, after
-from .points import ALL
-from .state import Search
+from .state import ALL, Search
 
 CEILING, THETA_LOW, THETA_HIGH, CORNERS = range(4)
 
@@ -41,10 +38,10 @@ def fill_lanes(s: Search) -> None:
 @kernel
 def set_aside(s: Search, chosen: int) -> None:
     """Give boxes up undecided. The final bound will say so."""
-    for lane in range(WIDTH):
-        if chosen >> lane & 1:
-            s.lost_ceiling = max(s.lost_ceiling, s.box.ceiling[lane])
     s.box.alive &= ~chosen
+    while chosen:
+        s.lost_ceiling = max(s.lost_ceiling, s.box.ceiling[lowest_lane(chosen)])
+        chosen &= chosen - 1
 
 
 @kernel
@@ -54,4 +51,4 @@ def open_ceiling(s: Search) -> float:
     ceiling = s.lost_ceiling
     for index in range(s.stacked):
         ceiling = max(ceiling, s.job.boxes[index * s.job.box_size + CEILING])
-    return ceiling if ceiling == ceiling else math.inf
+    return ceiling

@@ -4,66 +4,106 @@ from typing import Annotated
 
 from ..goal import Goal
 from ..job import Job
-from ..machine.lanes import Lanes
+from ..machine.lanes import WIDTH, Lanes
 from ..machine.structs import LanesArray, Matrix, PerUser, PerUserLanes, Struct
 from ..model import Model
 
-# The linear programme's rows: three on the totals, then one floor for each user.
+# A set of lanes is an integer with one bit for each.
+ALL = (1 << WIDTH) - 1
+
+# The linear programme's constraints: three on the totals, then one floor for each user.
 THROUGHPUT_ROW, GEE_ROW, BUDGET_ROW, FLOOR_ROWS = range(4)
 PerRow = Annotated[LanesArray, lambda users: users + FLOOR_ROWS]
 Table = Annotated[LanesArray, lambda users: (users + FLOOR_ROWS) * (users + 1)]
 
 
 class Boxes(Struct):
-    # One bit for each lane that holds a box.
     alive: int
     l: PerUserLanes
     u: PerUserLanes
     # No allocation in the box reaches a higher level.
     ceiling: Lanes
-    # The marginal price of power at an optimum in the box is θ `Search.tariff`.
+    # At an optimum in the box, a watt of user k has the price θ tariff_k.
     theta_low: Lanes
     theta_high: Lanes
-    # d = u - l. Interference lies between L and L + D.
+    # As `narrow` leaves the box: d = u - l, and interference between L and L + D.
     d: PerUserLanes
     L: PerUserLanes
     D: PerUserLanes
-    # d before this sweep narrowed it.
+    # d when the sweep began.
     d_before: PerUserLanes
+    # The allocation in it that looks best.
+    hope: PerUserLanes
 
 
 class Slopes(Struct):
-    """Intervals over the box: h_i = -w_i dr_i/dI_i, and π_k = sum_i b_ik h_i."""
+    """Intervals over the box of h_i = -w_i dr_i/dI_i, and of π_k = sum_i b_ik h_i."""
 
     h_low: PerUserLanes
     h_high: PerUserLanes
     pi_low: PerUserLanes
     pi_high: PerUserLanes
-    # With the multipliers of the floors.
+    # `pi_high` with the multipliers of the floors.
     toll_high: PerUserLanes
 
 
 class Prices(Struct):
     """The multipliers of the priced bound, and what it found."""
 
-    # Of throughput, efficiency, budget, floors and interference.
+    # Of throughput, efficiency, the budget and the floors.
     alpha: Lanes
     beta: Lanes
     nu: Lanes
     kappa: PerUserLanes
+    # Of interference, and what they charge a watt of each user: a first guess, and the last.
+    secant: PerUserLanes
+    secant_harm: PerUserLanes
     lam: PerUserLanes
-    # A watt of user k costs z_k + nu: `cost` under the constraints, and `harm` to the other users.
-    cost: PerUserLanes
     harm: PerUserLanes
-    z: PerUserLanes
+    # What the constraints charge a watt, the budget aside.
+    cost: PerUserLanes
+    # At l: the priced constraints without R and the budget; the size of their terms; the budget left;
+    # the power drawn.
+    balance: Lanes
+    size: Lanes
+    room: Lanes
+    drawn: Lanes
     # Each user's best power under the least and the most interference.
     p_quiet: PerUserLanes
     p_loud: PerUserLanes
-    # Where these leave l and reach u, as nu falls.
+    # Where these leave l and reach u, as ν falls.
     nu_start: PerUserLanes
     nu_full: PerUserLanes
     # By how much the bound exceeds what the level needs.
     gap: Lanes
+
+
+class Curve(Struct):
+    """The bound in x = log(1 + (p - l) / offset) and τ = log(1 + (I - L) / base)."""
+
+    offset: PerUserLanes
+    base: PerUserLanes
+    # The ranges of x and τ, and their inverses.
+    width: PerUserLanes
+    height: PerUserLanes
+    per_width: PerUserLanes
+    per_height: PerUserLanes
+    # The weighted rate in the four corners.
+    quiet_l: PerUserLanes
+    quiet_u: PerUserLanes
+    loud_l: PerUserLanes
+    loud_u: PerUserLanes
+    # The tangent touches at p = l + step, where I = L + added.
+    step: PerUserLanes
+    added: PerUserLanes
+    # The weight of the envelope's plane through the loud corner at u.
+    blend: PerUserLanes
+    # The price of τ, that of interference at the tangent, and what it charges a watt of each user.
+    mu: PerUserLanes
+    lam: PerUserLanes
+    harm: PerUserLanes
+    # What each user's term gains from l to u.
+    lead: PerUserLanes
 
 
 class Tableau(Struct):
@@ -77,10 +117,10 @@ class Tableau(Struct):
     in_row: PerRow
     in_column: PerRow
     pivot_row: PerRow
-    # What building it scaled each constraint by, and each constraint's multiplier.
+    # What each constraint was scaled by, and its multiplier.
     scale: PerRow
     multiplier: PerRow
-    # R is about `at_l` + sum_k rise_k x_k, where p = l + d x.
+    # R is about at_l + sum_k rise_k x_k, where p = l + d x.
     at_l: Lanes
     rise: PerUserLanes
     x: PerUserLanes
@@ -93,17 +133,18 @@ class Points(Struct):
 
     p: PerUserLanes
     I: PerUserLanes
-    h: PerUserLanes
-    pi: PerUserLanes
-    slope: PerUserLanes
     R: Lanes
     spent: Lanes
     drawn: Lanes
-    # The throughput that a watt buys.
-    nu: Lanes
-    # The level reached, whether or not the point is feasible; and one bit for each that is.
+    # The level reached, whether or not the point is feasible; and the lanes that are.
     value: Lanes
     feasible: int
+    # For polishing: h, π, dR/dp, the throughput that a watt buys, and the least slope of a user who is on.
+    h: PerUserLanes
+    pi: PerUserLanes
+    slope: PerUserLanes
+    nu: Lanes
+    flattest: Lanes
 
 
 class Search(Struct):
@@ -113,33 +154,31 @@ class Search(Struct):
     box: Boxes
     slopes: Slopes
     prices: Prices
+    curve: Curve
     tableau: Tableau
     points: Points
-    # Where each box's bound is most hopeful.
-    hope: PerUserLanes
-    guess: PerUserLanes
-    harm0: PerUserLanes
-    retried: int
-    weight: float
 
     # Whether the goal has so many constraints that their multipliers take a linear programme.
     constrained: bool
-    # Whether θ can be bracketed.
+    # Whether one number θ prices power, so that it can be bracketed.
     has_theta: bool
     tariff: PerUser
     # The goal's price, raised by a trace, so that a search also ends where throughput and cost cancel.
     price: float
     # p_max, but 0 for users who are of no use.
     limit: PerUser
-    # The least powers that meet the floors, and the matrix that finding them takes.
+    mean_weight: float
+    has_self_interference: bool
+    # The least powers that meet the floors, their total, and the matrix that finding them takes.
     least: PerUser
     least_total: float
     system: Matrix
 
     stacked: int
-    # Of all allocations, and of boxes that could be neither decided nor kept.
-    root_ceiling: float
+    # Of boxes that could be neither decided nor kept.
     lost_ceiling: float
     sweeps: int
     random: int
-    tune: Annotated[__import__("hierra_sim.solvers.kernels.machine.structs").solvers.kernels.machine.structs.Doubles, lambda users: 32]
+    # How many users the best allocation switches on, and how many of them have an SINR above 1.
+    users_on: int
+    users_clear: int

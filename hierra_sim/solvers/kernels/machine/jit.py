@@ -1,111 +1,61 @@
-"""The one place for jit options, and for where compiled code is cached."""
+"""The one place for jit options.
 
-import fcntl
+numba would optimise each function and generate its machine code, and do so again inside every caller.
+A `kernel` is only translated, so that the entry point that uses it does this work once.
+"""
+
 import functools
-import hashlib
-import os
-import tempfile
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import Any, TypeVar
+import inspect
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
 
-import numba
-from numba.core import types
+from numba.core import codegen, compiler, registry, types
+from numba.extending import intrinsic
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Nothing that would reorder a sum or assume away NaN and inf: the rounding margins rely on IEEE rules.
-_OPTIONS: dict[str, Any] = {
+OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "error_model": "numpy",
     "no_cfunc_wrapper": True,
+    "no_rewrites": True,
     "_nrt": False,
 }
-_KERNELS = Path(__file__).parent.parent
-_compiling = threading.Lock()
+
+
+class _Unoptimised(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
 
 
 def kernel(function: F) -> F:
-    """A function that only other kernels call."""
-    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+    """A function that only other kernels call. It must not raise."""
+
+    def typer(typing: Any, *arguments: types.Type) -> Any:
+        translated = _translate(function, tuple(map(types.unliteral, arguments)))
+
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            context.add_linking_libs([translated.library])
+            return context.call_internal_no_propagate(builder, translated.fndesc, signature, values)[1]
+
+        return translated.signature, lower
+
+    typing = inspect.Parameter("typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
+    parameters = [typing, *inspect.signature(function).parameters.values()]
+    vars(typer)["__signature__"], typer.__name__ = inspect.Signature(parameters), function.__name__
+    return cast(F, intrinsic(typer))
 
 
 @functools.cache
-def compiled(function: Callable[[Any], int], argument: types.Type) -> Callable[[int], int]:
-    """`function`, callable from Python with a struct's address. It releases the GIL and is cached on disk."""
-    with _compiling:
-        folder = cache_folder()
-        dispatcher = numba.njit(function, nogil=True, **_OPTIONS)
-        if folder is None:
-            return dispatcher.compile(types.int64(argument))
-        # numba reads this setting once, when caching is switched on.
-        users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = users_setting  # type: ignore[attr-defined]
-        with _locked(folder / f"{function.__name__}.lock"):
-            return _load_or_compile(dispatcher, types.int64(argument))
-
-
-def _load_or_compile(dispatcher: Any, signature: Any) -> Callable[[int], int]:
-    try:
-        return dispatcher.compile(signature)
-    except numba.core.errors.NumbaError:
-        raise
-    except Exception:
-        # A cache file cut short, or no room to write one. Neither is worth a failed run.
-        with suppress(OSError):
-            dispatcher._cache.flush()
-        with suppress(OSError):
-            return dispatcher.compile(signature)
-        dispatcher._cache.disable()
-        return dispatcher.compile(signature)
-
-
-def cache_folder() -> Path | None:
-    """The first folder of ours that can be written, named after all kernel sources.
-
-    numba notices only a change to the entry point's own file, hence the name.
-    """
-    sources = [*sorted(_KERNELS.rglob("*.py")), _KERNELS.parent / "rows.py", _KERNELS.parents[1] / "status.py"]
-    digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
-    for root in _cache_roots():
-        folder = root / f"kernels-{digest}"
-        with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    return None
-
-
-def _cache_roots() -> Iterator[Path]:
-    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
-        yield Path(chosen)
-    yield _KERNELS / "__pycache__"
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
-    if home.is_absolute():
-        yield home / "hierra_sim"
-    with suppress(OSError):
-        private = Path(tempfile.gettempdir()) / f"hierra_sim-{os.getuid()}"
-        private.mkdir(mode=0o700, exist_ok=True)
-        # The cache holds code, so nobody else may be able to write it.
-        found = private.lstat()
-        if found.st_uid == os.getuid() and not found.st_mode & 0o077:
-            yield private
-
-
-@contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """One process fills the cache while the others wait, where the file system has locks."""
-    descriptor = None
-    with suppress(OSError):
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
-    try:
-        yield
-    finally:
-        if descriptor is not None:
-            os.close(descriptor)
+def _translate(function: Callable, arguments: tuple[types.Type, ...]) -> Any:
+    target = registry.cpu_target
+    flags = target.options.parse_as_flags(compiler.Flags(), {"nopython": True, **OPTIONS})
+    flags.no_compile = flags.no_cpython_wrapper = True
+    library = _Unoptimised(target.target_context.codegen(), function.__name__)
+    return compiler.compile_extra(
+        target.typing_context, target.target_context, function, arguments, None, flags, {}, library
+    )

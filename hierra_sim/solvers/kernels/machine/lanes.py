@@ -76,7 +76,12 @@ def _define(function: Callable, takes: types.Type, gives: types.Type, emit: Call
 
 for _name, _op in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     for _function in (getattr(operator, _name), getattr(operator, "i" + _name)):
-        _define(_function, lanes_type, lanes_type, lambda b, x, y, op=_op: getattr(b, op)(x, y, flags=["contract"]))
+        _define(
+            _function,
+            lanes_type,
+            lanes_type,
+            lambda b, x, y, op=_op: getattr(b, op)(x, y, flags=["contract"]),
+        )
 for _name, _op in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
     _define(getattr(operator, _name), lanes_type, mask_type, lambda b, x, y, op=_op: b.fcmp_ordered(op, x, y))
 for _function in (operator.and_, operator.iand):
@@ -124,7 +129,9 @@ def where(typing: Any, condition: Any, x: Any, y: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.select(
-            values[0], context.cast(builder, values[1], x, result), context.cast(builder, values[2], y, result)
+            values[0],
+            context.cast(builder, values[1], x, result),
+            context.cast(builder, values[2], y, result),
         )
 
     return result(condition, x, y), lower
@@ -165,7 +172,9 @@ def bits(typing: Any, mask: Any) -> Any:
 @primitive
 def mask_of(typing: Any, flags: Any) -> Any:
     """The inverse of `bits`."""
-    return mask_type(types.int64), lambda c, b, s, v: b.bitcast(b.trunc(v[0], ir.IntType(WIDTH)), mask_type.llvm)
+    return mask_type(types.int64), lambda c, b, s, v: b.bitcast(
+        b.trunc(v[0], ir.IntType(WIDTH)), mask_type.llvm
+    )
 
 
 @primitive

@@ -151,7 +151,9 @@ class _Fields(templates.AttributeTemplate):
 
 
 def _slot(context: Any, builder: Any, base: Any, offset: Any, kind: types.Type) -> Any:
-    return builder.bitcast(builder.gep(base, [offset], inbounds=True), context.get_data_type(kind).as_pointer())
+    return builder.bitcast(
+        builder.gep(base, [offset], inbounds=True), context.get_data_type(kind).as_pointer()
+    )
 
 
 def _tagged(builder: Any, access: Any, name: str) -> Any:
@@ -191,7 +193,9 @@ def _get_field(context: Any, builder: Any, pointer: _StructPointer, base: Any, n
 @lower_setattr_generic(_StructPointer)
 def _set_field(context: Any, builder: Any, signature: Any, values: Any, name: str) -> Any:
     slot, kind, tag = _field(context, builder, signature.args[0], values[0], name)
-    return _store(context, builder, slot, kind, tag, context.cast(builder, values[1], signature.args[1], kind))
+    return _store(
+        context, builder, slot, kind, tag, context.cast(builder, values[1], signature.args[1], kind)
+    )
 
 
 @type_callable(operator.getitem)
@@ -212,13 +216,17 @@ def _get_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 @lower_builtin(operator.setitem, _Pointer, types.int64, types.Any)
 def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     slot, kind, tag = _element(context, builder, signature.args[0], *values[:2])
-    return _store(context, builder, slot, kind, tag, context.cast(builder, values[2], signature.args[2], kind))
+    return _store(
+        context, builder, slot, kind, tag, context.cast(builder, values[2], signature.args[2], kind)
+    )
 
 
 @primitive
 def after(typing: Any, pointer: Any, count: Any) -> Any:
     """The pointer `count` elements further on."""
-    return pointer(pointer, types.int64), lambda c, b, s, v: b.bitcast(_element(c, b, pointer, *v)[0], _BYTE_POINTER)
+    return pointer(pointer, types.int64), lambda c, b, s, v: b.bitcast(
+        _element(c, b, pointer, *v)[0], _BYTE_POINTER
+    )
 
 
 @primitive
@@ -227,7 +235,9 @@ def load_lanes(typing: Any, doubles: Any, start: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         slot, _, tag = _element(context, builder, doubles, *values)
-        return _tagged(builder, builder.load(builder.bitcast(slot, lanes_type.llvm.as_pointer()), align=8), tag)
+        return _tagged(
+            builder, builder.load(builder.bitcast(slot, lanes_type.llvm.as_pointer()), align=8), tag
+        )
 
     return lanes_type(doubles, types.int64), lower
 
@@ -236,7 +246,11 @@ def load_lanes(typing: Any, doubles: Any, start: Any) -> Any:
 def store_lanes(typing: Any, doubles: Any, start: Any, x: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         slot, _, tag = _element(context, builder, doubles, *values[:2])
-        _tagged(builder, builder.store(values[2], builder.bitcast(slot, values[2].type.as_pointer()), align=8), tag)
+        _tagged(
+            builder,
+            builder.store(values[2], builder.bitcast(slot, values[2].type.as_pointer()), align=8),
+            tag,
+        )
         return context.get_dummy_value()
 
     return types.none(doubles, types.int64, lanes_type), lower

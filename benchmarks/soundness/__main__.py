@@ -1,0 +1,38 @@
+"""Try to fool the fast search with random networks. Exits with 1 if that works."""
+
+import argparse
+import sys
+
+from .campaign import Tally, run
+from .variants import VARIANTS, run_variant
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.soundness", description=__doc__)
+    parser.add_argument("--networks", type=int, default=300_000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--scip", type=int, default=200, help="how many of the networks SCIP also gets")
+    parser.add_argument("--steps", type=int, default=60, help="of the local search from each start")
+    parser.add_argument("--variant", choices=VARIANTS, help="change one line of the search first")
+    options = vars(parser.parse_args())
+    if variant := options.pop("variant"):
+        finished = run_variant(variant, [f"--{name}={value}" for name, value in options.items()])
+        print(finished.stdout + finished.stderr, end="")
+        return finished.returncode
+    tally = run(options["networks"], options["seed"], options["scip"], options["steps"])
+    _show(tally)
+    return 1 if tally.faults else 0
+
+
+def _show(tally: Tally) -> None:
+    print(
+        f"{tally.networks:,} networks, {tally.solves.total():,} solves, {tally.infeasible:,} of them infeasible"
+    )
+    for name, count in tally.solves.items():
+        print(f"  {name:28} {count:>9,} solves, at most {tally.most_boxes[name]:,} boxes")
+    for rival, count in tally.feasible.items():
+        print(f"  {rival:28} {count:>9,} feasible, {tally.close[rival]:,} within 0.1 % of the answer")
+    print(*tally.faults[:20], f"{len(tally.faults):,} faults", sep="\n")
+
+
+sys.exit(main())

@@ -1,0 +1,57 @@
+"""Other ways of finding good allocations. Only their powers count, and those are judged in plain numpy."""
+
+import numpy as np
+
+from .. import scip
+from .questions import Question
+
+PAPER_BOXES = 1000
+
+
+def local_search(
+    question: Question, starts: list[np.ndarray], rng: np.random.Generator, steps: int
+) -> np.ndarray:
+    """A random search from each start, with steps that adapt. It first mends constraints, then climbs."""
+    limit = question.net.p_max
+    power = np.nan_to_num(np.array(starts))
+    value, missed = question.judge(power)
+    stride = np.full(value.shape, 0.3)
+    for _ in range(steps):
+        moves = rng.standard_normal(power.shape) * (rng.random(power.shape) < 0.6)
+        trial = power * np.exp(stride[..., None] * moves)
+        jump = rng.random(power.shape)
+        trial = np.minimum(np.where(jump < 0.08, limit * jump**2 * 200, trial * (jump < 0.95)), limit)
+        trial_value, trial_missed = question.judge(trial)
+        better = (trial_missed < missed) | ((trial_missed == missed) & (trial_value > value))
+        power = np.where(better[..., None], trial, power)
+        value, missed = np.where(better, trial_value, value), np.where(better, trial_missed, missed)
+        stride = np.minimum(stride * np.where(better, 2.0, 0.8), 3.0)
+    return power
+
+
+def by_scip(question: Question, chosen: np.ndarray, seconds: float) -> np.ndarray:
+    """SCIP's allocations for the chosen networks, and NaN for the others."""
+    power = np.full(question.net.p_max.shape, np.nan)
+    for n in chosen:
+
+        def own(values: dict, n: int = n) -> dict:
+            return {name: value[n] if np.ndim(value) else value for name, value in values.items()}
+
+        # A little inside, as SCIP's points may miss a constraint by 1e-6.
+        keep = {
+            name: needed + 1e-5 * abs(needed)
+            for name, needed in own(question.keep).items()
+            if needed > -np.inf
+        }
+        pair = question.weighted_sum and tuple(weight[n] for weight in question.weighted_sum)
+        try:
+            found = scip.solve(
+                question.net[n], scip.Problem(own(question.seek), keep, pair), 1e-5, seconds=seconds
+            )
+        except Exception as error:
+            # Its linear solver gives up on some of these networks.
+            if "SCIP" not in str(error):
+                raise
+        else:
+            power[n] = np.nan if found.power is None else found.power
+    return power

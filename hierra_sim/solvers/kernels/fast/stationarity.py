@@ -1,0 +1,86 @@
+"""Narrow a box to the allocations at which no user gains by a small move."""
+
+from ..goal import FINEST, HUGE, ROUNDING
+from ..machine.jit import kernel
+from ..machine.lanes import Lanes, fmax, fmin, lanes, mask_of, where
+from ..model import multiply
+from .state import ALL, Search
+
+
+@kernel
+def bound_slopes(s: Search) -> None:
+    model, box, slopes = s.model, s.box, s.slopes
+    for i in range(model.users):
+        a, own, l, u = model.a[i], model.s[i], box.l[i], box.u[i]
+        L, U = box.L[i], box.L[i] + box.D[i]
+        slopes.h_high[i] = model.w[i] * a * u / ((L + own * l) * (L + (a + own) * u))
+        slopes.h_low[i] = model.w[i] * a * l / ((U + own * u) * (U + (a + own) * l))
+    multiply(model, model.caused, slopes.h_low, 0.0, slopes.pi_low)
+    multiply(model, model.caused, slopes.h_high, 0.0, slopes.pi_high)
+    if s.goal.has_floors:
+        # The multiplier of a floor that may be active adds to h, and has no known limit.
+        for i in range(model.users):
+            if s.goal.f_high[i] > 0:
+                slopes.h_high[i] = where(box.l[i] > _floor_reach(s, i), slopes.h_high[i], HUGE)
+        multiply(model, model.caused, slopes.h_high, 0.0, slopes.toll_high)
+
+
+@kernel
+def _floor_reach(s: Search, k: int) -> Lanes:
+    """Above this power, user k's floor is slack."""
+    return s.goal.f_high[k] * (s.box.L[k] + s.box.D[k])
+
+
+@kernel
+def _own_weights(s: Search, k: int) -> tuple[Lanes, Lanes]:
+    """w_k dr_k/dp_k = v / (I_k / (a_k + s_k) + p_k), for a v between these two."""
+    model, box = s.model, s.box
+    low, high = lanes(model.w[k] * (1 - ROUNDING)), lanes(model.w[k] * (1 + ROUNDING))
+    if model.s[k] > 0:
+        share, L, U = model.a[k] * model.reach[k], box.L[k], box.L[k] + box.D[k]
+        return low * share * L / (L + model.s[k] * box.u[k]), high * share * U / (U + model.s[k] * box.l[k])
+    return low, high
+
+
+@kernel
+def bracket_theta(s: Search) -> None:
+    """A user who is on has a slope of at least the price, and one below full power of at most the price."""
+    model, box, slopes = s.model, s.box, s.slopes
+    toll_high = slopes.toll_high if s.goal.has_floors else slopes.pi_high
+    low, high = box.theta_low, box.theta_high
+    gain_low = gain_high = paid_low = paid_high = lanes(0.0)
+    none_full = mask_of(ALL)
+    for k in range(model.users):
+        l, u, tariff = box.l[k], box.u[k], s.tariff[k]
+        if s.limit[k] > 0:
+            v_low, v_high = _own_weights(s, k)
+            steepest = v_high / (box.L[k] * model.reach[k] + l) - slopes.pi_low[k]
+            flattest = v_low / ((box.L[k] + box.D[k]) * model.reach[k] + u) - toll_high[k]
+            high = where(l > _floor_reach(s, k), fmin(high, steepest * (1.0 / tariff)), high)
+            low = where(u < s.limit[k], fmax(low, flattest * (1.0 / tariff)), low)
+            none_full &= u < s.limit[k]
+        gain_low, gain_high = gain_low + slopes.h_low[k], gain_high + slopes.h_high[k]
+        paid_low, paid_high = paid_low + tariff * l, paid_high + tariff * u
+    # Scaling all powers gains sum h and costs θ tariff.p.
+    if s.goal.has_budget:
+        # A budget with a price is spent.
+        paid_low = fmax(paid_low, s.goal.budget * (1 - 2 * FINEST) - box.ceiling * s.goal.budget_step)
+    high = fmin(high, gain_high * (1 + ROUNDING) / paid_low)
+    paid_high = fmin(paid_high, s.goal.allowed_power)
+    box.theta_low = where(none_full, fmax(low, gain_low * (1 - ROUNDING) / paid_high), low)
+    box.theta_high = high
+
+
+@kernel
+def fill_water(s: Search) -> None:
+    """An optimum is a water-filling point."""
+    model, box, slopes = s.model, s.box, s.slopes
+    toll_high = slopes.toll_high if s.goal.has_floors else slopes.pi_high
+    for k in range(model.users):
+        v_low, v_high = _own_weights(s, k)
+        cheapest = s.price + box.theta_low * s.tariff[k] + slopes.pi_low[k]
+        dearest = s.price + box.theta_high * s.tariff[k] + toll_high[k]
+        highest = v_high / cheapest - box.L[k] * model.reach[k]
+        lowest = v_low / dearest - (box.L[k] + box.D[k]) * model.reach[k]
+        box.u[k] = fmin(box.u[k], fmax(highest, _floor_reach(s, k)))
+        box.l[k] = fmax(box.l[k], fmin(lowest, s.limit[k]))
