@@ -63,8 +63,8 @@ class Network:
         shape, users = _batch_shape(gain, arrays), gain.shape[-1]
         _check_snr(gain, arrays)
         for name, array in arrays.items():
-            vars(self)[name] = np.broadcast_to(array, (*shape, users) if name in PER_USER else shape)
-        vars(self).update(gain=np.broadcast_to(gain, (*shape, users, users)), shape=shape, users=users)
+            vars(self)[name] = _spread(array, (*shape, users) if name in PER_USER else shape)
+        vars(self).update(gain=_spread(gain, (*shape, users, users)), shape=shape, users=users)
 
     def __repr__(self) -> str:
         return f"Network(users={self.users}, shape={self.shape})"
@@ -109,6 +109,15 @@ class Network:
         within_budget = (power >= 0) & (power <= self.p_max * (1 + FEASIBILITY_SLACK))
         rate = self.rate(np.where(within_budget, power, 0.0))
         return (within_budget & (rate >= self.min_rate * (1 - FEASIBILITY_SLACK))).all(axis=-1)
+
+
+def _spread(array: Floats, shape: tuple[int, ...]) -> Floats:
+    """`np.broadcast_to`, which alone would take longer than a small solve."""
+    if array.shape == shape:
+        return array
+    if array.ndim:
+        return np.broadcast_to(array, shape)
+    return np.ndarray(shape, buffer=array, strides=(0,) * len(shape))
 
 
 def _checked_gain(gain: ArrayLike) -> Floats:

@@ -11,11 +11,11 @@ from .engine import solve
 from .goals import SEEKING
 from .options import Settings, SolverOptions, options_from
 from .problems import (
-    Profile,
     Stage,
     checked_stages,
     is_published,
     per_network,
+    profile_goal,
     solve_for,
     solve_stages,
     weighted_sum_goal,
@@ -92,7 +92,7 @@ def utility_profile(
     (one weight for each user) to weights. An array alone stands for {"rates": array}.
     """
     options = _options(net, settings, False)
-    return solution_from(solve(net, Profile.checked(weights, net.shape, net.users).goal(net), options))
+    return solution_from(solve(net, profile_goal(weights, net), options))
 
 
 def _options(net: Any, settings: Settings, published: bool) -> SolverOptions:
@@ -108,5 +108,6 @@ def _options(net: Any, settings: Settings, published: bool) -> SolverOptions:
 
 
 def _in_stages(net: Network, stages: tuple[Stage, ...], options: SolverOptions) -> Solution:
-    after = solve_stages(net, stages, options, {})
-    return solution_from(after[-1], tuple(map(solution_from, after)))
+    after = tuple(map(solution_from, solve_stages(net, stages, options, {})))
+    last = after[-1]
+    return Solution(last.power, last.rate, last.value, last.bound, last.status, last.nodes, after)

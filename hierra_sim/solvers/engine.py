@@ -1,5 +1,6 @@
 """Run a kernel over a batch, in slices and on threads. The only caller of the kernels, and so of numba."""
 
+import ctypes
 import math
 import threading
 from collections.abc import Iterator
@@ -25,6 +26,8 @@ _KERNELS = {
     **dict.fromkeys(BASELINES, ("heuristics", "solve_heuristically", "Heuristic")),
 }
 _CHUNKS_PER_THREAD = 32
+# Bytes. A network's rows are kept for its next solve, unless that would double a large batch.
+_MOST_REMEMBERED = 2**26
 _network_rows: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
 
 
@@ -129,7 +132,10 @@ def _run_on_threads(engines: list[Engine], count: int) -> None:
 
 def _rows_of(net: Network) -> Floats:
     table = _network_rows.get(net)
-    if table is None:
+    if table is None and not net.shape:
+        parts = [net.bandwidth, net.p_static, *(getattr(net, name) for name in PER_USER), net.gain]
+        table = _network_rows[net] = np.concatenate(parts, axis=None)
+    elif table is None:
         users = net.users
         table = np.empty((*net.shape, rows.NETWORK_HEAD + (rows.GAIN + users) * users))
         table[..., rows.BANDWIDTH], table[..., rows.P_STATIC] = net.bandwidth, net.p_static
@@ -137,16 +143,17 @@ def _rows_of(net: Network) -> Floats:
         for block, name in enumerate(PER_USER):
             blocks[..., block, :] = getattr(net, name)
         blocks[..., rows.GAIN :, :] = net.gain
-        if not net.shape:
+        if table.nbytes <= _MOST_REMEMBERED:
             _network_rows[net] = table
     return table
 
 
 def _spread(table: Floats, shape: tuple[int, ...]) -> Floats:
     if table.shape[:-1] != shape:
-        table = np.broadcast_to(table, (*shape, table.shape[-1]))
+        return np.broadcast_to(table, (*shape, table.shape[-1])).copy()
     return np.ascontiguousarray(table)
 
 
 def _address(array: Floats) -> int:
-    return array.ctypes.data
+    # Five times as fast as `array.ctypes.data`.
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]

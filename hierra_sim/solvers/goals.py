@@ -32,14 +32,16 @@ class Goal(NamedTuple):
         """With a share of this objective's best value as a constraint."""
         if objective != "power":
             return self._replace(**{"floor" if objective == "fairness" else objective: factor * best})
+        if isinstance(factor, float):
+            return self._replace(budget=best / factor if factor else math.inf)
         with np.errstate(all="ignore"):
             return self._replace(budget=np.where(factor > 0, np.divide(best, factor), math.inf))
 
     def table(self, users: int) -> Floats:
         """Its rows, in the shape that the fields broadcast to."""
         *head, steps = self
-        if all(isinstance(field, float) for field in self):
-            return np.array(head + [steps] * users)
+        if set(map(type, head)) == {float} and (type(steps) is float or steps.shape == (users,)):
+            return np.array(head + ([steps] * users if type(steps) is float else steps.tolist()))
         shape = np.broadcast_shapes(*map(np.shape, head), np.shape(steps)[:-1])
         table = np.empty((*shape, rows.GOAL_HEAD + users))
         for column, field in enumerate(head):

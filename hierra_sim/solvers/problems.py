@@ -2,7 +2,6 @@
 
 import difflib
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -45,7 +44,9 @@ def solve_stages(
     kept, after = Goal(), [firsts[objective]]
     for stage in stages[1:]:
         before = after[-1]
-        kept = kept.keeping(objective, before[..., rows.VALUE][()], factor)
+        kept = kept.keeping(
+            objective, before[..., rows.VALUE] if before.ndim > 1 else before.item(rows.VALUE), factor
+        )
         objective, factor = stage
         start = before[..., rows.RESULT_HEAD : rows.RESULT_HEAD + net.users]
         results = solve_for(net, objective, kept.seeking(objective), options, start)
@@ -89,7 +90,7 @@ def checked_objective(name: Any, known: tuple[str, ...]) -> str:
 
 def per_network(name: str, value: Any, shape: tuple[int, ...], most: float = np.inf) -> Any:
     """A float, or an array that broadcasts against the batch."""
-    if isinstance(value, float) and 0 <= value <= most and value < np.inf:
+    if (isinstance(value, float) or type(value) is int) and 0 <= value <= most and value < 1e308:
         return float(value)
     array = checked_array(name, value, most=most)
     _check_shape(name, array.shape, shape)
@@ -98,16 +99,18 @@ def per_network(name: str, value: Any, shape: tuple[int, ...], most: float = np.
 
 def _check_shape(name: str, given: tuple[int, ...], shape: tuple[int, ...]) -> None:
     try:
-        np.broadcast_shapes(given, shape)
+        if given and given != shape:
+            np.broadcast_shapes(given, shape)
     except ValueError:
         raise InputError(f"{name} has shape {given}, which does not broadcast against {shape}") from None
 
 
 def weighted_sum_goal(throughput_weight: Any, power_weight: Any, shape: tuple[int, ...] = ()) -> Goal:
     gain = per_network("throughput_weight", throughput_weight, shape)
-    cost = per_network("power_weight", power_weight, np.broadcast_shapes(shape, np.shape(gain)))
+    cost = per_network("power_weight", power_weight, shape)
     if isinstance(gain, float) and gain > 0:
         return Goal(throughput_step=1 / gain, price=cost / gain)
+    _check_shape("power_weight", np.shape(cost), np.shape(gain))
     if np.any(gain + cost == 0):
         raise InputError("throughput_weight and power_weight are both 0; one must be positive")
     counts = np.greater(gain, 0)
@@ -120,34 +123,25 @@ def weighted_sum_goal(throughput_weight: Any, power_weight: Any, shape: tuple[in
     )
 
 
-@dataclass(frozen=True)
-class Profile:
-    """The direction of a utility profile. `rates` has fairness folded in."""
-
-    throughput: Any
-    gee: Any
-    power: Any
-    rates: Any
-
-    @classmethod
-    def checked(cls, weights: Any, shape: tuple[int, ...], users: int) -> "Profile":
-        given = dict(weights) if isinstance(weights, Mapping) else {"rates": weights}
-        for name in given:
-            checked_objective(name, (*OBJECTIVES, "rates"))
-        rates = checked_array("the weights of 'rates'", given.get("rates", 0.0))
-        if rates.shape[-1:] not in ((), (1,), (users,)):
+def profile_goal(weights: Any, net: Network) -> Goal:
+    given = weights if isinstance(weights, Mapping) else {"rates": weights}
+    for name in given:
+        checked_objective(name, (*OBJECTIVES, "rates"))
+    throughput, gee, fairness, power = (
+        per_network(f"the weight of {name!r}", given.get(name, 0.0), net.shape) for name in OBJECTIVES
+    )
+    steps = fairness if isinstance(fairness, float) else fairness[..., None]
+    if "rates" in given:
+        rates = checked_array("the weights of 'rates'", given["rates"])
+        if rates.shape[-1:] not in ((), (1,), (net.users,)):
             raise InputError(
-                f"the weights of 'rates' must be one for each of {users} users, got {rates.shape}"
+                f"the weights of 'rates' must be one for each of {net.users} users, got {rates.shape}"
             )
-        _check_shape("the weights of 'rates'", rates.shape, (*shape, users))
-        throughput, gee, fairness, power = (
-            per_network(f"the weight of {name!r}", given.get(name, 0.0), shape) for name in OBJECTIVES
-        )
-        rates = np.maximum(rates, np.asarray(fairness)[..., None])
-        if np.any(throughput + gee + power + rates.max(axis=-1) == 0):
-            raise InputError("a utility profile needs at least one positive weight")
-        return cls(throughput, gee, power, rates)
-
-    def goal(self, net: Network) -> Goal:
-        budget = np.where(np.greater(self.power, 0), net.p_max.sum(axis=-1), np.inf)
-        return Goal(0.0, self.throughput, 0.0, 0.0, self.gee, budget, self.power, 0.0, self.rates)
+        _check_shape("the weights of 'rates'", rates.shape, (*net.shape, net.users))
+        steps = np.maximum(np.atleast_1d(rates), steps)
+        fairness = steps.max(axis=-1)
+    if not np.asarray(throughput + gee + fairness + power).all():
+        raise InputError("a utility profile needs at least one positive weight")
+    # Without a weight on power, there is no budget.
+    budget = np.where(power > 0, net.p_max.sum(axis=-1), np.inf)
+    return Goal(0.0, throughput, 0.0, 0.0, gee, budget if budget.ndim else float(budget), power, 0.0, steps)

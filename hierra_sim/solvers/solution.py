@@ -12,7 +12,7 @@ from . import rows
 _NAMES = np.array(STATUS_NAMES)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Solution:
     """Every field has the batch's shape in front. With no feasible allocation at hand, its numbers are NaN."""
 
@@ -30,11 +30,11 @@ class Solution:
     stages: tuple["Solution", ...] = ()
 
 
-def solution_from(results: Floats, stages: tuple[Solution, ...] = ()) -> Solution:
+def solution_from(results: Floats) -> Solution:
     middle = (results.shape[-1] + rows.RESULT_HEAD) // 2
     power, rate = results[..., rows.RESULT_HEAD : middle], results[..., middle:]
     if results.ndim == 1:
         value, bound, status, nodes = results[: rows.SECONDS].tolist()
-        return Solution(power, rate, value, bound, STATUS_NAMES[int(status)], int(nodes), stages)
+        return Solution(power, rate, value, bound, STATUS_NAMES[int(status)], int(nodes))
     value, bound, status, nodes = np.moveaxis(results[..., : rows.SECONDS], -1, 0)
-    return Solution(power, rate, value, bound, _NAMES[status.astype(int)], nodes.astype(np.int64), stages)
+    return Solution(power, rate, value, bound, _NAMES[status.astype(int)], nodes.astype(np.int64))

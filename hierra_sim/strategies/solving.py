@@ -13,7 +13,7 @@ from ..solvers import rows
 from ..solvers.engine import solve
 from ..solvers.goals import SEEKING
 from ..solvers.options import SolverOptions
-from ..solvers.problems import Profile, solve_for, solve_stages, weighted_sum_goal
+from ..solvers.problems import profile_goal, solve_for, solve_stages, weighted_sum_goal
 from ..status import Status
 from .custom import WrongAnswer, checked_answer
 from .strategy import Strategy
@@ -24,6 +24,7 @@ class Outcome:
     """In the batch's shape. `errors` gives the cause for each index whose status is `error`."""
 
     power: Floats
+    rate: Floats
     bound: Floats
     status: np.ndarray
     nodes: np.ndarray
@@ -62,7 +63,7 @@ def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dic
     elif strategy.kind == "weighted_sum":
         results = solve(net, weighted_sum_goal(*strategy.weights.values()), options)
     elif strategy.kind == "profile":
-        results = solve(net, Profile.checked(strategy.weights, net.shape, net.users).goal(net), options)
+        results = solve(net, profile_goal(strategy.weights, net), options)
     elif strategy.throughput > 0 or strategy.total_power < math.inf:
         goal = SEEKING[strategy.objective]
         goal = goal._replace(throughput=strategy.throughput, budget=min(goal.budget, strategy.total_power))
@@ -71,6 +72,7 @@ def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dic
         results = solve_stages(net, strategy.stages, options, firsts)[-1]
     return Outcome(
         results[..., rows.RESULT_HEAD : rows.RESULT_HEAD + net.users].copy(),
+        results[..., rows.RESULT_HEAD + net.users :].copy(),
         results[..., rows.BOUND].copy(),
         results[..., rows.STATUS].astype(np.int8),
         results[..., rows.NODES].astype(np.int64),
@@ -81,6 +83,7 @@ def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dic
 def _call(algorithm: Callable, net: Network) -> Outcome:
     """One network at a time, so that a failure marks one instance."""
     outcome = Outcome(
+        np.full((*net.shape, net.users), math.nan),
         np.full((*net.shape, net.users), math.nan),
         np.full(net.shape, math.nan),
         np.full(net.shape, Status.HEURISTIC, np.int8),
@@ -99,4 +102,5 @@ def _call(algorithm: Callable, net: Network) -> Outcome:
         except (Exception, SystemExit) as error:
             cause = str(error) if isinstance(error, WrongAnswer) else f"{type(error).__name__}: {error}"
             outcome.status[index], outcome.errors[index] = Status.ERROR, cause[:500]
+    outcome.rate = net.rate(outcome.power)
     return outcome

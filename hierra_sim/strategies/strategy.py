@@ -10,7 +10,7 @@ import numpy as np
 from ..checks import Floats
 from ..errors import InputError
 from ..network import FEASIBILITY_SLACK, Network
-from ..solvers.problems import Profile, Stage, is_published
+from ..solvers.problems import Stage, is_published, profile_goal
 
 # Its 2^K patterns take a few minutes at this size.
 MOST_BINARY_USERS = 32
@@ -67,7 +67,7 @@ class Strategy:
             )
         if self.kind == "profile":
             try:
-                Profile.checked(self.weights, (), users)
+                profile_goal(self.weights, Network(np.eye(users), 1.0))
             except InputError as error:
                 raise InputError(f"strategy {self.label!r}: {error}") from None
         constrained = self.total_power < math.inf or (self.throughput > 0 and not self.minimises)

@@ -6,6 +6,7 @@ from ..machine.lanes import bits, fmax, fmin, lanes
 from ..model import multiply
 from .state import Search
 from .stationarity import bound_slopes, bracket_theta, fill_water
+from .twins import order_twins
 
 
 @kernel
@@ -35,6 +36,8 @@ def narrow(s: Search, rounds: int) -> None:
 @kernel
 def _measure(s: Search) -> None:
     model, box = s.model, s.box
+    if s.has_twins:
+        order_twins(s)
     room = lanes(s.goal.allowed_power)
     if s.goal.has_budget:
         for k in range(model.users):

@@ -13,6 +13,7 @@ from .points import offer_one
 from .polish import explore, polish
 from .stack import CORNERS, push
 from .state import Search
+from .twins import find_twins
 
 
 @kernel
@@ -22,6 +23,7 @@ def begin(s: Search) -> int:
     job.box_size, job.heap_size = CORNERS + 2 * s.model.users, 0
     s.sweeps = s.random = s.users_on = s.users_clear = 0
     _classify(s)
+    find_twins(s)
     if job.has_starts:
         offer_one(s, start_of(job))
     ceiling = _meet_floors(s)

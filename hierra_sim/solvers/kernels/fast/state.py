@@ -168,6 +168,9 @@ class Search(Struct):
     # p_max, but 0 for users who are of no use.
     limit: PerUser
     mean_weight: float
+    # The last earlier user who could trade places with user k, or -1.
+    twin: PerUser
+    has_twins: bool
     has_self_interference: bool
     # The least powers that meet the floors, their total, and the matrix that finding them takes.
     least: PerUser

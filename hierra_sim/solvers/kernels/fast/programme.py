@@ -1,0 +1,119 @@
+"""The goal's constraints over one box, as a linear programme in x = (p - l) / d and the level."""
+
+from ..goal import ROUNDING, TINY
+from ..machine.jit import kernel
+from ..machine.lanes import Lanes, fmax, fmin, lanes, mask_of, where
+from ..machine.structs import LanesArray, after
+from .simplex import solve
+from .state import ALL, BUDGET_ROW, FLOOR_ROWS, GEE_ROW, THROUGHPUT_ROW, Search
+
+# Constraints are eased by more than the bound's margin. Else a box that just meets one could get
+# multipliers that prove it infeasible, which the bound would not accept.
+_EASED = ROUNDING
+
+
+@kernel
+def solve_model(s: Search, chosen: int) -> int:
+    """Find the highest level in the model. Puts its point on trial, and returns the lanes that have one."""
+    box, t, users = s.box, s.tableau, s.model.users
+    moving = _eliminate_level(s)
+    t.rows = 0
+    for c in range(FLOOR_ROWS + users):
+        if _applies(s, c) and (moving > 1 or _step(s, c) == 0):
+            _add_row(s, c)
+    solved = solve(t, users, FLOOR_ROWS + users, chosen)
+    for k in range(users):
+        s.points.p[k] = where(t.x[k] < 1.0, fmin(box.u[k], box.l[k] + box.d[k] * t.x[k]), box.u[k])
+    return solved
+
+
+@kernel
+def _eliminate_level(s: Search) -> int:
+    """Express it through the constraint that limits it most, as a looser one would drown it in rounding.
+
+    Returns how many constraints move with the level.
+    """
+    t, users, row = s.tableau, s.model.users, s.tableau.pivot_row
+    moving, tightest = 0, lanes(0.0)
+    for c in range(FLOOR_ROWS + users):
+        t.scale[c] = lanes(0.0)
+        if _step(s, c) > 0:
+            value, step = _write(s, c, row)
+            scale, most = 1.0 / step, value
+            for k in range(users):
+                most += fmax(lanes(0.0), row[k])
+            leads = (most * scale < tightest) | mask_of(0 if moving else ALL)
+            tightest, t.excess = where(leads, most * scale, tightest), where(leads, value * scale, t.excess)
+            for k in range(users):
+                t.cost[k] = where(leads, 0.0 - row[k] * scale, t.cost[k])
+            t.in_column[users], t.scale[c] = where(leads, float(c), t.in_column[users]), scale
+            moving += 1
+    t.cost[users] = lanes(1.0)
+    return moving
+
+
+@kernel
+def _add_row(s: Search, c: int) -> None:
+    """Scaled to a range of about 1; and empty in the lanes where it stands for the level."""
+    t, users = s.tableau, s.model.users
+    row, leads = after(t.entry, t.rows * (users + 1)), t.in_column[users] == float(c)
+    value, step = _write(s, c, row)
+    span = lanes(TINY)
+    for k in range(users):
+        row[k] += step * t.cost[k]
+        span += fmax(row[k], 0.0 - row[k])
+    row[users], value = step, value - step * t.excess
+    scale = where(leads, 0.0, 1.0 / fmax(span, 1e-3 * fmax(value, 0.0 - value)))
+    for k in range(users + 1):
+        row[k] *= scale
+    t.value[t.rows], t.in_row[t.rows], t.scale[c] = (
+        value * scale,
+        lanes(float(c)),
+        where(leads, t.scale[c], scale),
+    )
+    t.rows += 1
+
+
+@kernel
+def _applies(s: Search, c: int) -> bool:
+    goal = s.goal
+    if c >= FLOOR_ROWS:
+        return goal.floor[c - FLOOR_ROWS] + goal.floor_step[c - FLOOR_ROWS] > 0
+    return goal.has_throughput if c == THROUGHPUT_ROW else goal.has_gee if c == GEE_ROW else goal.has_budget
+
+
+@kernel
+def _step(s: Search, c: int) -> float:
+    """How fast constraint c tightens with the level; a floor not at all while its minimum rate is higher."""
+    goal, k = s.goal, c - FLOOR_ROWS
+    if k >= 0:
+        return goal.floor_step[k] if goal.level * goal.floor_step[k] >= goal.floor[k] * (1 - 1e-9) else 0.0
+    return (
+        goal.throughput_step if c == THROUGHPUT_ROW else goal.gee_step if c == GEE_ROW else goal.budget_step
+    )
+
+
+@kernel
+def _write(s: Search, c: int, row: LanesArray) -> tuple[Lanes, Lanes]:
+    """Constraint c as value + row.x >= step (t - level). Returns value and step."""
+    model, goal, box, t = s.model, s.goal, s.box, s.tableau
+    step = lanes(_step(s, c))
+    if c >= FLOOR_ROWS:
+        i = c - FLOOR_ROWS
+        f = goal.f_low[i]
+        for k in range(model.users):
+            row[k] = -f * model.heard[i * model.stride + k] * box.d[k]
+        row[i] = box.d[i]
+        growth = (1 + f * model.s[i]) * (1 + f * (model.a[i] + model.s[i])) / model.a[i]
+        return box.l[i] - f * (1 - _EASED) * box.L[i], step * growth * (box.L[i] + 0.5 * box.D[i])
+    share = 0.0 if c == BUDGET_ROW else 1.0
+    needed = goal.needed_gee * model.p_static if c == GEE_ROW else goal.needed_throughput
+    value, drawn = t.at_l - needed if share else lanes(goal.allowed_power), lanes(model.p_static)
+    for k in range(model.users):
+        per_watt = 1.0 if c == BUDGET_ROW else goal.needed_gee * model.mu[k] if c == GEE_ROW else s.price
+        row[k] = share * t.rise[k] - per_watt * box.d[k]
+        value -= per_watt * box.l[k]
+        drawn += model.mu[k] * (box.l[k] + 0.5 * box.d[k])
+    if _step(s, c) == 0:
+        value += _EASED * (goal.allowed_power if c == BUDGET_ROW else t.at_l - value)
+    return value, step * drawn if c == GEE_ROW else step

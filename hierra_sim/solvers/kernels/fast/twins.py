@@ -1,0 +1,41 @@
+"""Users who could trade places. Some optimum has their powers in falling order, so only those are searched."""
+
+from ..machine.jit import kernel
+from ..machine.lanes import fmax, fmin
+from .state import Search
+
+
+@kernel
+def find_twins(s: Search) -> None:
+    s.has_twins = False
+    for k in range(s.model.users):
+        j = k - 1
+        while j >= 0 and not (s.model.a[j] == s.model.a[k] and _are_alike(s, j, k)):
+            j -= 1
+        s.twin[k] = j
+        s.has_twins |= j >= 0
+
+
+@kernel
+def _are_alike(s: Search, j: int, k: int) -> bool:
+    model, goal, stride = s.model, s.goal, s.model.stride
+    for own in (model.s, model.w, model.p_max, model.mu, goal.floor, goal.floor_step):
+        if own[j] != own[k]:
+            return False
+    for i in range(model.users):
+        swapped = k if i == j else j if i == k else i
+        for matrix in (model.heard, model.caused):
+            if matrix[j * stride + i] != matrix[k * stride + swapped]:
+                return False
+    return True
+
+
+@kernel
+def order_twins(s: Search) -> None:
+    box, users = s.box, s.model.users
+    for k in range(users):
+        if s.twin[k] >= 0:
+            box.u[k] = fmin(box.u[k], box.u[int(s.twin[k])])
+    for k in range(users - 1, -1, -1):
+        if s.twin[k] >= 0:
+            box.l[int(s.twin[k])] = fmax(box.l[int(s.twin[k])], box.l[k])
