@@ -74,6 +74,8 @@ def measure_solving(workers: int, *keys: str) -> Solving:
             hs.run(*keys, store=store, client=pool.client)
         cpu = time.process_time() - cpu
         tasks = [part for task in stream.data for part in task["startstops"] if part["action"] == "compute"]
+        # The first only loads the kernels.
+        tasks = sorted(tasks, key=lambda task: task["start"])[1:]
         sizes = [path.stat().st_size for path in store.rglob("*") if path.is_file()]
         return Solving(
             span=max(task["stop"] for task in tasks) - min(task["start"] for task in tasks),
@@ -116,18 +118,13 @@ def print_growth(sizes: dict[int, Size]) -> None:
     table(head, [[f"{count:,}", *(cell(size, name) for name in names)] for count, size in sizes.items()])
 
 
-def print_workers(sizes: dict[int, Size], solving: dict[int, tuple[Solving, Solving]]) -> None:
+def print_workers(sizes: dict[int, Size], solving: dict[str, list[Solving]]) -> None:
+    rows = {f"{n:,}": [f"{size.run_on_one_worker / size.run:.2f}", "", ""] for n, size in sizes.items()}
+    for name, (one, two) in solving.items():
+        share = two.in_kernels / (2 * two.span)
+        rows.setdefault(name, [""])[1:] = f"{one.span / two.span:.2f}", f"{100 * share:.0f} %"
     head = ["realizations", "speed-up, whole command", "speed-up, solving", "worker time in kernels"]
-    rows = [
-        [
-            f"{count:,}",
-            f"{sizes[count].run_on_one_worker / sizes[count].run:.2f}",
-            f"{one.span / two.span:.2f}",
-            f"{100 * two.in_kernels / (2 * two.span):.0f} %",
-        ]
-        for count, (one, two) in solving.items()
-    ]
-    table(head, rows)
+    table(head, [[name, *row] for name, row in rows.items()])
 
 
 def print_costs(realizations: int, study: Solving, empty: Solving, report_seconds: float) -> None:
@@ -165,14 +162,15 @@ def main() -> None:
     warm_caches()
     sizes = {count: measure_commands(count, args.repeats if count <= 10_000 else 1) for count in counts}
     print_growth(sizes)
+    studies = {f"{count:,}": [f"realizations={count}"] for count in counts[:2]}
+    studies["400, of 9 cells"] = ["realizations=400", "scenario.cells=9"]
     solving = {
-        count: (measure_solving(1, f"realizations={count}"), measure_solving(2, f"realizations={count}"))
-        for count in counts
+        name: [measure_solving(workers, *keys) for workers in (1, 2)] for name, keys in studies.items()
     }
     print_workers(sizes, solving)
     empty = measure_solving(2, f"realizations={EMPTY_TILES}", "task.realizations=1", "power_dbm=-20")
     report = (sizes[counts[-1]].report - sizes[counts[0]].report) / (counts[-1] - counts[0])
-    print_costs(counts[-1], solving[counts[-1]][1], empty, report)
+    print_costs(counts[1], solving[f"{counts[1]:,}"][1], empty, report)
 
 
 if __name__ == "__main__":

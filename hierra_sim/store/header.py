@@ -31,7 +31,7 @@ def find_header(files: Files, *, copies: bool = False) -> Header | None:
     try:
         names = set(files.names())
         if ROOT in names:
-            header = _parse(files.url, files.read(ROOT) or b"")
+            header = _parse(files.url, files.read(ROOT) or b"", has_ledger=LEDGER in names)
             if LEDGER not in names and not copies:
                 raise InputError(
                     f"{files.url} is a copy without {LEDGER}/: it can be reported on, but no more"
@@ -58,13 +58,15 @@ def _is_half_created(files: Files, names: set[str]) -> bool:
     return True
 
 
-def _parse(url: str, content: bytes) -> Header:
+def _parse(url: str, content: bytes, has_ledger: bool) -> Header:
     try:
         root = json.loads(content)
         attributes = root["attributes"]
         ours = attributes["generator"] == GENERATOR
     except (ValueError, KeyError, TypeError):
         ours = False
+    if not ours and has_ledger:
+        raise InputError(f"{url}/{ROOT}, which says what the store holds, is damaged or has been replaced")
     if not ours:
         raise _foreign(url)
     if attributes.get("format_version") != FORMAT_VERSION:

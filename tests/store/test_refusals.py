@@ -64,6 +64,11 @@ def test_results_that_have_lost_their_header_are_not_taken_for_a_new_store(store
     refused(store, "has lost its zarr.json", "seed=1")
 
 
+def test_a_truncated_header_is_called_damaged(store):
+    (store / "zarr.json").write_bytes((store / "zarr.json").read_bytes()[:500])
+    refused(store, "is damaged")
+
+
 def test_an_empty_folder_becomes_a_store(client, small_store, tmp_path):
     assert_same_results(hs.run(*SMALL, store=tmp_path, client=client), small_store)
 
