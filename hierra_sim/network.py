@@ -1,6 +1,7 @@
 """An interference network, or a batch of them: validation, rates and efficiency."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -103,12 +104,12 @@ class Network:
         """Throughput over consumed power, in bit/J."""
         return self.throughput(power) / ((self.mu * np.asarray(power)).sum(axis=-1) + self.p_static)
 
-    def is_feasible(self, power: ArrayLike) -> np.ndarray:
+    def is_feasible(self, power: ArrayLike) -> Any:
         """Whether `power` keeps the budgets and minimum rates, up to a relative 1e-9."""
         power = np.asarray(power, dtype=float)
         within_budget = (power >= 0) & (power <= self.p_max * (1 + FEASIBILITY_SLACK))
         rate = self.rate(np.where(within_budget, power, 0.0))
-        return (within_budget & (rate >= self.min_rate * (1 - FEASIBILITY_SLACK))).all(axis=-1)
+        return np.all(within_budget & (rate >= self.min_rate * (1 - FEASIBILITY_SLACK)), axis=-1)
 
 
 def _spread(array: Floats, shape: tuple[int, ...]) -> Floats:

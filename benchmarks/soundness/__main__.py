@@ -25,9 +25,7 @@ def main() -> int:
 
 
 def _show(tally: Tally) -> None:
-    print(
-        f"{tally.networks:,} networks, {tally.solves.total():,} solves, {tally.infeasible:,} of them infeasible"
-    )
+    print(f"{tally.networks:,} networks, {tally.solves.total():,} solves, {tally.infeasible:,} infeasible")
     for name, count in tally.solves.items():
         print(f"  {name:28} {count:>9,} solves, at most {tally.most_boxes[name]:,} boxes")
     for rival, count in tally.feasible.items():

@@ -14,7 +14,7 @@ from .rivals import PAPER_BOXES, by_scip, local_search
 
 BATCH = 500
 # A search that needs more has not ended.
-MOST_BOXES = 2_000_000
+MOST_BOXES = 200_000_000
 # The share by which an answer may miss a constraint. The documented slack, and numpy's own rounding.
 SLACK = 1e-12
 

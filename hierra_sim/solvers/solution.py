@@ -14,7 +14,7 @@ _NAMES = np.array(STATUS_NAMES)
 
 @dataclass(eq=False, slots=True)
 class Solution:
-    """Every field has the batch's shape in front. With no feasible allocation at hand, its numbers are NaN."""
+    """Every field has the batch's shape in front. With no feasible allocation, its numbers are NaN."""
 
     # In W and bit/s, for each user.
     power: Floats

@@ -25,7 +25,8 @@ class WrongAnswer(Exception):
 def import_algorithm(name: str) -> Callable:
     try:
         algorithm = pkgutil.resolve_name(name)
-    except (Exception, SystemExit) as error:
+    except (Exception, SystemExit) as failure:
+        error = failure
         try:
             # resolve_name takes a module that fails to import for a missing attribute.
             __import__(name.rpartition(".")[0])

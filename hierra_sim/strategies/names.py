@@ -73,7 +73,8 @@ def _imported(name: str) -> Strategy:
         close = difflib.get_close_matches(name.lower().split(":")[0], _NAMES, 1)
         hint = f" Did you mean {close[0]}?" if close else ""
         raise InputError(
-            f"unknown strategy {name!r}; choose from {', '.join(_NAMES)}, or name your own as module.function.{hint}"
+            f"unknown strategy {name!r}; choose from {', '.join(_NAMES)}, "
+            f"or name your own as module.function.{hint}"
         )
     algorithm = import_algorithm(name)
     return Strategy(name, "custom", algorithm=algorithm, digest=digest_of(algorithm))

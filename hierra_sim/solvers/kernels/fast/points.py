@@ -56,11 +56,11 @@ def _evaluate(s: Search) -> None:
     if goal.throughput_step > 0:
         value = fmin(value, (R - goal.price * spent) / goal.throughput_step)
     else:
-        feasible &= bits(R >= goal.throughput * (1 - SLACK))
+        feasible &= bits(goal.throughput * (1 - SLACK) <= R)
     if goal.gee_step > 0:
         value = fmin(value, R / (drawn * goal.gee_step))
     else:
-        feasible &= bits(R >= goal.gee * (1 - SLACK) * drawn)
+        feasible &= bits(goal.gee * (1 - SLACK) * drawn <= R)
     if goal.budget_step > 0:
         value = fmin(value, (goal.budget - spent) / goal.budget_step)
     else:

@@ -101,7 +101,7 @@ def _ceiling(s: Search) -> float:
 
 @kernel
 def _stack_roots(s: Search, ceiling: float) -> int:
-    """One box; or, where scaling all powers up cannot hurt, one for each user who may be first at full power."""
+    """One box; or, where scaling all powers up cannot hurt, one for each first user at full power."""
     goal, users = s.goal, s.model.users
     power_is_free = not (goal.has_gee or goal.has_budget or goal.price > 0 or goal.floors_move)
     roots = users if power_is_free else 1

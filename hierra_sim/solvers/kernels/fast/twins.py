@@ -1,4 +1,4 @@
-"""Users who could trade places. Some optimum has their powers in falling order, so only those are searched."""
+"""Users who could trade places. Some optimum has their powers in falling order, so no other is searched."""
 
 from ..machine.jit import kernel
 from ..machine.lanes import fmax, fmin

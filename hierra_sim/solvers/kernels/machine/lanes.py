@@ -6,7 +6,7 @@ takes plain floats, so a formula is written once.
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
@@ -16,8 +16,12 @@ WIDTH = 8
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
 
 
-class Lanes(Any):
-    """Annotates a value with one double for each lane. `x[lane]` reads one."""
+if TYPE_CHECKING:
+    Lanes = Any
+else:
+
+    class Lanes:
+        """Annotates a value with one double for each lane. `x[lane]` reads one."""
 
 
 class _VectorType(types.Type):

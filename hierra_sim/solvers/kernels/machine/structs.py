@@ -146,7 +146,7 @@ def _from_address(kind: types.Type, address: Any, c: Any) -> NativeValue:
 class _Fields(templates.AttributeTemplate):
     key = _StructPointer
 
-    def generic_resolve(self, pointer: _StructPointer, name: str) -> types.Type | None:
+    def generic_resolve(self, pointer: _StructPointer, name: str) -> types.Type | None:  # type: ignore[override]
         return _fields(pointer.struct).get(name, (None,))[0]
 
 
