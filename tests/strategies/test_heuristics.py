@@ -1,0 +1,115 @@
+"""The baselines against plain numpy, and users' own algorithms."""
+
+import functools
+import itertools
+
+import numpy as np
+import pytest
+
+import hierra_sim as hs
+from hierra_sim.status import Status
+from hierra_sim.strategies import SolverOptions, parse_strategies, solve_strategies
+
+
+def networks(users, **more):
+    rng = np.random.default_rng(users)
+    gain = rng.exponential(size=(30, users, users)) * 50
+    return hs.Network(gain, rng.uniform(0.5, 1, users), weights=rng.uniform(0.5, 2, users), **more)
+
+
+def run(name, net):
+    return solve_strategies(parse_strategies([name], []), net, SolverOptions())[0]
+
+
+@pytest.mark.parametrize("users", [1, 2, 3, 7])
+def test_binary_is_the_best_pattern(users):
+    net = networks(users, min_rate=0.4 * np.eye(users)[0], self_interference=1.0)
+    power = np.array(list(itertools.product([0, 1], repeat=users)))[:, None] * net.p_max
+    best = np.where(net.is_feasible(power), net.throughput(power), -np.inf).max(axis=0)
+    outcome, found = run("binary", net), np.isfinite(best)
+    assert net.throughput(outcome.power)[found] == pytest.approx(best[found], rel=1e-12)
+    np.testing.assert_array_equal(outcome.status, np.where(found, Status.HEURISTIC, Status.INFEASIBLE))
+    assert np.isnan(outcome.bound).all()
+
+
+def test_full_power_fails_where_it_misses_a_minimum_rate():
+    net = networks(3, min_rate=0.2)
+    outcome, feasible = run("full_power", net), net.is_feasible(net.p_max)
+    assert 0 < feasible.sum() < 30
+    np.testing.assert_array_equal(outcome.power, np.where(feasible[:, None], net.p_max, np.nan))
+    np.testing.assert_array_equal(outcome.status, np.where(feasible, Status.HEURISTIC, Status.INFEASIBLE))
+
+
+def test_wmmse_follows_the_textbook_iteration():
+    net = networks(5)
+    outcome = run("wmmse", net)
+    for n in range(30):
+        gain, v = net.gain[n], np.sqrt(net.p_max[n])
+        h = np.sqrt(np.diag(gain))
+        for _ in range(outcome.nodes[n] - 1):
+            u = h * v / (1 + gain @ v**2)
+            w = net.weights[n] / (1 - u * h * v)
+            v = np.minimum(w * u * h / (gain.T @ (w * u**2)), np.sqrt(net.p_max[n]))
+        assert outcome.power[n] == pytest.approx(v**2, rel=1e-8, abs=1e-14)
+    throughput = net.throughput(outcome.power)
+    assert (net.throughput(net.p_max) < throughput).all()
+    assert (throughput <= hs.max_throughput(net).bound).all()
+
+
+@pytest.mark.parametrize(
+    ("answer", "cause"),
+    [
+        (lambda net: 1 / 0, "ZeroDivisionError"),
+        (lambda net: None, "it returned None"),
+        (lambda net: net.p_max * 1j, "not real powers"),
+        (lambda net: net.p_max[:2], r"shape (2,)"),
+        (lambda net: net.p_max * 1.001, "infeasible: power[0]"),
+        (lambda net: -net.p_max, "infeasible: power[0]"),
+        (lambda net: net.p_max * np.nan, "infeasible: power[0] = nan"),
+        (lambda net: net.p_max * [1, 0, 1], "infeasible: rate[1] = 0"),
+    ],
+)
+def test_a_wrong_answer_marks_its_instance_alone(answer, cause):
+    net = networks(3, min_rate=1e-6)
+    outcome = run(lambda one: answer(one) if one.gain[0, 0] == net.gain[4, 0, 0] else one.p_max, net)
+    assert list(outcome.errors) == [(4,)]
+    assert cause in outcome.errors[4,]
+    np.testing.assert_array_equal(
+        outcome.status, np.where(np.arange(30) == 4, Status.ERROR, Status.HEURISTIC)
+    )
+    assert np.isnan(outcome.power[4]).all()
+
+
+def test_full_power_in_float32_counts_as_full_power():
+    net = hs.Network(np.eye(2), 0.2)
+    assert run(lambda net: net.p_max.astype(np.float32)[None], net).power.tolist() == [0.2, 0.2]
+
+
+def test_a_function_never_takes_a_built_in_or_used_label():
+    def tp(net):
+        return net.p_max
+
+    strategies = parse_strategies([tp, "tp", lambda net: 0, lambda net: 1, functools.partial(tp)], [])
+    assert [strategy.label for strategy in strategies] == ["own_tp", "tp", "lambda", "lambda_2", "own_tp_2"]
+
+
+def test_the_fingerprint_follows_code_and_data():
+    source = """
+import numpy as np
+TABLE = np.array([1.0, 2.0])
+def helper(x): return x * 0.5
+class Model:
+    def __init__(self): self.scale = 3
+    def __call__(self, x): return x / self.scale
+MODEL = Model()
+def allocate(net, share=0.25): return MODEL(helper(net.p_max)) * TABLE[0] * share
+"""
+
+    def fingerprint(text):
+        names = {"__name__": "mine"}
+        exec(text, names)
+        return parse_strategies([names["allocate"]], [])[0].fingerprint
+
+    assert fingerprint(source) == fingerprint("# A comment.\nUNUSED = 1\n" + source)
+    edits = [("2.0", "2.5"), ("0.5", "0.6"), ("= 3", "= 4"), ("x / self", "x * self"), ("0.25", "0.3")]
+    assert len({fingerprint(source), *(fingerprint(source.replace(*edit)) for edit in edits)}) == 6
