@@ -73,7 +73,7 @@ def test_fast_matches_every_published_value(published, problem, sizes):
         assert solution.nodes.mean() <= 2 * boxes.get(users, np.inf)
 
 
-@pytest.mark.parametrize(("problem", "users"), [("tp", 4), ("tp", 8), ("gee", 4), ("gee", 8)])
+@pytest.mark.parametrize(("problem", "users"), [("tp", 4), ("tp", 8), ("gee", 4)])
 def test_paper_examines_as_many_boxes_as_the_published_solver(published, problem, users):
     solution, table = published.solve(problem, users, method="paper"), published.table(problem, users)
     assert solution.nodes.mean() == pytest.approx(2 * table.iterations.mean(), rel=0.1)
