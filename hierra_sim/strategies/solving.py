@@ -29,6 +29,8 @@ class Outcome:
     status: np.ndarray
     nodes: np.ndarray
     seconds: Floats
+    # The most bytes that the open boxes took.
+    memory: Floats
     errors: dict[tuple[int, ...], str] = field(default_factory=dict)
 
 
@@ -77,6 +79,7 @@ def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dic
         results[..., rows.STATUS].astype(np.int8),
         results[..., rows.NODES].astype(np.int64),
         results[..., rows.SECONDS].copy(),
+        results[..., rows.MEMORY].copy(),
     )
 
 
@@ -88,6 +91,7 @@ def _call(algorithm: Callable, net: Network) -> Outcome:
         np.full(net.shape, math.nan),
         np.full(net.shape, Status.HEURISTIC, np.int8),
         np.zeros(net.shape, np.int64),
+        np.zeros(net.shape),
         np.zeros(net.shape),
     )
     for index in np.ndindex(net.shape):

@@ -52,6 +52,7 @@ def _classify(s: Search) -> None:
     s.mean_weight, s.has_self_interference = 0.0, False
     for k in range(model.users):
         s.tariff[k] = 1.0 if goal.has_budget else model.mu[k]
+        s.per_tariff[k] = 1.0 / s.tariff[k]
         is_useful = model.w[k] * model.a[k] + goal.floor[k] + goal.floor_step[k] > 0
         s.limit[k] = model.p_max[k] if is_useful else 0.0
         s.mean_weight += model.w[k] / model.users

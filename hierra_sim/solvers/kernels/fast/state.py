@@ -163,6 +163,7 @@ class Search(Struct):
     # Whether one number θ prices power, so that it can be bracketed.
     has_theta: bool
     tariff: PerUser
+    per_tariff: PerUser
     # The goal's price, raised by a trace, so that a search also ends where throughput and cost cancel.
     price: float
     # p_max, but 0 for users who are of no use.

@@ -56,8 +56,8 @@ def bracket_theta(s: Search) -> None:
             v_low, v_high = _own_weights(s, k)
             steepest = v_high / (box.L[k] * model.reach[k] + l) - slopes.pi_low[k]
             flattest = v_low / ((box.L[k] + box.D[k]) * model.reach[k] + u) - toll_high[k]
-            high = where(l > _floor_reach(s, k), fmin(high, steepest * (1.0 / tariff)), high)
-            low = where(u < s.limit[k], fmax(low, flattest * (1.0 / tariff)), low)
+            high = where(l > _floor_reach(s, k), fmin(high, steepest * s.per_tariff[k]), high)
+            low = where(u < s.limit[k], fmax(low, flattest * s.per_tariff[k]), low)
             none_full &= u < s.limit[k]
         gain_low, gain_high = gain_low + slopes.h_low[k], gain_high + slopes.h_high[k]
         paid_low, paid_high = paid_low + tariff * l, paid_high + tariff * u

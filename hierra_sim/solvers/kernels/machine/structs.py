@@ -12,7 +12,7 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
 from numba.core.typing import templates
 from numba.extending import NativeValue, lower_builtin, models, register_model, type_callable, unbox
@@ -254,3 +254,19 @@ def store_lanes(typing: Any, doubles: Any, start: Any, x: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(doubles, types.int64, lanes_type), lower
+
+
+@primitive
+def prefetch(typing: Any, doubles: Any, index: Any) -> Any:
+    """Ask for a cache line. The address need not be valid."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        int32 = ir.IntType(32)
+        address = builder.gep(values[0], [builder.mul(values[1], values[1].type(8))])
+        shape = ir.FunctionType(ir.VoidType(), [_BYTE_POINTER, int32, int32, int32])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        # For reading, to keep, as data.
+        builder.call(function, [address, int32(0), int32(3), int32(1)])
+        return context.get_dummy_value()
+
+    return types.none(doubles, types.int64), lower

@@ -5,8 +5,9 @@ import math
 from ..goal import ROUNDING
 from ..job import make_room
 from ..machine.jit import kernel
-from ..machine.structs import Doubles
+from ..machine.structs import Doubles, prefetch
 from .corners import Baseline, keep, store, take, throughput
+from .heap import pop, rise
 
 
 @kernel
@@ -19,7 +20,10 @@ def begin_mmp(s: Baseline) -> None:
 
 @kernel
 def step_mmp(s: Baseline) -> None:
-    k = take(s, _pop(s))
+    k = take(s, pop(s.job.heap, s.count - 1))
+    # Most likely the next box.
+    prefetch(s.job.boxes, int(s.job.heap[1]) * s.job.box_size)
+    prefetch(s.job.boxes, int(s.job.heap[1]) * s.job.box_size + s.job.box_size - 1)
     middle, top = 0.5 * (s.l[k] + s.u[k]), s.u[k]
     s.u[k] = middle
     _examine(s)
@@ -52,37 +56,7 @@ def _examine(s: Baseline) -> None:
     bound = _objective(s, s.u, s.l)
     if bound > s.goal.level or (bound == s.goal.level and s.goal.best == -math.inf):
         if make_room(s.job, s.count + 1):
-            _push(s, bound, store(s, s.l, s.u))
+            slot = store(s, s.l, s.u)
+            rise(s.job.heap, s.count - 1, bound, float(slot))
         else:
             s.lost = max(s.lost, bound)
-
-
-@kernel
-def _push(s: Baseline, bound: float, slot: int) -> None:
-    _rise(s.job.heap, s.count - 1, bound, float(slot))
-
-
-@kernel
-def _rise(heap: Doubles, place: int, bound: float, slot: float) -> None:
-    """The heap holds pairs of bound and slot, with the largest bound first."""
-    while place > 0:
-        parent = (place - 1) >> 1
-        if heap[2 * parent] >= bound:
-            break
-        heap[2 * place], heap[2 * place + 1] = heap[2 * parent], heap[2 * parent + 1]
-        place = parent
-    heap[2 * place], heap[2 * place + 1] = bound, slot
-
-
-@kernel
-def _pop(s: Baseline) -> int:
-    """The hole sinks to a leaf first, which takes no branch that a CPU could mispredict."""
-    heap, last = s.job.heap, s.count - 1
-    best, place, child = int(heap[1]), 0, 1
-    while child < last:
-        child += heap[2 * child + 2] > heap[2 * child]
-        heap[2 * place], heap[2 * place + 1] = heap[2 * child], heap[2 * child + 1]
-        place, child = child, 2 * child + 1
-    if place != last:
-        _rise(heap, place, heap[2 * last], heap[2 * last + 1])
-    return best
