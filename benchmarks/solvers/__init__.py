@@ -1,0 +1,1 @@
+"""`fast`, `paper` and SCIP side by side: `python -m benchmarks.solvers`."""
