@@ -18,7 +18,7 @@ CALLEE = "from .machine.jit import kernel\n@kernel\ndef step(x): return x + {}\n
 ENTRY = "from .toy_callee import step\ndef entry(x): return step(x)\n"
 CALL = """
 import numba
-from hierra_sim.solvers.kernels.machine.jit import compiled
+from hierra_sim.solvers.kernels.machine.cache import compiled
 from hierra_sim.solvers.kernels.toy_entry import entry
 with numba.core.event.install_recorder("numba:compile") as compiles:
     print(compiled(entry, numba.int64)(40), "compiled" if compiles.buffer else "loaded")
