@@ -36,8 +36,7 @@ class Goal(Struct):
     has_budget: bool
     has_floors: bool
     floors_move: bool
-    # The least SINR that passes for `floor`.
-    least_sinr: PerUser
+    floor_sinr: PerUser
 
     # -inf while there is no allocation.
     best: float
@@ -67,7 +66,7 @@ def load_goal(goal: Goal, row: Doubles) -> None:
     for k in range(model.users):
         goal.floor[k] = max(model.min_rate[k], row[rows.FLOOR] / model.unit)
         goal.floor_step[k] = row[rows.GOAL_HEAD + k] / model.unit
-        goal.least_sinr[k] = math.expm1(goal.floor[k]) * (1 - SLACK) if goal.floor[k] > 0 else 0.0
+        goal.floor_sinr[k] = math.expm1(goal.floor[k]) if goal.floor[k] > 0 else 0.0
         goal.f_low[k] = goal.f_high[k] = 0.0
         goal.has_floors |= goal.floor[k] + goal.floor_step[k] > 0
         goal.floors_move |= goal.floor_step[k] > 0

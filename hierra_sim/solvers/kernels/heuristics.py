@@ -3,7 +3,7 @@
 import math
 
 from ...status import Status
-from .goal import Goal
+from .goal import SLACK, Goal
 from .job import INFEASIBLE, RUNNING, SLICE_SECONDS, TIME_LIMIT, Job, close_instance, open_instance
 from .machine.jit import kernel
 from .machine.lanes import WIDTH, bits, lanes, mask_of, where
@@ -67,7 +67,7 @@ def _evaluate(s: Heuristic) -> int:
     for k in range(model.users):
         signal, disturbance = model.a[k] * s.p[k], s.I[k] + model.s[k] * s.p[k]
         R += model.w[k] * log1p_ratio(signal, disturbance)
-        feasible &= bits(signal >= s.goal.least_sinr[k] * disturbance)
+        feasible &= bits(signal >= s.goal.floor_sinr[k] * (1 - SLACK) * disturbance)
     for lane in range(WIDTH):
         s.R[lane] = R[lane]
     return feasible

@@ -12,9 +12,9 @@ _CORRECTIONS = 2
 
 
 @kernel
-def find_multipliers(s: Search) -> None:
-    """Needs `price_interference`. May also find a better allocation."""
-    model, goal, box, prices, t = s.model, s.goal, s.box, s.prices, s.tableau
+def linearise(s: Search) -> None:
+    """A linear model of R over each box. Needs `price_interference`."""
+    model, box, prices, t = s.model, s.box, s.prices, s.tableau
     t.at_l = lanes(0.0)
     for k in range(model.users):
         a, own, l = model.a[k], model.s[k], box.l[k]
@@ -22,6 +22,16 @@ def find_multipliers(s: Search) -> None:
         I = box.L[k] + 0.2 * box.D[k]
         chord = log1p_ratio(a * I * box.d[k], (I + (a + own) * l) * (I + own * box.u[k]))
         t.rise[k] = model.w[k] * chord - prices.secant_harm[k] * box.d[k]
+
+
+@kernel
+def find_multipliers(s: Search) -> None:
+    """Needs `price_interference`. May also find a better allocation."""
+    model, goal, box, prices = s.model, s.goal, s.box, s.prices
+    # By more than the bound's margin. Else a box that just meets a constraint could get multipliers that
+    # prove it infeasible, which the bound would not accept.
+    s.tableau.eased = ROUNDING
+    linearise(s)
     solved = solve_model(s, box.alive)
     prices.alpha, prices.beta = _multiplier(s, THROUGHPUT_ROW), _multiplier(s, GEE_ROW)
     prices.nu = _multiplier(s, BUDGET_ROW)

@@ -15,7 +15,7 @@ from .state import ALL, Search
 def offer(s: Search, chosen: int) -> bool:
     """Evaluate `points.p`. True if one of the `chosen` lanes became the best allocation."""
     goal, points = s.goal, s.points
-    _evaluate(s)
+    evaluate(s, SLACK)
     better = chosen & points.feasible & bits(points.value > goal.best)
     if not better:
         return False
@@ -40,7 +40,8 @@ def offer_one(s: Search, power: Doubles) -> bool:
 
 
 @kernel
-def _evaluate(s: Search) -> None:
+def evaluate(s: Search, slack: float) -> None:
+    """A point counts as feasible if it misses no fixed constraint by more than this share."""
     model, goal, points = s.model, s.goal, s.points
     multiply(model, model.heard, points.p, 1.0, points.I)
     R, spent, drawn, value, feasible = lanes(0.0), lanes(0.0), lanes(model.p_static), lanes(math.inf), ALL
@@ -50,19 +51,19 @@ def _evaluate(s: Search) -> None:
         rate = log1p_ratio(signal, disturbance)
         R, spent, drawn = R + model.w[k] * rate, spent + p, drawn + model.mu[k] * p
         if goal.has_floors:
-            feasible &= bits(signal >= goal.least_sinr[k] * disturbance)
+            feasible &= bits(signal >= goal.floor_sinr[k] * (1 - slack) * disturbance)
             if goal.floor_step[k] > 0:
                 value = fmin(value, rate / goal.floor_step[k])
     if goal.throughput_step > 0:
         value = fmin(value, (R - goal.price * spent) / goal.throughput_step)
     else:
-        feasible &= bits(goal.throughput * (1 - SLACK) <= R)
+        feasible &= bits(goal.throughput * (1 - slack) <= R)
     if goal.gee_step > 0:
         value = fmin(value, R / (drawn * goal.gee_step))
     else:
-        feasible &= bits(goal.gee * (1 - SLACK) * drawn <= R)
+        feasible &= bits(goal.gee * (1 - slack) * drawn <= R)
     if goal.budget_step > 0:
         value = fmin(value, (goal.budget - spent) / goal.budget_step)
     else:
-        feasible &= bits(spent <= goal.budget * (1 + SLACK))
+        feasible &= bits(spent <= goal.budget * (1 + slack))
     points.R, points.spent, points.drawn, points.value, points.feasible = R, spent, drawn, value, feasible

@@ -1,15 +1,11 @@
 """The goal's constraints over one box, as a linear programme in x = (p - l) / d and the level."""
 
-from ..goal import ROUNDING, TINY
+from ..goal import TINY
 from ..machine.jit import kernel
 from ..machine.lanes import Lanes, fmax, fmin, lanes, mask_of, where
 from ..machine.structs import LanesArray, after
 from .simplex import solve
 from .state import ALL, BUDGET_ROW, FLOOR_ROWS, GEE_ROW, THROUGHPUT_ROW, Search
-
-# Constraints are eased by more than the bound's margin. Else a box that just meets one could get
-# multipliers that prove it infeasible, which the bound would not accept.
-_EASED = ROUNDING
 
 
 @kernel
@@ -105,7 +101,7 @@ def _write(s: Search, c: int, row: LanesArray) -> tuple[Lanes, Lanes]:
             row[k] = -f * model.heard[i * model.stride + k] * box.d[k]
         row[i] = box.d[i]
         growth = (1 + f * model.s[i]) * (1 + f * (model.a[i] + model.s[i])) / model.a[i]
-        return box.l[i] - f * (1 - _EASED) * box.L[i], step * growth * (box.L[i] + 0.5 * box.D[i])
+        return box.l[i] - f * (1 - s.tableau.eased) * box.L[i], step * growth * (box.L[i] + 0.5 * box.D[i])
     share = 0.0 if c == BUDGET_ROW else 1.0
     needed = goal.needed_gee * model.p_static if c == GEE_ROW else goal.needed_throughput
     value, drawn = t.at_l - needed if share else lanes(goal.allowed_power), lanes(model.p_static)
@@ -115,5 +111,5 @@ def _write(s: Search, c: int, row: LanesArray) -> tuple[Lanes, Lanes]:
         value -= per_watt * box.l[k]
         drawn += model.mu[k] * (box.l[k] + 0.5 * box.d[k])
     if _step(s, c) == 0:
-        value += _EASED * (goal.allowed_power if c == BUDGET_ROW else t.at_l - value)
+        value += s.tableau.eased * (goal.allowed_power if c == BUDGET_ROW else t.at_l - value)
     return value, step * drawn if c == GEE_ROW else step

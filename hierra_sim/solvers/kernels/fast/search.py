@@ -18,6 +18,7 @@ from ..machine.lanes import bits, count_lanes
 from ..machine.libc import now
 from .bound import bound, price_interference
 from .curve import bound_in_logs
+from .inside import step_inside
 from .linearise import find_multipliers
 from .narrow import narrow
 from .polish import explore, improve
@@ -46,7 +47,8 @@ def solve_fast(s: Search) -> int:
             time = now()
             status = TIME_LIMIT if time - job.began > job.max_seconds else RUNNING
         if status != RUNNING:
-            time = close_instance(job, status, open_ceiling(s))
+            ceiling = open_ceiling(s)
+            time = close_instance(job, status, max(ceiling, step_inside(s)))
     if job.index >= job.stop:
         release(job)
     return job.stop - job.index

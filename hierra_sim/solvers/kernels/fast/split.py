@@ -68,8 +68,8 @@ def _choose(s: Search) -> tuple[Lanes, Lanes, int, int]:
     for k in range(s.model.users):
         edge, effect = box.u[k] - box.l[k], _effect(s, k)
         size, size_before = size + effect * edge, size_before + effect * box.d_before[k]
-        # Whether a user is on at all decides more than the slopes show.
-        score = effect * edge * where(box.l[k] > 0.0, 1.0, 1.75)
+        # Edges that are long for their place go first, lest a box turn into a needle; most of all from 0.
+        score = effect * edge * where(box.l[k] > 0.0, edge / box.u[k], 1.5)
         better = (score > most) & (edge > _SHORTEST * box.u[k])
         user, most = where(better, float(k), user), where(better, score, most)
         l, d, hope = where(better, box.l[k], l), where(better, edge, d), where(better, box.hope[k], hope)

@@ -110,6 +110,8 @@ class Tableau(Struct):
     """basic_i = value_i + sum_j entry_ij y_j, at a loss of sum_j cost_j y_j, with all y_j = 0."""
 
     rows: int
+    # The share by which the constraints are eased.
+    eased: float
     entry: Table
     value: PerRow
     cost: PerRow
