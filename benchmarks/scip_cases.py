@@ -1,4 +1,4 @@
-"""Write tests/solvers/scip_cases.json: SCIP's optima of every trade-off method. No solver of ours takes part."""
+"""Write tests/solvers/scip_cases.json: the optima of every trade-off method, by SCIP alone."""
 
 import json
 from pathlib import Path

@@ -100,6 +100,19 @@ def test_a_result_depends_on_neither_its_batch_nor_threads(solve):
         assert (type(alone.value), type(alone.status), type(alone.nodes)) == (float, str, int)
 
 
+def test_active_constraints_hold_without_any_slack():
+    net = hs.Network(open_channels(MulticellScenario(), 0, 180e3).gains(0, 200), 0.2, bandwidth=180e3)
+    net = hs.Network(net.gain, 0.2, bandwidth=180e3, min_rate=net.rate(net.p_max) / 2)
+    lean, shared = hs.htee(net), hs.max_throughput(net, total_power=0.1)
+    for solution in (lean, shared, lean.stages[0], hs.max_gee(net), hs.min_power(net)):
+        rate = net.rate(solution.power)[solution.status == "optimal"]
+        needed = net.min_rate[solution.status == "optimal"]
+        assert (rate >= needed).all()
+        assert (rate < needed * (1 + 1e-9)).any()
+    assert (net.throughput(lean.power) >= 0.95 * lean.stages[0].value).all()
+    assert not (shared.power.sum(axis=-1) > 0.1).any()
+
+
 def test_arguments_broadcast_against_the_batch():
     gain, budgets = arguments(3, count=4)["gain"], np.array([0.1, 1.0])
     net = hs.Network(gain[:, None], budgets[:, None])
@@ -131,7 +144,10 @@ def test_sixty_four_weakly_coupled_links_are_certified():
 
 def test_a_cpu_without_vector_extensions_finds_the_same_optima(tmp_path):
     net = hs.Network(**arguments(5))
-    script = "import pickle, sys, hierra_sim as hs; pickle.dump(hs.htee(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)"
+    script = """
+import pickle, sys, hierra_sim as hs
+pickle.dump(hs.htee(pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+"""
     env = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     output = subprocess.check_output([sys.executable, "-c", script], input=pickle.dumps(net), env=env)
     plain, own = pickle.loads(output), hs.htee(net)

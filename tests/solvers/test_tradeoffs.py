@@ -1,4 +1,4 @@
-"""Hierarchies, weighted sums, utility profiles and ε-constraints. benchmarks/scip_cases.py made the values."""
+"""Hierarchies, weighted sums, profiles and ε-constraints. benchmarks/scip_cases.py made the values."""
 
 import itertools
 import json
@@ -39,12 +39,12 @@ def test_every_order_keeps_its_share_of_every_stage(factor):
     for order in itertools.permutations(["throughput", "gee", "fairness", "power"]):
         solution = hs.hierarchy(NET, [(name, factor) for name in order])
         power = solution.power
-        reached = dict(
-            throughput=NET.throughput(power),
-            gee=NET.gee(power),
-            fairness=NET.rate(power).min(),
-            power=power.sum(),
-        )
+        reached = {
+            "throughput": NET.throughput(power),
+            "gee": NET.gee(power),
+            "fairness": NET.rate(power).min(),
+            "power": power.sum(),
+        }
         assert solution.status == "optimal"
         assert solution.value == solution.stages[-1].value == pytest.approx(reached[order[-1]], rel=1e-12)
         for name, stage in zip(order, solution.stages, strict=True):
