@@ -2,7 +2,9 @@
 
 import functools
 import hashlib
+import os
 import pkgutil
+import sys
 import types
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -96,7 +98,7 @@ def _pieces(thing: Any, package: str, path: set[int], depth: int) -> Iterator[st
 
 def _parts(thing: Any, package: str) -> list[Any]:
     def is_own(code: Any) -> bool:
-        return (getattr(code, "__module__", None) or "").partition(".")[0] == package
+        return _is_users(getattr(code, "__module__", None) or "", package)
 
     if isinstance(thing, list | tuple):
         return list(thing)
@@ -111,7 +113,13 @@ def _parts(thing: Any, package: str) -> list[Any]:
     if isinstance(thing, types.MethodType):
         return [thing.__func__, thing.__self__]
     if isinstance(thing, types.FunctionType) and is_own(thing):
-        used = [thing.__globals__.get(name) for name in _names_in(thing.__code__)]
+        names = _names_in(thing.__code__)
+        used = [thing.__globals__.get(name) for name in names]
+        # Also what it reaches as helper.name. The list grows as it is read, for package.helper.name.
+        for value in used:
+            if isinstance(value, types.ModuleType) and _is_users(value.__name__, package):
+                found = (vars(value)[name] for name in names if name in vars(value))
+                used += [new for new in found if not any(new is old for old in used)]
         cells = [cell.cell_contents for cell in thing.__closure__ or () if cell != types.CellType()]
         return [thing.__code__, thing.__defaults__, thing.__kwdefaults__, *cells, *used]
     if isinstance(thing, type):
@@ -124,6 +132,16 @@ def _parts(thing: Any, package: str) -> list[Any]:
     if is_own(type(thing)) or hasattr(type(thing), "state_dict") or hasattr(type(thing), "predict"):
         return [type(thing), getattr(thing, "__dict__", None)]
     return [type(thing), getattr(thing, "__wrapped__", None)]
+
+
+def _is_users(module: str, package: str) -> bool:
+    """Whether it is of the algorithm's package, or lies below the working folder or beside the script."""
+    top = module.partition(".")[0]
+    if top in (package, "hierra_sim"):
+        return top == package
+    file = getattr(sys.modules.get(module), "__file__", None) or ""
+    homes = [os.path.join(os.path.abspath(folder), top) for folder in ("", *sys.path[:1])]
+    return any(file == f"{home}.py" or file.startswith(home + os.sep) for home in homes)
 
 
 def _names_in(code: types.CodeType) -> list[str]:
