@@ -111,7 +111,8 @@ class _Run:
             tally.update(tiles)
             count = self.pool.workers
             activity = f"{count} worker{'s' * (count > 1)}" if count else "waiting for workers"
-            self.observer.progress(tally.done, tally.total, activity)
+            of_what = f", round to {realizations.stop:,} realizations" if self.study.config.precision else ""
+            self.observer.progress(tally.done, tally.total, activity + of_what)
 
         dispatch(self.pool, self.parcel, assignments, self._check, advance)
 

@@ -15,6 +15,8 @@ from ..errors import InputError
 from ..store import network_at
 from ..strategies import SolverOptions, Strategy, solve_strategies, warm_up
 
+_AS_SOLVED = ("power", "rate", "bound", "nodes", "seconds", "status")
+
 
 @dataclass
 class Solved:
@@ -37,14 +39,12 @@ class Job:
         net = network_at(self.definition, gain, dbm)
         results = []
         for outcome in solve_strategies([self.strategies[i] for i in chosen], net, self.options):
-            rate = net.rate(outcome.power)
-            throughput = _over_users(net.weights * rate)
+            throughput = _over_users(net.weights * outcome.rate)
             values = {
-                "rate": rate,
                 "throughput": throughput,
                 "total_power": _over_users(outcome.power),
                 "gee": throughput / (_over_users(net.mu * outcome.power) + net.p_static),
-                **{name: getattr(outcome, name) for name in ("power", "bound", "nodes", "seconds", "status")},
+                **{name: getattr(outcome, name) for name in _AS_SOLVED},
             }
             results.append(Solved(values, {index[0]: cause for index, cause in outcome.errors.items()}))
         return results
