@@ -38,10 +38,18 @@ def test_a_module_in_the_working_folder_is_run_and_reported(command, folder):
     np.testing.assert_allclose(ds.throughput, hs.Network(ds.gain, 0.1, bandwidth=180e3).throughput(0.05))
 
 
-def test_an_edited_algorithm_does_not_get_the_old_ones_results(client, folder):
+@pytest.mark.parametrize(
+    "start",
+    ["share = lambda: {}", "from helper import share", "import helper\nshare = lambda: helper.share()"],
+)
+def test_an_edited_algorithm_does_not_get_the_old_ones_results(client, folder, start):
     for share in (0.5, 0.25):
-        (folder / "mine.py").write_text(f"def allocate(net): return {share} * net.p_max\n")
-        sys.modules.pop("mine", None)
+        (folder / "helper.py").write_text(f"def share(): return {share}\n")
+        (folder / "mine.py").write_text(
+            f"{start.format(share)}\ndef allocate(net): return share() * net.p_max\n"
+        )
+        for module in ("mine", "helper"):
+            sys.modules.pop(module, None)
         ds = hs.run(strategies="mine.allocate", realizations=1, power_dbm=30, client=client)
         assert (ds.power == share).all()
 

@@ -61,8 +61,8 @@ def test_a_driver_killed_while_creating_solving_and_extending_loses_nothing(
     command, client, folder, small_store, seed
 ):
     rng, store, solved = random.Random(seed), folder / "a.zarr", 0
-    # The driver's changes before its first task: 47 for a new store, 31 for a larger one.
-    for realizations, changes in ((6, 47), (10, 31)):
+    # The driver's changes before its first task: 47 for a new store, 32 for a larger one.
+    for realizations, changes in ((6, 47), (10, 32)):
         while_laying_out = {"driver": {rng.randint(1, changes): "driver"}}
         while_solving = {"worker": {rng.randint(1, 3 * CHANGES_PER_TILE): "driver"}}
         for plan in (while_laying_out, while_solving):
