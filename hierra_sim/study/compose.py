@@ -112,7 +112,7 @@ def to_study_config(config: DictConfig) -> StudyConfig:
                 raise InputError(
                     f"choose the {group} as in {group}={next(iter(kinds))}; there are: {', '.join(kinds)}"
                 )
-            if kinds.get(values[group].get("name")) is not kind:
+            if (values[group].get("name"), kind) not in kinds.items():
                 raise InputError(f"write {group}={values[group].get('name')}, not {group}.name=...")
             for key in values[group].keys() - {field.name for field in fields(kind)}:
                 raise unknown_key(f"{group}.{key}")
