@@ -113,3 +113,18 @@ def allocate(net, share=0.25): return MODEL(helper(net.p_max)) * TABLE[0] * shar
     assert fingerprint(source) == fingerprint("# A comment.\nUNUSED = 1\n" + source)
     edits = [("2.0", "2.5"), ("0.5", "0.6"), ("= 3", "= 4"), ("x / self", "x * self"), ("0.25", "0.3")]
     assert len({fingerprint(source), *(fingerprint(source.replace(*edit)) for edit in edits)}) == 6
+
+
+def test_the_fingerprint_follows_modules_that_are_imported_late(tmp_path, monkeypatch):
+    def allocate(net):
+        from late_helper import share
+
+        return share * net.p_max
+
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "late_helper.py").write_text("from later_helper import share")
+    found = []
+    for share in (0.5, 0.25, 0.5):
+        (tmp_path / "later_helper.py").write_text(f"share = {share}")
+        found.append(parse_strategies([allocate], [])[0].fingerprint)
+    assert found[0] == found[2] != found[1]
