@@ -8,8 +8,8 @@ from ..store.schema import Layout
 from ..strategies import Strategy
 from .config import TaskConfig
 
-# Eight tiles for the paper's study, and 88,000 files if that store is extended to a million realizations.
-_CHEAP_ROWS = 125
+# Enough for the kernels to outweigh the writes; and 44,000 files if extended to a million realizations.
+_CHEAP_ROWS = 250
 _MOST_TILES, _FILES_PER_TILE, _FILE_QUOTA = 8000, 11, 100_000
 _TILES_OF_SLOW_STUDIES = 1000
 _TASK_SECONDS = 2.0
