@@ -43,7 +43,7 @@ def markdown(columns: list[str], rows: list[list[str]]) -> str:
 def replace_table(page: Path, name: str, table: str) -> None:
     """Between the comments `<!-- name -->` and `<!-- end -->`."""
     pattern = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    text, found = pattern.subn(lambda match: table, page.read_text(encoding="utf-8"))
+    text, found = pattern.subn(lambda match: table, page.read_text(encoding="utf-8"), count=1)
     if found != 1:
         raise LookupError(f"{page} has no place for the table {name!r}")
     page.write_text(text, encoding="utf-8")

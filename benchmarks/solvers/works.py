@@ -101,7 +101,9 @@ def tolerances() -> Rows:
     for count, drops in ((4, 2000), (9, 200)):
         for label in THREE:
             net = cells(count, drops)
-            coarse, fine = (np.sort(ours(label, net, rtol=rtol).seconds) for rtol in (1e-2, 1e-6))
+            # By turns, as a machine's speed drifts.
+            runs = [[ours(label, net, rtol=rtol).seconds for rtol in (1e-2, 1e-6)] for _ in range(3)]
+            coarse, fine = np.sort(np.min(runs, axis=0))
             slowest = slice(-drops // 100, None)
             pairs = (coarse.mean(), fine.mean()), (coarse[slowest].mean(), fine[slowest].mean())
             yield [f"{count} cells, {label}"] + [
