@@ -81,8 +81,13 @@ def _sweep(s: Search) -> int:
         if not split(s):
             return MEMORY_LIMIT
     s.sweeps += 1
-    # A long search is worth a wider look now and then, and ever more rarely.
-    if not s.constrained and s.sweeps > 16 and s.sweeps % (8 + 8 * (s.sweeps // 200)) == 0:
+    # Among many users, a long search is worth a wider look now and then, and ever more rarely.
+    if (
+        not s.constrained
+        and s.model.users >= 8
+        and s.sweeps > 16
+        and s.sweeps % (8 + 8 * (s.sweeps // 200)) == 0
+    ):
         explore(s, 10)
     return RUNNING
 
