@@ -92,9 +92,8 @@ def large() -> Rows:
     for count, drops in ((9, 100), (16, 20)):
         for label in THREE:
             yield row(f"{count} cells, {label}", "fast", ours(label, cells(count, drops), rtol=1e-3))[:-1]
-    for users, count in ((32, 100), (48, 10)):
-        own = ours("tp", rayleigh(users, count), max_seconds=60, **PUBLISHED)
-        yield row(f"Rayleigh, K = {users}, slowest {duration(own.seconds.max())}", "fast", own)[:-1]
+    own = ours("tp", rayleigh(32), max_seconds=60, **PUBLISHED)
+    yield row(f"Rayleigh, K = 32 (slowest: {duration(own.seconds.max())})", "fast", own)[:-1]
 
 
 def tolerances() -> Rows:
