@@ -18,8 +18,8 @@ def draw(curves: dict[str, dict[int, Measurement]], path: Path) -> None:
         axes.semilogy(list(times), list(times.values()), color=colour, marker=marker, label=solver)
         for users in (users for users, own in curve.items() if own.capped.any()):
             axes.plot(users, times[users], color=colour, marker=marker, markerfacecolor="white")
-    axes.plot([], [], "o", color="grey", markerfacecolor="white", label="some solves capped: a lower limit")
+    axes.plot([], [], "o", color="grey", markerfacecolor="white", label="some capped")
     axes.set(xlabel="Users K", ylabel="Mean time for one instance [s]", xticks=list(curves["fast"]))
     axes.grid(alpha=0.3)
-    axes.legend(frameon=False, loc="lower right")
+    figure.legend(frameon=False, loc="outside upper center", ncols=4)
     figure.savefig(path, dpi=130)
