@@ -102,4 +102,4 @@ def test_an_escaped_interpolation_stays_text(folder):
 def test_tiles_that_do_not_suit_the_study_get_advice(folder):
     assert misfit(planned("realizations=1e6").header.layout, workers=1000) is None
     assert "110,000 files" in misfit(planned("realizations=1e4", "task.realizations=1").header.layout, 1)
-    assert "100 workers share 8 tile(s)" in misfit(planned().header.layout, workers=100)
+    assert "100 workers share 4 tile(s)" in misfit(planned().header.layout, workers=100)
