@@ -31,9 +31,9 @@ class Tally:
     faults: list[str] = field(default_factory=list)
 
 
-def run(networks: int, seed: int, scip_sample: int, steps: int, first_batch: int = 0) -> Tally:
+def run(networks: int, seed: int, scip_sample: int, steps: int) -> Tally:
     tally, batches = Tally(), -(-networks // BATCH)
-    for batch in range(first_batch, first_batch + batches):
+    for batch in range(batches):
         rng = np.random.default_rng([seed, batch])
         users, rtol = 1 + batch % 6, float(rng.choice([1e-2, 1e-4, 1e-4, 1e-6]))
         net, witness = draw(rng, BATCH, users)
