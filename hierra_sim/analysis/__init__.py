@@ -1,5 +1,5 @@
 """From a study's dataset to statistics, figures and exports."""
 
-from .summary import summarize
+from .statistics.summary import summarize
 
 __all__ = ["summarize"]

@@ -8,12 +8,12 @@ from pathlib import Path
 import xarray as xr
 
 from .atomic import replacing
-from .charts import charts
-from .display import Study
+from .figures.catalogue import charts
+from .figures.dat_files import dat_table
+from .presentation import Study
 from .reading import labels_of
-from .studies import group_studies, study_names
-from .summary import summarize
-from .tables import dat_table
+from .statistics.pooling import group_studies, study_names
+from .statistics.summary import summarize
 
 
 def summarize_studies(datasets: Sequence[xr.Dataset]) -> list[Study]:
@@ -32,8 +32,8 @@ def _by_value(study: Study) -> list[str | float]:
 def write_report(studies: list[Study], folder: Path) -> list[str]:
     """Write NAME.pdf, NAME.png and NAME.dat for each chart, with the studies overlaid. Returns the names."""
     # matplotlib is slow to load, and the table need not wait for it.
-    from .figures import drawn
-    from .styles import Styles
+    from .figures.layout import drawn
+    from .figures.styles import Styles
 
     styles = Styles((s for study in studies for s in labels_of(study.summary)), (s.name for s in studies))
     names = []

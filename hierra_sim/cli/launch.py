@@ -12,9 +12,9 @@ from omegaconf import DictConfig
 
 from ..cluster import check_cluster, is_spare_task, job_script
 from ..errors import InputError
-from ..study.compose import Composer, to_study_config
-from ..study.plan import Study, plan
-from ..study.slips import explained
+from ..study.config.compose import Composer, to_study_config
+from ..study.config.config_errors import explained
+from ..study.config.plan import Study, plan
 from .exits import COMPLETE, SHORTFALL, complain, say
 
 
@@ -53,8 +53,8 @@ def _compose(composer: Composer, args: argparse.Namespace) -> DictConfig:
 
 
 def run_study(study: Study) -> int:
-    from ..study.driver import execute
-    from ..study.outcome import shortfalls
+    from ..study.driver.execute import execute
+    from ..study.driver.shortfalls import shortfalls
     from .progress import ProgressDisplay
     from .report import show_report
 
@@ -62,14 +62,14 @@ def run_study(study: Study) -> int:
         return COMPLETE
     check_cluster(study.config.cluster, study.memory)
     with _resumable(study), closing(ProgressDisplay()) as display:
-        census = execute(study, display)
+        inventory = execute(study, display)
     try:
         show_report([study.files.url], None)
     except (InputError, OSError) as error:
         # The study is complete all the same.
         complain(f"warning: no report: {error}")
     say(f"Results: {study.files.url}")
-    lines = shortfalls(census)
+    lines = shortfalls(inventory)
     for line in lines:
         complain(line)
     return SHORTFALL if lines else COMPLETE

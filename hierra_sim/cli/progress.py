@@ -13,7 +13,7 @@ from rich.progress import (
     TimeRemainingColumn,
 )
 
-from ..study.driver import Observer
+from ..study.driver.execute import Observer
 from .exits import complain, say
 
 _LOG_SECONDS = 30.0

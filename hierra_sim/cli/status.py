@@ -11,37 +11,39 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     from ..status import STATUS_NAMES, Status
-    from ..store.census import take_census
     from ..store.claim import holders
     from ..store.files import open_files
     from ..store.header import read_header
-    from ..study.outcome import shortfalls
+    from ..store.inventory import take_inventory
+    from ..study.driver.shortfalls import shortfalls
 
     files = open_files(args.store)
     header = read_header(files)
-    census, layout = take_census(files, header), header.layout
-    total = int(census.counts.sum())
-    done = total - census.count(Status.PENDING)
+    inventory, layout = take_inventory(files, header), header.layout
+    total = int(inventory.counts.sum())
+    done = total - inventory.count(Status.PENDING)
     say(f"{files.url}: {layout.realizations:,} realizations, {layout.powers} powers, {layout.users} users")
     say(f"{done:,} of {total:,} solves are done ({100 * done // total} %).\n")
 
     always = (Status.OPTIMAL, Status.INFEASIBLE, Status.PENDING)
     shown = [
-        status for status in (*list(Status)[1:], Status.PENDING) if status in always or census.count(status)
+        status
+        for status in (*list(Status)[1:], Status.PENDING)
+        if status in always or inventory.count(status)
     ]
     rows = [["strategy", *(STATUS_NAMES[status] for status in shown)]]
     rows += [
         [label, *(f"{n:,}" for n in counts[shown])]
-        for label, counts in zip(census.labels, census.counts, strict=True)
+        for label, counts in zip(inventory.labels, inventory.counts, strict=True)
     ]
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
     for label, *cells in rows:
         say("  ".join([label.ljust(first), *map(str.rjust, cells, widths)]))
 
-    lines = shortfalls(census)
-    if census.damaged:
+    lines = shortfalls(inventory)
+    if inventory.damaged:
         lines.append(
-            f"{len(census.damaged)} damaged tile(s) count as pending; `hierra-sim verify` names them."
+            f"{len(inventory.damaged)} damaged tile(s) count as pending; `hierra-sim verify` names them."
         )
     runs = holders(files)
     lines += [f"Claimed by {run}." for run in runs]

@@ -15,10 +15,10 @@ from ..cluster import check_cluster, janitor, new_job_name
 from ..errors import InputError
 from ..store.errors import RunFailed
 from ..store.writer import inspect
-from ..study.compose import Composer, to_study_config
-from ..study.config import register
-from ..study.plan import plan
-from ..study.slips import explained
+from ..study.config.compose import Composer, to_study_config
+from ..study.config.config_errors import explained
+from ..study.config.plan import plan
+from ..study.config.schema import register
 from .exits import COMPLETE, INTERRUPTED, MEANINGS, SHORTFALL, guarded, say, worst
 from .launch import run_study
 

@@ -9,9 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..analysis.display import Study, Unit, has_outage, plural, shortfalls, shown_budgets, units_for
+from ..analysis.presentation import Study, Unit, has_outage, plural, shortfalls, shown_budgets, units_for
 from ..analysis.reading import definition_of, labels_of
-from ..analysis.summary import is_heuristic
+from ..analysis.statistics.summary import is_heuristic
 from .exits import plain
 
 _HEADINGS = {

@@ -1,10 +1,10 @@
 """From the keys under `cluster` to running Dask workers. Dask is imported only when a cluster opens."""
 
-from .cleanup import janitor, new_job_name
 from .config import CLUSTERS, ClusterConfig
 from .errors import ClusterError, Terminated
 from .lifecycle import open_cluster
-from .script import job_script
+from .slurm_jobs.cleanup import janitor, new_job_name
+from .slurm_jobs.job_script import job_script
 from .validate import check_cluster, is_spare_task
 
 __all__ = [

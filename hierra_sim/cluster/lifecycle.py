@@ -22,24 +22,24 @@ def open_cluster(config: ClusterConfig, task_memory: int = 0, client: Any = None
 
 def _opener(config: ClusterConfig, task_memory: int, client: Any) -> AbstractContextManager["Pool"]:
     if client is not None:
-        from .remote import borrow_client
+        from .kinds.remote import borrow_client
 
         return borrow_client(client)
     match config:
         case LocalCluster():
-            from .local import open_local
+            from .kinds.local import open_local
 
             return open_local(config)
         case AllocationCluster():
-            from .allocation import open_allocation
+            from .kinds.allocation import open_allocation
 
             return open_allocation(config)
         case RemoteCluster():
-            from .remote import open_remote
+            from .kinds.remote import open_remote
 
             return open_remote(config)
         case SlurmCluster():
-            from .slurm import open_slurm
+            from .kinds.slurm import open_slurm
 
             return open_slurm(config, task_memory)
     raise TypeError(f"not a cluster config: {config!r}")

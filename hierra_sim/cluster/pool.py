@@ -10,9 +10,9 @@ import cloudpickle
 from distributed import Client, Future
 
 from ..errors import InputError
+from .credentials import users_folders
 from .errors import ClusterError
-from .fitness import Inspection
-from .ticket import users_folders
+from .worker_checks import Inspection
 
 # A task is text and bytes, so that a scheduler needs neither this package nor the user's, and an unfit
 # worker unpickles nothing.

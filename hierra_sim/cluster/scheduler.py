@@ -12,7 +12,7 @@ from distributed.utils import get_ip_interface
 
 from ..errors import InputError
 from .config import NetworkedCluster
-from .ticket import Ticket, users_folders
+from .credentials import Ticket, users_folders
 
 LOOPBACK = "127.0.0.1"
 # A task is run again once after its worker died. The second death is reported as KilledWorker.

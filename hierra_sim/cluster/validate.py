@@ -8,7 +8,7 @@ from importlib.util import find_spec
 
 from ..errors import InputError
 from .config import AllocationCluster, ClusterConfig, NetworkedCluster, RemoteCluster, SlurmCluster
-from .script import job_script, run_folder, sbatch_command
+from .slurm_jobs.job_script import job_script, run_folder, sbatch_command
 
 MAX_WORKERS = 100_000
 

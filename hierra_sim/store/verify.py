@@ -9,11 +9,11 @@ from ..errors import InputError
 from ..network import Network
 from ..status import Status
 from ..strategies import Strategy, strategy_from_label
-from .census import map_tiles
 from .claim import claim
 from .dataset import network_at
 from .files import Files
 from .header import Header
+from .inventory import map_tiles
 from .metadata import wrong_coordinates
 from .schema import COORDINATES, ROOT, VARIABLES, Tile
 from .tiles import DamagedTile, erase_tile, read_tile

@@ -11,7 +11,7 @@ from ..solvers.engine import BASELINES
 from ..solvers.goals import OBJECTIVES
 from ..solvers.problems import checked_objective, checked_stages, per_network, weighted_sum_goal
 from .custom import import_algorithm
-from .digest import digest_of
+from .fingerprint import digest_of
 from .strategy import Strategy
 
 # The objective of each, and the constraint that it may be given.

@@ -30,11 +30,11 @@ def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
 
     from ..cluster import check_cluster
     from ..store import open_results
-    from .compose import Composer, to_study_config
-    from .driver import Observer, execute
-    from .outcome import shortfalls
-    from .plan import plan
-    from .slips import explained
+    from .config.compose import Composer, to_study_config
+    from .config.config_errors import explained
+    from .config.plan import plan
+    from .driver.execute import Observer, execute
+    from .driver.shortfalls import shortfalls
 
     if not all(isinstance(override, str) for override in overrides):
         raise InputError("positional arguments must be text such as 'seed=1'; pass a dict as **keys")
@@ -66,7 +66,7 @@ def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
 
 
 def _flatten(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    from .slips import parse_override
+    from .config.config_errors import parse_override
 
     for key, value in keys.items():
         if isinstance(value, Mapping):
@@ -80,7 +80,7 @@ def _flatten(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, A
 def _plain(value: Any) -> Any:
     """Arrays, ranges, numpy's scalars and paths, as what a config can hold."""
     if isinstance(value, os.PathLike):
-        from .compose import literal
+        from .config.compose import literal
 
         return literal(os.fspath(value))
     if hasattr(value, "tolist"):

@@ -8,11 +8,11 @@ import pandas as pd
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.analysis.charts import charts
-from hierra_sim.analysis.figures import drawn
+from hierra_sim.analysis.figures.catalogue import charts
+from hierra_sim.analysis.figures.dat_files import dat_table
+from hierra_sim.analysis.figures.layout import drawn
+from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.analysis.report import summarize_studies, write_report
-from hierra_sim.analysis.styles import Styles
-from hierra_sim.analysis.tables import dat_table
 from hierra_sim.cli.table import print_tables
 from hierra_sim.status import Status
 from tests.analysis.made_up import made_up, mark

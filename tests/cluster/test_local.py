@@ -89,15 +89,15 @@ def test_a_task_that_always_kills_its_worker_is_reported_and_others_go_on(pool):
 
 
 def test_workers_that_are_told_to_leave_do_not_count_against_their_task(pool, tmp_path):
-    def lose_workers(tally):
-        with open(tally, "a") as file:
+    def lose_workers(progress):
+        with open(progress, "a") as file:
             file.write("x")
-        if os.path.getsize(tally) <= ALLOWED_FAILURES + 1:
+        if os.path.getsize(progress) <= ALLOWED_FAILURES + 1:
             os.kill(os.getpid(), signal.SIGTERM)
             time.sleep(PATIENCE)
-        return os.path.getsize(tally)
+        return os.path.getsize(progress)
 
-    assert result(pool, lose_workers, str(tmp_path / "tally")) == ALLOWED_FAILURES + 2
+    assert result(pool, lose_workers, str(tmp_path / "progress")) == ALLOWED_FAILURES + 2
 
 
 def test_a_worker_that_cannot_start_is_reported(folder, monkeypatch, capfd):

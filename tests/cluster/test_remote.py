@@ -15,8 +15,9 @@ from distributed import Client, Security
 from distributed.protocol.pickle import dumps
 
 import hierra_sim as hs
-from hierra_sim.cluster import open_cluster, remote
-from hierra_sim.cluster.fitness import Inspection
+from hierra_sim.cluster import open_cluster
+from hierra_sim.cluster.kinds import remote
+from hierra_sim.cluster.worker_checks import Inspection
 from hierra_sim.errors import InputError
 from tests.cluster.compose import Compose
 from tests.cluster.tools import PATIENCE, ROOT, assert_seeds_0_and_1, until

@@ -66,17 +66,17 @@ def test_a_job_that_is_cancelled_in_the_queue_is_replaced(folder):
 
 
 def test_jobs_that_reach_their_walltime_do_not_fail_their_task(folder):
-    def outlast_two_jobs(tally):
-        with open(tally, "a") as file:
+    def outlast_two_jobs(progress):
+        with open(progress, "a") as file:
             file.write("x")
-        if os.path.getsize(tally) <= 2:
+        if os.path.getsize(progress) <= 2:
             # The limit is then past, and SLURM ends the job at its next look.
             subprocess.run(["scontrol", "update", f"JobId={os.environ['SLURM_JOB_ID']}", "EndTime=now+1"])
             time.sleep(PATIENCE)
-        return os.path.getsize(tally)
+        return os.path.getsize(progress)
 
     with jobs() as pool:
-        assert result(pool, outlast_two_jobs, str(folder / "tally")) == 3
+        assert result(pool, outlast_two_jobs, str(folder / "progress")) == 3
     assert sum("DUE TO TIME LIMIT" in log.read_text() for log in folder.glob("slurm-workers/*/*.log")) == 2
 
 

@@ -10,10 +10,10 @@ from distributed import Client
 from hierra_sim.store.files import Folder, open_files
 from hierra_sim.store.header import find_header
 from hierra_sim.store.verify import verify
-from hierra_sim.study import task
-from hierra_sim.study.compose import Composer, to_study_config
-from hierra_sim.study.driver import Observer, execute
-from hierra_sim.study.plan import plan
+from hierra_sim.study.config.compose import Composer, to_study_config
+from hierra_sim.study.config.plan import plan
+from hierra_sim.study.driver.execute import Observer, execute
+from hierra_sim.study.worker import task
 from tests.support import files_of
 
 SMALL = "power_dbm=[0,23]", "task.realizations=4", "strategies=[tp,gee]"

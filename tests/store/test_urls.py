@@ -6,9 +6,9 @@ import socket
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.study.compose import Composer, to_study_config
-from hierra_sim.study.driver import Observer, execute
-from hierra_sim.study.plan import plan
+from hierra_sim.study.config.compose import Composer, to_study_config
+from hierra_sim.study.config.plan import plan
+from hierra_sim.study.driver.execute import Observer, execute
 from tests.support import SMALL, assert_same_results, cli
 
 

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.study.compose import Composer, to_study_config
-from hierra_sim.study.grid import parse_grid
-from hierra_sim.study.plan import plan
-from hierra_sim.study.tiling import misfit
+from hierra_sim.study.config.compose import Composer, to_study_config
+from hierra_sim.study.config.grid import parse_grid
+from hierra_sim.study.config.plan import plan
+from hierra_sim.study.config.tiling import misfit
 from tests.support import SMALL, assert_same_results
 
 

@@ -12,10 +12,11 @@ from hierra_sim.store.header import read_header
 from hierra_sim.store.schema import Tile
 from hierra_sim.store.writer import open_writer
 from hierra_sim.strategies import SolverOptions
-from hierra_sim.study import driver, tally, task
-from hierra_sim.study.compose import Composer, to_study_config
-from hierra_sim.study.job import Job
-from hierra_sim.study.plan import plan
+from hierra_sim.study.config.compose import Composer, to_study_config
+from hierra_sim.study.config.plan import plan
+from hierra_sim.study.driver import execute, progress
+from hierra_sim.study.worker import task
+from hierra_sim.study.worker.context import RunContext
 from tests.support import SMALL, files_of, wait_until
 
 
@@ -59,7 +60,7 @@ def test_no_more_local_workers_start_than_there_are_tiles_or_cores(folder, monke
         raise LookupError(cluster.workers)
 
     monkeypatch.setattr("dask.system.cpu_count", lambda: 5)
-    monkeypatch.setattr(driver, "open_cluster", refuse)
+    monkeypatch.setattr(execute, "open_cluster", refuse)
     with pytest.raises(LookupError, match=str(workers)):
         hs.run(*SMALL, *keys)
 
@@ -76,8 +77,8 @@ def attempt(folder):
                 marker = json.dumps({"claim": writer.claim} | left_by_earlier).encode()
                 study.files.write(Tile(0, 0).marker, marker)
             parts = study.header.definition, study.channels, study.strategies, study.options
-            parcel = cloudpickle.dumps(Job(study.files.url, writer.claim, *parts))
-            return task.solve_tile(parcel, task.Assignment(writer.header.layout, Tile(0, 0), range(10)))
+            pickled = cloudpickle.dumps(RunContext(study.files.url, writer.claim, *parts))
+            return task.solve_tile(pickled, task.Assignment(writer.header.layout, Tile(0, 0), range(10)))
 
     return run
 
@@ -109,13 +110,13 @@ def test_a_tile_is_given_up_only_if_its_lost_attempts_got_nowhere(attempt, left,
 
 def test_a_slow_tile_saves_as_it_goes_and_the_progress_shows_it(attempt, folder, monkeypatch):
     monkeypatch.setattr(task, "_SAVE_SECONDS", 0.0)
-    monkeypatch.setattr(tally, "_LOOK_SECONDS", 0.0)
+    monkeypatch.setattr(progress, "_LOOK_SECONDS", 0.0)
     counted, seen = [], []
 
     def watched(net):
         if not counted:
             files = open_files("a.zarr")
-            counted.append(tally.Tally(files, read_header(files).layout, range(10), SolverOptions()))
+            counted.append(progress.Progress(files, read_header(files).layout, range(10), SolverOptions()))
         counted[0].update([])
         seen.append(counted[0].done)
         return net.p_max

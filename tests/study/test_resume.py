@@ -70,10 +70,10 @@ def test_a_smaller_count_solves_no_more_than_it_asks_for(client, store):
 
 
 def test_the_memory_cap_holds_with_valid_bounds_and_no_dead_worker(command, folder, monkeypatch):
-    from hierra_sim.cluster.keeper import Keeper
+    from hierra_sim.cluster.processes.supervisor import Supervisor
 
-    starts, start = [], Keeper._run_once
-    monkeypatch.setattr(Keeper, "_run_once", lambda self: starts.append(1) or start(self))
+    starts, start = [], Supervisor._run_once
+    monkeypatch.setattr(Supervisor, "_run_once", lambda self: starts.append(1) or start(self))
     done = command("run", *PAPER_AT_30_DBM, "task.memory=1MB", "cluster.workers=1", "store=a.zarr")
     assert done.returncode == 3 and len(starts) == 1
     assert "stopped at the memory limit; a higher task.memory tries them again" in done.stderr

@@ -1,0 +1,163 @@
+"""What each figure shows."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from ...checks import Floats
+from ...strategies import strategy_from_label
+from ..presentation import Study, Unit, has_outage, plural, shortfalls, shown_budgets, units_for
+from ..reading import definition_of, labels_of
+from .specification import Chart, Curve, Values
+
+_BUDGET = "Power budget $P$ (dBm)"
+_TITLES = {
+    "throughput": "Throughput",
+    "gee": "Energy efficiency",
+    "total_power": "Total transmit power",
+    "relative_power": "Power relative to TP",
+}
+_OBJECTIVES = {"throughput": "throughput", "gee": "GEE"}
+
+
+def charts(studies: list[Study]) -> Iterator[Chart]:
+    studies = [replace(study, summary=study.summary.sortby("P")) for study in studies]
+    units = units_for(studies)
+    yield from _paper_charts(studies, units)
+    if any(has_outage(study.summary) for study in studies):
+        yield _outage(studies)
+    fronts = [study for study in studies if np.isfinite(_front_omegas(study.summary, tp=np.nan)).sum() > 1]
+    for dbm in dict.fromkeys(dbm for study in fronts for dbm in shown_budgets(study.summary)):
+        yield _pareto([study for study in fronts if dbm in study.summary["P"]], dbm, units)
+    for objective in _OBJECTIVES:
+        measured = [study for study in studies if objective in study.summary.coords.get("objective", ())]
+        if measured:
+            yield from _gap_charts(measured, objective)
+
+
+def _paper_charts(studies: list[Study], units: dict[str, Unit]) -> Iterator[Chart]:
+    with_tp = [study for study in studies if "tp" in labels_of(study.summary)]
+    # Without tp there is nothing for power to be relative to.
+    power, among = ("relative_power", with_tp) if with_tp else ("total_power", studies)
+    for x, y, shown in (
+        ("P", "throughput", studies),
+        ("P", "gee", studies),
+        ("P", power, among),
+        ("throughput", power, among),
+    ):
+        curves = []
+        for study, label, row in _strategies(shown):
+            budget, counts = Values("P", row["P"].values), _counts(row)
+            if x == "P":
+                curves.append(Curve(label, study, budget, _mean(row, y, units), counts))
+            else:
+                curves.append(
+                    Curve(label, study, _mean(row, x, units), _mean(row, y, units), (budget, *counts))
+                )
+        name, x_label = (y, _BUDGET) if x == "P" else (f"{y}_over_{x}", _axis(x, units))
+        yield Chart(name, x_label, _axis(y, units), curves, _left_out(shown))
+
+
+def _outage(studies: list[Study]) -> Chart:
+    curves = []
+    for name, label, row in _strategies(studies):
+        share = Values("outage", *(100 * row[f"outage{end}"].values for end in ("", "_low", "_high")))
+        curves.append(Curve(label, name, Values("P", row["P"].values), share))
+    notes = []
+    for study in studies:
+        unknown = int(study.summary["solves"].sum() - study.summary["outage_instances"].sum())
+        if unknown:
+            notes.append(_about(study, f"Left out: {plural(unknown, 'solve')}, unfinished or failed."))
+    return Chart("outage", _BUDGET, "Outage (%)", curves, notes)
+
+
+def _pareto(studies: list[Study], dbm: float, units: dict[str, Unit]) -> Chart:
+    """The front joins htee's points, and ends in tp's at ω = 1. Every other strategy is a point."""
+    studies = [replace(study, summary=study.summary.sel(P=[dbm])) for study in studies]
+    curves = []
+    for study in studies:
+        at, omegas = study.summary.isel(P=0), _front_omegas(study.summary, tp=1.0)
+        order = np.argsort(omegas, kind="stable")[: np.isfinite(omegas).sum()]
+        points = [
+            (label, [i]) for i, label in enumerate(labels_of(at)) if label == "tp" or np.isnan(omegas[i])
+        ]
+        for label, columns in [("htee", list(order)), *points]:
+            row, front = at.isel(strategy=columns), label == "htee"
+            x, y = _mean(row, "throughput", units), _mean(row, "total_power", units)
+            curves.append(Curve(label, study.name, x, y, (Values("omega", omegas[order]),) * front, front))
+    x_label = _axis("throughput", units) + f" at $P$ = {dbm:g} dBm"
+    return Chart(
+        f"pareto_{dbm:g}dBm", x_label, _axis("total_power", units), curves, _left_out(studies), "points"
+    )
+
+
+def _front_omegas(summary: xr.Dataset, tp: float) -> Floats:
+    strategies = [strategy_from_label(label) for label in labels_of(summary)]
+    return np.array([s.omega if s.kind == "htee" else tp if s.label == "tp" else np.nan for s in strategies])
+
+
+def _gap_charts(studies: list[Study], objective: str) -> Iterator[Chart]:
+    means, cdfs, notes = [], [], []
+    for study in studies:
+        gaps = study.summary.sel(objective=objective)
+        for label in map(str, gaps["heuristic"].values):
+            row = gaps.sel(heuristic=label)
+            mean, width = 100 * row["gap_mean"].values, 100 * row["gap_mean_ci"].values
+            y = Values("gap", mean, np.maximum(mean - width, 0.0), mean + width)
+            means.append(Curve(label, study.name, Values("P", row["P"].values), y))
+            # Below the solver's tolerance, a gap says nothing.
+            row = row.sel(gap=slice(0.99 * min(definition_of(gaps).get("solver.rtol") or 1e-4, 1e-2), None))
+            share = Values("share", 100 * row["overall_gap_cdf"].values)
+            cdfs.append(Curve(label, study.name, Values("gap", 100 * row["gap"].values), share))
+            failed = int(row["gap_failed"].sum())
+            unknown = gaps.attrs["realizations"] * gaps.sizes["P"] - int(row["gap_instances"].sum()) - failed
+            for count, cause in ((failed, "with no answer"), (unknown, "left out (pending, or no optimum)")):
+                if count:
+                    notes.append(_about(study, f"{label}: {plural(count, 'instance')} {cause}."))
+    yield Chart(f"gap_{objective}", _BUDGET, f"Mean {_OBJECTIVES[objective]} gap (%)", means, notes)
+    x_label = f"Gap to the optimal {_OBJECTIVES[objective]} (%)"
+    yield Chart(f"gap_{objective}_cdf", x_label, "Share of instances, all $P$ (%)", cdfs, notes, "cdf")
+
+
+def _strategies(studies: list[Study]) -> Iterator[tuple[str, str, xr.Dataset]]:
+    for study in studies:
+        for column, label in enumerate(labels_of(study.summary)):
+            yield study.name, label, study.summary.isel(strategy=column)
+
+
+def _mean(row: xr.Dataset, name: str, units: dict[str, Unit]) -> Values:
+    mean, width = (units[name].factor * row[key].values for key in (name, f"{name}_ci"))
+    return Values(name, mean, np.maximum(mean - width, 0.0), mean + width)
+
+
+def _counts(row: xr.Dataset) -> tuple[Values, ...]:
+    return tuple(Values(name, row[name].values) for name in ("used", "left_out"))
+
+
+def _axis(name: str, units: dict[str, Unit]) -> str:
+    return f"{_TITLES[name]} ({units[name].name})"
+
+
+def _left_out(studies: list[Study]) -> list[str]:
+    notes = []
+    for study in studies:
+        summary = study.summary
+        least, most = int(summary["left_out"].min()), int(summary["left_out"].max())
+        if most:
+            count = f"{most:,}" if least == most else f"{least:,} to {most:,}"
+            total = plural(summary.attrs["realizations"], "realization")
+            each = ", depending on P" * (least < most)
+            notes.append(
+                _about(study, f"Left out{each}: {count} of {total} ({', '.join(shortfalls(summary))}).")
+            )
+        absent = (summary["throughput"].isnull() & (summary["used"] > 0)).sum("P").values
+        for label, count in zip(labels_of(summary), absent, strict=True):
+            if count:
+                notes.append(_about(study, f"{label} has no result at {plural(int(count), 'budget')}."))
+    return notes
+
+
+def _about(study: Study, text: str) -> str:
+    return f"{study.name}: {text}" if study.name else text

@@ -1,0 +1,77 @@
+"""How strategies and studies look. A strategy keeps its look in every figure of a report."""
+
+from collections.abc import Iterable
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+
+from ...strategies import strategy_from_label
+
+# One column of a two-column paper, in its font. Publishers refuse matplotlib's default Type 3 fonts.
+RC: Any = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"],
+    "font.size": 9,
+    "mathtext.fontset": "stix",
+    "pdf.fonttype": 42,
+    "text.parse_math": False,
+    "legend.fontsize": 8,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 2.4,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.25,
+    "legend.borderpad": 0,
+    "legend.borderaxespad": 0,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "axes.linewidth": 0.6,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "grid.color": "0.88",
+    "grid.linewidth": 0.5,
+    "lines.linewidth": 1.2,
+    "lines.markersize": 4,
+    "lines.markeredgewidth": 0.8,
+}
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do the same in grey print.
+_FIXED = {"tp": ("#0072B2", "o"), "htee": ("#D55E00", "s"), "gee": ("#009E73", "^")}
+_NAMES = {"tp": "TP", "gee": "GEE", "htee": "HTEE front"}
+_NAMES |= {"full_power": "Full power", "wmmse": "WMMSE", "binary": "Binary"}
+_COLOURS = ("#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#777777")
+_MARKERS = "DvPX*<>ph"
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (9, 2)), (0, (4, 1, 1, 1, 1, 1)))
+
+
+class Styles:
+    """Colour and marker tell strategies apart, and dashes tell studies apart."""
+
+    def __init__(self, strategies: Iterable[str], studies: Iterable[str]) -> None:
+        parsed = [strategy_from_label(label) for label in dict.fromkeys(strategies)]
+        self._looks: dict[str, tuple[Any, str]] = dict(_FIXED)
+        self._names = dict(_NAMES)
+        htee = sorted((s for s in parsed if s.kind == "htee"), key=lambda s: -s.omega)
+        shades = colormaps["YlOrBr"](np.linspace(0.9, 0.5, len(htee)))
+        for strategy, shade, marker in zip(htee, shades, cycle("sdph8H"), strict=False):
+            self._looks[strategy.label] = (tuple(shade), marker) if len(htee) > 1 else _FIXED["htee"]
+            self._names[strategy.label] = f"HTEE {100 * strategy.omega:.10g} %"
+        others = [s.label for s in parsed if s.label not in self._looks]
+        self._looks |= zip(others, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False)
+        self._dashes = dict(zip(studies, cycle(_DASHES), strict=False))
+
+    def name(self, strategy: str) -> str:
+        if strategy.startswith("weighted_sum:"):
+            return f"Weighted sum ({', '.join(strategy.split(':')[1:])})"
+        return self._names.get(strategy, strategy)
+
+    def look(self, strategy: str) -> dict[str, Any]:
+        colour, marker = self._looks[strategy]
+        return {"color": colour, "marker": marker, "markerfacecolor": "white"}
+
+    def dashes(self, study: str) -> Any:
+        return self._dashes[study]

@@ -1,0 +1,1 @@
+"""Means, confidence intervals and gaps, gathered block by block."""

@@ -1,0 +1,68 @@
+"""cluster=remote and `client=`: somebody else's cluster, which we leave as we found it."""
+
+import json
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import dask
+from distributed import Client, Security
+from distributed.versions import VersionMismatchWarning
+
+from ...errors import InputError
+from ..config import RemoteCluster
+from ..pool import Pool
+from ..scheduler import quiet_logs
+
+CONNECT_SECONDS = 10
+
+
+@contextmanager
+def open_remote(config: RemoteCluster) -> Iterator[Pool]:
+    address = _address(str(config.address))
+    given = {
+        "tls_ca_file": config.tls_ca_file,
+        "tls_client_cert": config.tls_cert,
+        "tls_client_key": config.tls_key,
+    }
+    security = Security(**{name: path for name, path in given.items() if path})
+    tls = security.get_tls_config_for_role("client")
+    if address.startswith("tls://") and not (tls["ca_file"] and tls["cert"]):
+        raise InputError(f"{address} needs cluster.tls_ca_file, cluster.tls_cert and cluster.tls_key")
+    try:
+        # Client would otherwise leave the address behind in Dask's global configuration.
+        with dask.config.set({"scheduler-address": None}), warnings.catch_warnings():
+            # The inspection reports the differences that matter.
+            warnings.simplefilter("ignore", VersionMismatchWarning)
+            client = Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        cause = error.__cause__ or error
+        raise InputError(f"cluster.address: no Dask scheduler answers at {address}: {cause}") from None
+    with quiet_logs(), client, borrow_client(client) as pool:
+        yield pool
+
+
+@contextmanager
+def borrow_client(client: Any) -> Iterator[Pool]:
+    if not isinstance(client, Client) or client.asynchronous:
+        raise InputError(f"client must be a synchronous dask.distributed.Client, got {client!r:.80}")
+    if client.status != "running":
+        raise InputError(f"client must be connected to a scheduler, but it is {client.status}")
+    pool = Pool(client)
+    try:
+        yield pool
+    finally:
+        # If the scheduler is gone, so is all that we left there.
+        with suppress(Exception):
+            pool.withdraw()
+
+
+def _address(address: str) -> str:
+    if not address.endswith(".json"):
+        return address
+    try:
+        return str(json.loads(Path(address).read_text())["address"])
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"cluster.address: {address} is no readable scheduler file: {error}") from None

@@ -1,0 +1,47 @@
+"""The workers of one SLURM job or task: `node WORKERS [TICKET_FILE]`.
+
+A worker that dies is replaced on the spot, which costs no second wait in the queue.
+"""
+
+import os
+import signal
+import sys
+import threading
+from pathlib import Path
+
+from .supervisor import (
+    GRACE_SECONDS,
+    Supervisor,
+    announce_ready,
+    bind_to_supervisor,
+    module_command,
+    worker_environment,
+)
+
+
+def main(workers: str, ticket_file: str | None = None) -> str | None:
+    """With a file, run all `workers`. Without one, we are a task of srun, and run our share of them."""
+    count = int(workers)
+    if ticket_file:
+        ticket = Path(ticket_file).read_bytes()
+    else:
+        ticket = bind_to_supervisor()
+        count = len(range(int(os.environ["SLURM_PROCID"]), count, int(os.environ["SLURM_NTASKS"])))
+        if not count:
+            return None
+
+    terminated = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: terminated.set())
+    with Supervisor(module_command("worker"), count, worker_environment(), GRACE_SECONDS) as supervisor:
+        supervisor.admit(ticket)
+        # Only once a worker has joined, or the driver would start a hopeless srun again and again.
+        to_announce = not ticket_file
+        while not supervisor.failure and not terminated.wait(0.2):
+            if to_announce and supervisor.ready.is_set():
+                announce_ready()
+                to_announce = False
+    return supervisor.failure and f"A worker {supervisor.failure}."
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))

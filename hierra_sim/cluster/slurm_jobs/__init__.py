@@ -1,0 +1,1 @@
+"""Write, watch and cancel the sbatch jobs that hold workers."""

@@ -1,0 +1,1 @@
+"""Compose and check a study's keys, and work out all that follows from them. Writes nothing."""

@@ -1,0 +1,68 @@
+"""The keys of a study and their types. conf/ holds their defaults."""
+
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+from hydra.core.config_store import ConfigStore
+from omegaconf import MISSING, OmegaConf
+
+from ...channels import SCENARIOS
+from ...cluster import CLUSTERS
+
+GROUPS: dict[str, dict[str, Any]] = {"scenario": SCENARIOS, "cluster": CLUSTERS}
+
+
+# `Any` stands for "one value or a list of them", which OmegaConf has no type for.
+@dataclass
+class NetworkConfig:
+    min_rate: Any = MISSING
+    weights: Any = MISSING
+    mu: Any = MISSING
+    self_interference: Any = MISSING
+    p_static: float = MISSING
+    bandwidth: float = MISSING
+
+
+@dataclass
+class SolverConfig:
+    method: str = "fast"
+    rtol: float = 1e-4
+    atol: float = 0.0
+
+
+@dataclass
+class TaskConfig:
+    memory: str = MISSING
+    seconds: float | None = None
+    realizations: int | None = None
+    powers: int | None = None
+
+
+@dataclass
+class StudyConfig:
+    # Also a float, for 1e6.
+    realizations: int | float | None = None
+    precision: float | None = None
+    seed: int = MISSING
+    power_dbm: Any = MISSING
+    omega: Any = MISSING
+    strategies: Any = MISSING
+    scenario: Any = MISSING
+    network: NetworkConfig = field(default_factory=NetworkConfig)
+    solver: SolverConfig = field(default_factory=SolverConfig)
+    task: TaskConfig = field(default_factory=TaskConfig)
+    cluster: Any = MISSING
+    store: str | None = None
+
+
+def register() -> None:
+    """Make the types known to Hydra, as the base_* configs that the files in conf/ extend."""
+    schemas = ConfigStore.instance()
+    schemas.store("base_config", StudyConfig)
+    for group, kinds in GROUPS.items():
+        for name, kind in kinds.items():
+            schemas.store(f"base_{name}", kind, group=group)
+    every_realization = {"scenario": SCENARIOS["file"], "realizations": None}
+    schemas.store("base_file", every_realization, group="scenario", package="_global_")
+    OmegaConf.register_new_resolver("hierra_sim.pid", os.getpid, replace=True, use_cache=True)

@@ -1,0 +1,67 @@
+"""Choose a study's tile. Results do not depend on it; the balance of work and the number of files do."""
+
+from collections.abc import Sequence
+from math import ceil
+
+from ...errors import InputError
+from ...store.schema import Layout
+from ...strategies import Strategy
+from .schema import TaskConfig
+
+# Enough for the kernels to outweigh the writes; and 44,000 files if extended to a million realizations.
+_CHEAP_ROWS = 250
+_MOST_TILES, _FILES_PER_TILE, _FILE_QUOTA = 8000, 11, 100_000
+_TILES_OF_SLOW_STUDIES = 1000
+_TASK_SECONDS = 2.0
+_DEFAULT_BYTES = 64e6
+_MOST_BYTES = 2e9
+
+
+def choose_layout(
+    realizations: int, powers: int, users: int, strategies: Sequence[Strategy], method: str, task: TaskConfig
+) -> Layout:
+    for key, size in (("realizations", task.realizations), ("powers", task.powers)):
+        if size is not None and size < 1:
+            raise InputError(f"task.{key} must be at least 1, got {size}")
+    instances = _TASK_SECONDS / sum(_guess_seconds(strategy, users, method) for strategy in strategies)
+    instance_bytes = 8 * len(strategies) * (2 * users + 7)
+
+    # A realization is split only if it is slow, and while that does not make too many tiles.
+    columns = max(ceil(instances), ceil(realizations * powers / _TILES_OF_SLOW_STUDIES))
+    columns = min(task.powers or min(columns, ceil(_DEFAULT_BYTES / instance_bytes)), powers)
+    row_bytes = columns * instance_bytes + 8 * users**2
+
+    rows = min(int(instances / columns), _CHEAP_ROWS)
+    if any(strategy.kind == "custom" for strategy in strategies):
+        # Nothing is known of its cost, so even a small study is spread over the workers.
+        rows = min(rows, ceil(realizations / 16))
+    rows = max(rows, ceil(realizations * ceil(powers / columns) / _MOST_TILES))
+    rows = task.realizations or max(1, min(rows, int(_DEFAULT_BYTES / row_bytes)))
+    if rows * row_bytes > _MOST_BYTES:
+        raise InputError(
+            f"a tile of {rows:,} realizations and {columns} powers takes {rows * row_bytes / 1e9:.1f} GB, "
+            f"and the limit is {_MOST_BYTES / 1e9:g} GB: lower task.realizations or task.powers"
+        )
+    return Layout(realizations, powers, len(strategies), users, rows, columns)
+
+
+def misfit(layout: Layout, workers: int) -> str | None:
+    """Advice on tiles that are too many for a file quota, or far too few for the workers."""
+    tiles = ceil(layout.realizations / layout.tile_realizations) * ceil(layout.powers / layout.tile_powers)
+    if (files := tiles * _FILES_PER_TILE) > _FILE_QUOTA:
+        return f"the store may grow to {files:,} files; a new one with a higher task.realizations has fewer."
+    if workers > 2 * tiles:
+        return (
+            f"{workers} workers share {tiles} tile(s); a new store with a lower task.realizations has more."
+        )
+    return None
+
+
+def _guess_seconds(strategy: Strategy, users: int, method: str) -> float:
+    """The order of magnitude of one solve."""
+    if strategy.label == "binary":
+        return 5e-8 * 2**users
+    if strategy.heuristic:
+        return 1e-3 if strategy.kind == "custom" else 2e-5
+    extra_users = min(max(users - 4, 0), 40)
+    return 0.2 * 4**extra_users if method == "paper" else 2e-5 * 2.3**extra_users

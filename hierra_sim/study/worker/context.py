@@ -1,0 +1,70 @@
+"""What a worker needs to solve any tile of a run, and how it gets there."""
+
+import socket
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache, reduce
+from typing import Any
+
+import cloudpickle
+import numpy as np
+
+from ...channels import ChannelSource
+from ...checks import Floats
+from ...errors import InputError
+from ...store import network_at
+from ...strategies import SolverOptions, Strategy, solve_strategies, warm_up
+
+_AS_SOLVED = ("power", "rate", "bound", "nodes", "seconds", "status")
+
+
+@dataclass
+class Solved:
+    """One strategy on a batch of instances: the store's variables, and the errors by index."""
+
+    values: dict[str, np.ndarray]
+    errors: dict[int, str]
+
+
+@dataclass(frozen=True)
+class RunContext:
+    store: str
+    claim: str
+    definition: dict[str, Any]
+    channels: ChannelSource
+    strategies: tuple[Strategy, ...]
+    options: SolverOptions
+
+    def solve(self, chosen: Sequence[int], gain: Floats, dbm: Floats) -> list[Solved]:
+        net = network_at(self.definition, gain, dbm)
+        results = []
+        for outcome in solve_strategies([self.strategies[i] for i in chosen], net, self.options):
+            throughput = _over_users(net.weights * outcome.rate)
+            values = {
+                "throughput": throughput,
+                "total_power": _over_users(outcome.power),
+                "gee": throughput / (_over_users(net.mu * outcome.power) + net.p_static),
+                **{name: getattr(outcome, name) for name in _AS_SOLVED},
+            }
+            results.append(Solved(values, {index[0]: cause for index, cause in outcome.errors.items()}))
+        return results
+
+
+def _over_users(values: Floats) -> Floats:
+    """The sum along the last axis: in one order for any batch, and quicker than numpy's over a short axis."""
+    return reduce(np.add, values.T)
+
+
+@lru_cache(maxsize=1)
+def unpack(pickled: bytes) -> RunContext:
+    """It travels as a pickle of its own, so that a large model in a strategy is loaded only once."""
+    try:
+        return cloudpickle.loads(pickled)
+    except (Exception, SystemExit) as error:
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"a worker on {socket.gethostname()} cannot load the strategies: {cause}") from None
+
+
+def prepare(pickled: bytes) -> None:
+    context = unpack(pickled)
+    warm_up(context.strategies, context.options)

@@ -1,0 +1,135 @@
+"""The task: a worker solves what one tile lacks, and writes its chunks. It may be run any number of times."""
+
+import json
+import time
+import uuid
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from dataclasses import dataclass
+from enum import Enum, auto
+
+import numpy as np
+
+from ...status import Status
+from ...store.claim import check_claim
+from ...store.files import Files, open_files
+from ...store.schema import Layout, Tile
+from ...store.tiles import DamagedTile, TileData, read_tile, write_tile
+from .batches import TileSolver, unsolved
+from .context import unpack
+from .isolation import KILLED, Isolated
+
+# How often a long task saves, and how often once it has lost a worker.
+_SAVE_SECONDS = 20.0
+_WARY_SAVE_SECONDS = 2.0
+_CLAIM_SECONDS = 1.0
+MOST_IDLE_LOSSES = 20
+
+
+class Ending(Enum):
+    DONE = auto()
+    # Done, and one of its instances kills its process.
+    POISONED = auto()
+    # Dask has given the tile to another worker meanwhile.
+    SUPERSEDED = auto()
+    # Its workers keep dying before a single solve is saved.
+    STALLED = auto()
+
+
+@dataclass(frozen=True)
+class Assignment:
+    layout: Layout
+    tile: Tile
+    # Only these are solved, whatever else the tile holds.
+    realizations: range
+    isolate: bool = False
+
+    def mask(self) -> np.ndarray:
+        """The solves of the tile's chunk that are to be done."""
+        rows, columns = self.layout.span(self.tile)
+        first, stop = self.realizations.start - rows.start, self.realizations.stop - rows.start
+        mask = np.zeros(self.layout.chunks("status"), bool)
+        mask[max(first, 0) : max(stop, 0), : len(columns)] = True
+        return mask
+
+
+class _Superseded(Exception):
+    """Another attempt has replaced this one's marker."""
+
+
+def solve_tile(pickled: bytes, assignment: Assignment) -> Ending:
+    context = unpack(pickled)
+    files, layout, tile = open_files(context.store), assignment.layout, assignment.tile
+    check_claim(files, context.claim)
+    earlier = files.read(tile.marker)
+    data = _load(files, layout, tile, interrupted=earlier is not None)
+    todo = unsolved(data.arrays["status"], data.causes, context.options) & assignment.mask()
+
+    attempt = _next_attempt(earlier, context.claim, left=int(todo.sum()))
+    if attempt["idle"] >= MOST_IDLE_LOSSES:
+        return Ending.STALLED
+    marker = json.dumps(attempt).encode()
+    files.write(tile.marker, marker)
+
+    rows, columns = layout.span(tile)
+    data.arrays["gain"][: len(rows)] = context.channels.gains(rows.start, rows.stop)
+    dbm = np.array(context.definition["power_dbm"][columns.start : columns.stop])
+    had_result = data.arrays["status"] != Status.PENDING
+
+    def check_marker() -> None:
+        if files.read(tile.marker) != marker:
+            raise _Superseded
+
+    def write_part(key: str, content: bytes) -> None:
+        # Finished tiles are alike whoever writes them, but a half-done one must not replace a later one.
+        check_marker()
+        files.write(key, content)
+
+    def save(write: Callable[[str, bytes], None]) -> None:
+        check_claim(files, context.claim)
+        check_marker()
+        write_tile(write, layout, tile, data, had_result & data.fresh)
+        data.fresh[...] = False
+
+    with ExitStack() as stack, suppress(_Superseded):
+        isolate = assignment.isolate or attempt["lost"] or _is_poisoned(data)
+        solve = stack.enter_context(closing(Isolated(pickled))).solve if isolate else context.solve
+        saved = checked = time.monotonic()
+        for _ in TileSolver(data, dbm, context.options, solve).batches(todo):
+            if time.monotonic() - saved > (_WARY_SAVE_SECONDS if attempt["lost"] else _SAVE_SECONDS):
+                save(write_part)
+                saved = time.monotonic()
+            elif time.monotonic() - checked > _CLAIM_SECONDS:
+                # On a cluster that outlives the run, this is what ends the task.
+                check_claim(files, context.claim)
+                checked = time.monotonic()
+        save(files.write)
+        if files.read(tile.marker) == marker:
+            files.delete(tile.marker)
+        return Ending.POISONED if _is_poisoned(data) else Ending.DONE
+    return Ending.SUPERSEDED
+
+
+def _load(files: Files, layout: Layout, tile: Tile, interrupted: bool) -> TileData:
+    """What can be kept of a tile. After an interrupted write its checksums may be out of date."""
+    with suppress(DamagedTile):
+        data, changed = read_tile(files, layout, tile)
+        if interrupted or not changed:
+            return data
+    # Otherwise the old status could vouch for half-written chunks.
+    files.delete(tile.chunk("status"))
+    return TileData.blank(layout)
+
+
+def _next_attempt(earlier: bytes | None, claim: str, left: int) -> dict:
+    """The marker of this attempt: whether this run lost an earlier one, and how many got nowhere."""
+    attempt = {"id": uuid.uuid4().hex, "claim": claim, "left": left, "lost": False, "idle": 0}
+    with suppress(ValueError, KeyError, TypeError):
+        last = json.loads(earlier or b"")
+        if last["claim"] == claim:
+            attempt |= {"lost": True, "idle": last["idle"] + 1 if last["left"] == left else 0}
+    return attempt
+
+
+def _is_poisoned(data: TileData) -> bool:
+    return any(isinstance(cause, str) and cause.startswith(KILLED) for cause in data.causes.values())
