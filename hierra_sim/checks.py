@@ -1,6 +1,8 @@
 """Turn arguments into numbers, or say what is wrong with them."""
 
 import re
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,14 @@ _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*
 
 def checked_array(name: str, value: Any, *, positive: bool = False, most: float = np.inf) -> Floats:
     """A read-only copy of `value`, whose entries are finite, not negative and at most `most`."""
+    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+        raise InputError(f"{name} has masked entries; fill them, as with .filled(0)")
     try:
         given = np.asarray(value)
     except ValueError as error:
         raise InputError(f"{name} must be a number or a regular array of numbers: {error}") from None
+    if given.dtype.kind == "O":
+        given = _from_objects(name, given)
     if given.dtype.kind == "c":
         raise InputError(f"{name} is complex; for channel coefficients h, pass abs(h)**2")
     if given.dtype.kind not in "fiu":
@@ -30,6 +36,20 @@ def checked_array(name: str, value: Any, *, positive: bool = False, most: float 
             raise _range_error(name, array, positive, most)
     array.flags.writeable = False
     return array
+
+
+def _from_objects(name: str, objects: np.ndarray) -> np.ndarray:
+    """Numbers that numpy holds as objects, as from pandas' nullable types or from fractions."""
+    is_number = [isinstance(item, Real | Decimal) and not isinstance(item, bool) for item in objects.flat]
+    if all(is_number):
+        try:
+            return objects.astype(np.float64)
+        except OverflowError:
+            raise InputError(f"{name} must be finite, got a number above 1e308") from None
+    if any(is_number):
+        index = [int(i) for i in np.unravel_index(is_number.index(False), objects.shape)]
+        raise InputError(f"{name} must hold numbers, got {objects[*index]!r:.40} at index {index}")
+    return objects
 
 
 def _range_error(name: str, array: Floats, positive: bool, most: float) -> InputError:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import hierra_sim
 
-_ALWAYS_IN_LOGS = ("search.py", "s.users_clear >= 6 and s.sweeps >= 8 and ", "")
+_ALWAYS_IN_LOGS = ("search.py", "s.users_above_0db >= 6 and s.sweeps >= 8 and ", "")
 # File in the fast kernels, text, and what replaces it.
 VARIANTS = {
     # Sound. Small networks would otherwise hardly meet this bound.
@@ -17,12 +17,12 @@ VARIANTS = {
     # Each of these is wrong by 1e-3, and the campaign must say so.
     "weak-bound": [
         (
-            "bound.py",
+            "lagrangian_bound.py",
             "terms += fmax(if_quiet, if_loud)",
             "terms += fmax(if_quiet, if_loud) - 1e-3 * rate_loud",
         )
     ],
-    "weak-in-logs": [_ALWAYS_IN_LOGS, ("curve.py", "+ touch\n", "+ touch - 1e-3 * c.loud_l[k]\n")],
+    "weak-in-logs": [_ALWAYS_IN_LOGS, ("log_bound.py", "+ touch\n", "+ touch - 1e-3 * c.loud_l[k]\n")],
     "weak-stationarity": [("stationarity.py", "highest = v_high /", "highest = 0.999 * v_high /")],
 }
 

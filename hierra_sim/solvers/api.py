@@ -69,10 +69,8 @@ def hierarchy(
     A stage is "throughput", "gee", "fairness" (the least rate) or "power" (minimised), alone or with the
     factor that later stages must keep: best * factor, or for power best / factor. The default is 1.
     """
-    options = _options(net, settings, True)
-    checked = checked_stages(stages, net.shape)
-    _options(net, settings, is_published(checked))
-    return _in_stages(net, checked, options)
+    checked = checked_stages(stages, _checked_network(net).shape)
+    return _in_stages(net, checked, _options(net, settings, is_published(checked)))
 
 
 def weighted_sum(
@@ -95,9 +93,14 @@ def utility_profile(
     return solution_from(solve(net, profile_goal(weights, net), options))
 
 
-def _options(net: Any, settings: Settings, published: bool) -> SolverOptions:
+def _checked_network(net: Any) -> Network:
     if not isinstance(net, Network):
         raise InputError(f"net must be a Network, such as Network(gain, p_max=0.2); got {type(net).__name__}")
+    return net
+
+
+def _options(net: Any, settings: Settings, published: bool) -> SolverOptions:
+    _checked_network(net)
     options = options_from(settings)
     if options.method == "paper" and not published:
         raise InputError(

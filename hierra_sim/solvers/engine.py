@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import lru_cache
 from importlib import import_module
+from typing import get_type_hints
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -17,14 +18,13 @@ from . import rows
 from .goals import Goal
 from .options import DEFAULT_MEMORY, SolverOptions
 
-# In the order of their numbers in kernels/heuristics.py.
-BASELINES = ("full_power", "wmmse", "binary")
-# Module, entry point and workspace.
-_KERNELS = {
-    "fast": ("fast.search", "solve_fast", "Search"),
-    "paper": ("paper.search", "solve_as_published", "Baseline"),
-    **dict.fromkeys(BASELINES, ("heuristics", "solve_heuristically", "Heuristic")),
+# The module in kernels/ of each algorithm. Its entry point is `solve`.
+BASELINES = {
+    "full_power": "baselines.full_power",
+    "wmmse": "baselines.wmmse",
+    "binary": "baselines.binary",
 }
+_KERNELS = {"fast": "fast.search", "paper": "paper.search", **BASELINES}
 _CHUNKS_PER_THREAD = 32
 # Bytes. A network's rows are kept for its next solve, unless that would double a large batch.
 _MOST_REMEMBERED = 2**26
@@ -35,43 +35,41 @@ class Engine:
     """A compiled kernel with a workspace. One thread uses it at a time."""
 
     def __init__(self, algorithm: str, users: int) -> None:
-        from .kernels import goal, job, model
+        from .kernels import batch, goal, model
         from .kernels.machine import cache, structs
 
-        module, entry, struct = _KERNELS[algorithm]
-        names = vars(import_module(f"{__package__}.kernels.{module}"))
-        self._slice = cache.compiled(names[entry], structs.pointer_to(names[struct]))
-        self._workspace = workspace = structs.Workspace(names[struct], users)
-        self._job, self._goal = workspace.view(job.Job), workspace.view(goal.Goal)
+        entry = import_module(f"{__package__}.kernels.{_KERNELS[algorithm]}").solve
+        struct = next(iter(get_type_hints(entry).values()))
+        self._slice = cache.compiled(entry, structs.pointer_to(struct))
+        self._workspace = workspace = structs.Workspace(struct, users)
+        self._batch, self._goal = workspace.view(batch.Batch), workspace.view(goal.GoalState)
         sizes = workspace.view(model.Model)
         sizes.users, sizes.stride = users, structs.padded(users)
-        if algorithm in BASELINES:
-            workspace.view(names[struct]).algorithm = BASELINES.index(algorithm)
 
     def load(
         self, networks: Floats, goals: Floats, starts: Floats | None, results: Floats, options: SolverOptions
     ) -> None:
         """The caller keeps the arrays alive. A single row of goals serves every instance."""
-        job = self._job
-        job.networks, job.goals, job.results = _address(networks), _address(goals), _address(results)
-        job.goal_stride = goals.shape[-1] if goals.ndim > 1 else 0
-        job.has_starts, job.starts = (False, 0) if starts is None else (True, _address(starts))
-        job.max_memory = options.max_memory or DEFAULT_MEMORY
-        job.max_seconds = options.max_seconds or math.inf
-        job.max_nodes = options.max_nodes or 2**62
+        batch = self._batch
+        batch.networks, batch.goals, batch.results = _address(networks), _address(goals), _address(results)
+        batch.goal_stride = goals.shape[-1] if goals.ndim > 1 else 0
+        batch.has_starts, batch.starts = (False, 0) if starts is None else (True, _address(starts))
+        batch.max_memory = options.max_memory or DEFAULT_MEMORY
+        batch.max_seconds = options.max_seconds or math.inf
+        batch.max_nodes = options.max_nodes or 2**62
         self._goal.rtol, self._goal.atol = options.rtol, options.atol
 
     def run(self, first: int, stop: int, cancelled: threading.Event | None = None) -> None:
         """Python sees a Ctrl-C between two slices."""
-        job, address = self._job, self._workspace.address
-        job.index, job.stop = first, stop
+        batch, address = self._batch, self._workspace.address
+        batch.index, batch.stop = first, stop
         try:
             while self._slice(address) and not (cancelled and cancelled.is_set()):
                 pass
         finally:
-            if job.index < stop:
+            if batch.index < stop:
                 # An empty slice frees the open boxes.
-                job.stop = 0
+                batch.stop = 0
                 self._slice(address)
 
 
@@ -98,11 +96,11 @@ def solve(
         shape = np.broadcast_shapes(shape, goals.shape[:-1])
         networks, goals = _spread(networks, shape), _spread(goals, shape)
     results = np.empty((*shape, rows.RESULT_HEAD + 2 * users))
-    batch = networks, goals, None if start is None else _spread(start, shape), results, options
+    arrays = networks, goals, None if start is None else _spread(start, shape), results, options
     count, idle = math.prod(shape), _idle_engines(algorithm, users)
     engines = [_borrow(idle, algorithm, users) for _ in range(min(options.threads, count))]
     for engine in engines:
-        engine.load(*batch)
+        engine.load(*arrays)
     if len(engines) == 1:
         engines[0].run(0, count)
     elif engines:

@@ -7,8 +7,7 @@ import numpy as np
 
 from ..checks import Floats
 from . import rows
-
-OBJECTIVES = ("throughput", "gee", "fairness", "power")
+from .objectives import OBJECTIVES
 
 
 class Goal(NamedTuple):
@@ -21,21 +20,16 @@ class Goal(NamedTuple):
     gee_step: Any = 0.0
     budget: Any = math.inf
     budget_step: Any = 0.0
-    floor: Any = 0.0
+    common_rate: Any = 0.0
     rate_steps: Any = 0.0
 
     def seeking(self, objective: str) -> "Goal":
         """With this objective as the level. That of "power" is minus the total."""
-        return self._replace(**_SEEKING[objective])
+        return self._replace(**OBJECTIVES[objective].seeking)
 
     def keeping(self, objective: str, best: Any, factor: Any) -> "Goal":
         """With a share of this objective's best value as a constraint."""
-        if objective != "power":
-            return self._replace(**{"floor" if objective == "fairness" else objective: factor * best})
-        if isinstance(factor, float):
-            return self._replace(budget=best / factor if factor else math.inf)
-        with np.errstate(all="ignore"):
-            return self._replace(budget=np.where(factor > 0, np.divide(best, factor), math.inf))
+        return self._replace(**OBJECTIVES[objective].keeping(best, factor))
 
     def table(self, users: int) -> Floats:
         """Its rows, in the shape that the fields broadcast to."""
@@ -50,10 +44,4 @@ class Goal(NamedTuple):
         return table
 
 
-_SEEKING: dict[str, dict[str, float]] = {
-    "throughput": {"throughput_step": 1.0},
-    "gee": {"gee_step": 1.0},
-    "fairness": {"rate_steps": 1.0},
-    "power": {"budget": 0.0, "budget_step": 1.0},
-}
 SEEKING = {objective: Goal().seeking(objective) for objective in OBJECTIVES}

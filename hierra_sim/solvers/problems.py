@@ -1,7 +1,7 @@
 """The problems, checked and ready to solve. The public functions and the strategies of a sweep share them."""
 
 import difflib
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,14 @@ from ..network import Network
 from ..status import Status
 from . import rows
 from .engine import solve
-from .goals import OBJECTIVES, SEEKING, Goal
+from .goals import SEEKING, Goal
+from .objectives import OBJECTIVES
 from .options import SolverOptions
 
 # An objective, and the share of its best value that later stages keep.
 Stage = tuple[str, Any]
+# What a utility profile can weigh, besides each user's rate.
+UTILITIES = ("throughput", "gee", "fairness", "power")
 
 
 def is_published(stages: tuple[Stage, ...]) -> bool:
@@ -28,7 +31,7 @@ def is_published(stages: tuple[Stage, ...]) -> bool:
 def solve_for(net: Network, objective: str, goal: Goal, options: SolverOptions, start: Any = None) -> Floats:
     """Results for a goal that seeks `objective`, in that objective's own terms."""
     results = solve(net, goal, options, start)
-    if objective == "power":
+    if OBJECTIVES[objective].minimised:
         levels = results[..., rows.VALUE : rows.STATUS]
         np.maximum(0.0 - levels, 0.0, out=levels)
     return results
@@ -51,6 +54,7 @@ def solve_stages(
         start = before[..., rows.RESULT_HEAD : rows.RESULT_HEAD + net.users]
         results = solve_for(net, objective, kept.seeking(objective), options, start)
         results[..., rows.NODES : rows.MEMORY] += before[..., rows.NODES : rows.MEMORY]
+        np.maximum(results[..., rows.MEMORY], before[..., rows.MEMORY], out=results[..., rows.MEMORY])
         if before.ndim > 1 or before[rows.STATUS] != Status.OPTIMAL:
             _inherit_status(results, before, objective)
         after.append(results)
@@ -62,7 +66,7 @@ def _inherit_status(results: Floats, before: Floats, objective: str) -> None:
     status = before[..., rows.STATUS]
     np.copyto(results[..., rows.STATUS], status, where=status != Status.OPTIMAL)
     unknown = np.isnan(before[..., rows.VALUE]) & (status != Status.INFEASIBLE)
-    np.copyto(results[..., rows.BOUND], 0.0 if objective == "power" else np.inf, where=unknown)
+    np.copyto(results[..., rows.BOUND], 0.0 if OBJECTIVES[objective].minimised else np.inf, where=unknown)
 
 
 def checked_stages(stages: Any, shape: tuple[int, ...] = ()) -> tuple[Stage, ...]:
@@ -80,7 +84,7 @@ def checked_stages(stages: Any, shape: tuple[int, ...] = ()) -> tuple[Stage, ...
     return tuple(checked.items())
 
 
-def checked_objective(name: Any, known: tuple[str, ...]) -> str:
+def checked_objective(name: Any, known: Collection[str]) -> str:
     if not isinstance(name, str) or name not in known:
         close = difflib.get_close_matches(str(name).lower(), known, 1)
         hint = f" Did you mean {close[0]!r}?" if close else ""
@@ -126,9 +130,9 @@ def weighted_sum_goal(throughput_weight: Any, power_weight: Any, shape: tuple[in
 def profile_goal(weights: Any, net: Network) -> Goal:
     given = weights if isinstance(weights, Mapping) else {"rates": weights}
     for name in given:
-        checked_objective(name, (*OBJECTIVES, "rates"))
+        checked_objective(name, (*UTILITIES, "rates"))
     throughput, gee, fairness, power = (
-        per_network(f"the weight of {name!r}", given.get(name, 0.0), net.shape) for name in OBJECTIVES
+        per_network(f"the weight of {name!r}", given.get(name, 0.0), net.shape) for name in UTILITIES
     )
     steps = fairness if isinstance(fairness, float) else fairness[..., None]
     if "rates" in given:

@@ -11,8 +11,8 @@ P_MAX, NOISE, MIN_RATE, WEIGHTS, MU, SELF_INTERFERENCE, GAIN = range(7)
 #     throughput - PRICE total power >= THROUGHPUT + t THROUGHPUT_STEP
 #     efficiency                     >= GEE + t GEE_STEP
 #     total power                    <= BUDGET - t BUDGET_STEP
-#     rate_i                         >= max(min_rate_i, FLOOR, t step_i),  with the steps in one block.
-THROUGHPUT, THROUGHPUT_STEP, PRICE, GEE, GEE_STEP, BUDGET, BUDGET_STEP, FLOOR, GOAL_HEAD = range(9)
+#     rate_i                         >= max(min_rate_i, COMMON_RATE, t step_i),  with the steps in one block.
+THROUGHPUT, THROUGHPUT_STEP, PRICE, GEE, GEE_STEP, BUDGET, BUDGET_STEP, COMMON_RATE, GOAL_HEAD = range(9)
 
 # A result: these, then the powers and the rates. MEMORY is the most that the open boxes took, in bytes.
 VALUE, BOUND, STATUS, NODES, SECONDS, MEMORY, RESULT_HEAD = range(7)

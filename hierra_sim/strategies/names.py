@@ -8,7 +8,7 @@ from typing import Any
 
 from ..errors import InputError
 from ..solvers.engine import BASELINES
-from ..solvers.goals import OBJECTIVES
+from ..solvers.objectives import OBJECTIVES
 from ..solvers.problems import checked_objective, checked_stages, per_network, weighted_sum_goal
 from .custom import import_algorithm
 from .fingerprint import digest_of

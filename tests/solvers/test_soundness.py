@@ -12,10 +12,10 @@ SMALL = ["--networks=3000", "--scip=0", "--steps=15"]
 
 def test_nothing_fools_the_search():
     # 48 batches are every kind of problem at every size.
-    progress = campaign.run(48 * campaign.BATCH, seed=1, scip_sample=4, steps=5)
-    assert progress.faults == []
-    assert len(progress.solves) == 9
-    assert min(progress.close[rival] for rival in ("paper", "local search", "SCIP")) > 0
+    tally = campaign.run(48 * campaign.BATCH, seed=1, scip_sample=4, steps=5)
+    assert tally.faults == []
+    assert len(tally.solves) == 9
+    assert min(tally.close[rival] for rival in ("paper", "local search", "SCIP")) > 0
 
 
 def test_nothing_fools_the_bound_in_logarithms():

@@ -17,7 +17,7 @@ TINY = 1e-200
 HUGE = 1e200
 
 
-class Goal(Struct):
+class GoalState(Struct):
     model: Model
     rtol: float
     atol: float
@@ -29,14 +29,14 @@ class Goal(Struct):
     budget: float
     budget_step: float
     # In nats.
-    floor: PerUser
-    floor_step: PerUser
+    min_rate: PerUser
+    rate_step: PerUser
     has_throughput: bool
     has_gee: bool
     has_budget: bool
-    has_floors: bool
-    floors_move: bool
-    floor_sinr: PerUser
+    has_min_rates: bool
+    min_rates_move: bool
+    min_sinr: PerUser
 
     # -inf while there is no allocation.
     best: float
@@ -46,13 +46,13 @@ class Goal(Struct):
     needed_throughput: float
     needed_gee: float
     allowed_power: float
-    # Rate i meets its floor where p_i >= f_i I_i, for an f_i between these two.
+    # Rate i meets its minimum rate where p_i >= f_i I_i, for an f_i between these two.
     f_low: PerUser
     f_high: PerUser
 
 
 @kernel
-def load_goal(goal: Goal, row: Doubles) -> None:
+def load_goal(goal: GoalState, row: Doubles) -> None:
     model = goal.model
     goal.throughput, goal.throughput_step = row[rows.THROUGHPUT], row[rows.THROUGHPUT_STEP]
     goal.price = row[rows.PRICE]
@@ -61,18 +61,18 @@ def load_goal(goal: Goal, row: Doubles) -> None:
     goal.has_throughput = goal.throughput + goal.throughput_step > 0
     goal.has_gee = goal.gee + goal.gee_step > 0
     goal.has_budget = goal.budget < math.inf
-    goal.has_floors = goal.floors_move = False
+    goal.has_min_rates = goal.min_rates_move = False
     all_power = 0.0
     for k in range(model.users):
-        goal.floor[k] = max(model.min_rate[k], row[rows.FLOOR] / model.unit)
-        goal.floor_step[k] = row[rows.GOAL_HEAD + k] / model.unit
-        goal.floor_sinr[k] = math.expm1(goal.floor[k]) if goal.floor[k] > 0 else 0.0
+        goal.min_rate[k] = max(model.min_rate[k], row[rows.COMMON_RATE] / model.unit)
+        goal.rate_step[k] = row[rows.GOAL_HEAD + k] / model.unit
+        goal.min_sinr[k] = math.expm1(goal.min_rate[k]) if goal.min_rate[k] > 0 else 0.0
         goal.f_low[k] = goal.f_high[k] = 0.0
-        goal.has_floors |= goal.floor[k] + goal.floor_step[k] > 0
-        goal.floors_move |= goal.floor_step[k] > 0
+        goal.has_min_rates |= goal.min_rate[k] + goal.rate_step[k] > 0
+        goal.min_rates_move |= goal.rate_step[k] > 0
         all_power += model.p_max[k]
-    if goal.has_floors:
-        set_floors(goal, 0.0)
+    if goal.has_min_rates:
+        set_min_rates(goal, 0.0)
     # Until there is an allocation, the level is one that every allocation reaches.
     goal.best = -math.inf
     if goal.budget_step > 0:
@@ -82,20 +82,20 @@ def load_goal(goal: Goal, row: Doubles) -> None:
 
 
 @kernel
-def tolerance(goal: Goal, value: float) -> float:
+def tolerance(goal: GoalState, value: float) -> float:
     """A little less than was asked for, so that the gap still passes after rounding."""
     return 0.999 * max(goal.atol, max(goal.rtol, FINEST) * abs(value))
 
 
 @kernel
-def raise_best(goal: Goal, value: float) -> None:
+def raise_best(goal: GoalState, value: float) -> None:
     """Call with `best_power` set."""
     goal.best = value
     set_level(goal, value + max(tolerance(goal, value), TINY))
 
 
 @kernel
-def set_level(goal: Goal, level: float) -> None:
+def set_level(goal: GoalState, level: float) -> None:
     goal.level = level
     goal.needed_throughput = goal.throughput + level * goal.throughput_step
     goal.needed_gee = goal.gee + level * goal.gee_step
@@ -104,16 +104,16 @@ def set_level(goal: Goal, level: float) -> None:
         goal.allowed_power = goal.budget * (1 - FINEST) - level * goal.budget_step
     else:
         goal.allowed_power = goal.budget * (1 + ROUNDING)
-    if goal.floors_move:
-        set_floors(goal, level)
+    if goal.min_rates_move:
+        set_min_rates(goal, level)
 
 
 @kernel
-def set_floors(goal: Goal, level: float) -> None:
+def set_min_rates(goal: GoalState, level: float) -> None:
     model = goal.model
     for k in range(model.users):
-        floor = max(goal.floor[k], level * goal.floor_step[k])
-        sinr = math.expm1(floor)
+        rate = max(goal.min_rate[k], level * goal.rate_step[k])
+        sinr = math.expm1(rate)
         goal.f_low[k] = _power_per_interference(model, k, sinr * (1 - ROUNDING))
         goal.f_high[k] = _power_per_interference(model, k, sinr * (1 + ROUNDING))
 

@@ -2,65 +2,58 @@
 
 import math
 
-from ..job import (
-    MEMORY_LIMIT,
-    NODE_LIMIT,
-    OPTIMAL,
-    RUNNING,
-    SLICE_SECONDS,
-    TIME_LIMIT,
-    close_instance,
-    open_instance,
-    release,
-)
+from ..batch import MEMORY_LIMIT, NODE_LIMIT, OPTIMAL, RUNNING
 from ..machine.jit import kernel
 from ..machine.lanes import bits, count_lanes
-from ..machine.libc import now
-from .bound import bound, price_interference
-from .curve import bound_in_logs
-from .inside import step_inside
-from .linearise import find_multipliers
-from .narrow import narrow
-from .polish import explore, improve
-from .roots import begin
-from .split import split, were_points
-from .stack import fill_lanes, open_ceiling, set_aside
+from ..slices import slice_loop
+from .branching import split, were_points
+from .feasibility_margin import add_feasibility_margin
+from .initialisation import begin
+from .lagrangian_bound import bound, price_interference
+from .linear_model import find_multipliers
+from .local_search import improve, perturb
+from .log_bound import bound_in_logs
+from .narrowing import narrow
+from .range_reduction import reduce_ranges
+from .stack import fill_lanes, leave_undecided, open_bound
 from .state import Search
-from .trim import trim
 
 
-def solve_fast(s: Search) -> int:
-    """Work for one slice, and return how many instances are left."""
-    job, time = s.job, now()
-    pause = time + SLICE_SECONDS
-    while job.index < job.stop and time < pause:
-        status = RUNNING
-        if not job.is_open:
-            s.stacked, s.box.alive, s.lost_ceiling = 0, 0, -math.inf
-            status = open_instance(job, time)
-            if status == RUNNING:
-                status = begin(s)
-        for _ in range(1 + 256 // (s.model.users * s.model.users)):
-            if status == RUNNING:
-                status = _sweep(s)
+@kernel
+def _begin(s: Search, status: int) -> int:
+    s.stacked, s.box.alive, s.undecided_bound = 0, 0, -math.inf
+    return begin(s) if status == RUNNING else status
+
+
+@kernel
+def _step(s: Search) -> int:
+    status = RUNNING
+    for _ in range(1 + 256 // (s.model.users * s.model.users)):
         if status == RUNNING:
-            time = now()
-            status = TIME_LIMIT if time - job.began > job.max_seconds else RUNNING
-        if status != RUNNING:
-            ceiling = open_ceiling(s)
-            time = close_instance(job, status, max(ceiling, step_inside(s)))
-    if job.index >= job.stop:
-        release(job)
-    return job.stop - job.index
+            status = _sweep(s)
+    return status
+
+
+@kernel
+def _finish(s: Search) -> float:
+    upper = open_bound(s)
+    return max(upper, add_feasibility_margin(s))
+
+
+_run_slice = slice_loop(_begin, _step, _finish)
+
+
+def solve(s: Search) -> int:
+    return _run_slice(s)
 
 
 @kernel
 def _sweep(s: Search) -> int:
     box, level = s.box, s.goal.level
-    box.alive &= ~bits(box.ceiling < level)
+    box.alive &= ~bits(box.upper < level)
     fill_lanes(s)
     if not box.alive:
-        return OPTIMAL if s.lost_ceiling == -math.inf else NODE_LIMIT
+        return OPTIMAL if s.undecided_bound == -math.inf else NODE_LIMIT
     if not _count_boxes(s):
         return NODE_LIMIT
     narrowings, ties, in_logs = _effort(s)
@@ -75,9 +68,9 @@ def _sweep(s: Search) -> int:
     if box.alive:
         if not s.constrained:
             improve(s)
-        trim(s)
+        reduce_ranges(s)
         if s.goal.level == level:
-            set_aside(s, were_points(s))
+            leave_undecided(s, were_points(s))
         if not split(s):
             return MEMORY_LIMIT
     s.sweeps += 1
@@ -88,14 +81,14 @@ def _sweep(s: Search) -> int:
         and s.sweeps > 16
         and s.sweeps % (8 + 8 * (s.sweeps // 200)) == 0
     ):
-        explore(s, 10)
+        perturb(s, 10)
     return RUNNING
 
 
 @kernel
 def _effort(s: Search) -> tuple[int, int, bool]:
     """Rounds of narrowing, rounds on λ, and whether to bound in logarithms: what pays in such a network."""
-    if s.users_clear >= 6 and s.sweeps >= 8 and not s.has_self_interference:
+    if s.users_above_0db >= 6 and s.sweeps >= 8 and not s.has_self_interference:
         return 4, 0, True
     if 3 * s.users_on <= s.model.users + 2:
         return 1, 1 if s.model.users < 8 else 2, False
@@ -105,8 +98,8 @@ def _effort(s: Search) -> tuple[int, int, bool]:
 @kernel
 def _count_boxes(s: Search) -> bool:
     """Set aside the boxes that the cap on nodes leaves no room for. False if that is all of them."""
-    job, box = s.job, s.box
-    while job.nodes + count_lanes(box.alive) > job.max_nodes:
-        set_aside(s, box.alive & -box.alive)
-    job.nodes += count_lanes(box.alive)
+    batch, box = s.batch, s.box
+    while batch.nodes + count_lanes(box.alive) > batch.max_nodes:
+        leave_undecided(s, box.alive & -box.alive)
+    batch.nodes += count_lanes(box.alive)
     return box.alive != 0

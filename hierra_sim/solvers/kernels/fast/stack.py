@@ -1,18 +1,18 @@
-"""The boxes that wait for a lane, last in first out. Each is its ceiling, its range of θ, l and u."""
+"""The boxes that wait for a lane, last in first out. Each is its upper bound, its range of θ, l and u."""
 
 from ..machine.jit import kernel
 from ..machine.lanes import lowest_lane, put
 from ..machine.structs import Doubles, after
 from .state import ALL, Search
 
-CEILING, THETA_LOW, THETA_HIGH, CORNERS = range(4)
+UPPER, THETA_LOW, THETA_HIGH, CORNERS = range(4)
 
 
 @kernel
-def push(s: Search, ceiling: float, theta_low: float, theta_high: float) -> Doubles:
+def push(s: Search, upper: float, theta_low: float, theta_high: float) -> Doubles:
     """Add a box, and return where its corners go. There must be room."""
-    entry = after(s.job.boxes, s.stacked * s.job.box_size)
-    entry[CEILING], entry[THETA_LOW], entry[THETA_HIGH] = ceiling, theta_low, theta_high
+    entry = after(s.batch.boxes, s.stacked * s.batch.box_size)
+    entry[UPPER], entry[THETA_LOW], entry[THETA_HIGH] = upper, theta_low, theta_high
     s.stacked += 1
     return after(entry, CORNERS)
 
@@ -22,12 +22,12 @@ def fill_lanes(s: Search) -> None:
     box, users = s.box, s.model.users
     while box.alive != ALL and s.stacked:
         s.stacked -= 1
-        entry = after(s.job.boxes, s.stacked * s.job.box_size)
-        if entry[CEILING] < s.goal.level:
+        entry = after(s.batch.boxes, s.stacked * s.batch.box_size)
+        if entry[UPPER] < s.goal.level:
             continue
         lane = lowest_lane(~box.alive)
         box.alive |= 1 << lane
-        box.ceiling = put(box.ceiling, lane, entry[CEILING])
+        box.upper = put(box.upper, lane, entry[UPPER])
         box.theta_low = put(box.theta_low, lane, entry[THETA_LOW])
         box.theta_high = put(box.theta_high, lane, entry[THETA_HIGH])
         for k in range(users):
@@ -36,19 +36,19 @@ def fill_lanes(s: Search) -> None:
 
 
 @kernel
-def set_aside(s: Search, chosen: int) -> None:
+def leave_undecided(s: Search, chosen: int) -> None:
     """Give boxes up undecided. The final bound will say so."""
     s.box.alive &= ~chosen
     while chosen:
-        s.lost_ceiling = max(s.lost_ceiling, s.box.ceiling[lowest_lane(chosen)])
+        s.undecided_bound = max(s.undecided_bound, s.box.upper[lowest_lane(chosen)])
         chosen &= chosen - 1
 
 
 @kernel
-def open_ceiling(s: Search) -> float:
+def open_bound(s: Search) -> float:
     """The most that any box not yet decided may hold."""
-    set_aside(s, s.box.alive)
-    ceiling = s.lost_ceiling
+    leave_undecided(s, s.box.alive)
+    upper = s.undecided_bound
     for index in range(s.stacked):
-        ceiling = max(ceiling, s.job.boxes[index * s.job.box_size + CEILING])
-    return ceiling
+        upper = max(upper, s.batch.boxes[index * s.batch.box_size + UPPER])
+    return upper

@@ -2,8 +2,8 @@
 
 from typing import Annotated
 
-from ..goal import Goal
-from ..job import Job
+from ..batch import Batch
+from ..goal import GoalState
 from ..machine.lanes import WIDTH, Lanes
 from ..machine.structs import LanesArray, Matrix, PerUser, PerUserLanes, Struct
 from ..model import Model
@@ -11,10 +11,10 @@ from ..model import Model
 # A set of lanes is an integer with one bit for each.
 ALL = (1 << WIDTH) - 1
 
-# The linear programme's constraints: three on the totals, then one floor for each user.
-THROUGHPUT_ROW, GEE_ROW, BUDGET_ROW, FLOOR_ROWS = range(4)
-PerRow = Annotated[LanesArray, lambda users: users + FLOOR_ROWS]
-Table = Annotated[LanesArray, lambda users: (users + FLOOR_ROWS) * (users + 1)]
+# The linear programme's constraints: three on the totals, then one minimum rate for each user.
+THROUGHPUT_ROW, GEE_ROW, BUDGET_ROW, RATE_ROWS = range(4)
+PerRow = Annotated[LanesArray, lambda users: users + RATE_ROWS]
+Table = Annotated[LanesArray, lambda users: (users + RATE_ROWS) * (users + 1)]
 
 
 class Boxes(Struct):
@@ -22,7 +22,7 @@ class Boxes(Struct):
     l: PerUserLanes
     u: PerUserLanes
     # No allocation in the box reaches a higher level.
-    ceiling: Lanes
+    upper: Lanes
     # At an optimum in the box, a watt of user k has the price θ tariff_k.
     theta_low: Lanes
     theta_high: Lanes
@@ -33,7 +33,7 @@ class Boxes(Struct):
     # d when the sweep began.
     d_before: PerUserLanes
     # The allocation in it that looks best.
-    hope: PerUserLanes
+    candidate: PerUserLanes
 
 
 class Slopes(Struct):
@@ -43,23 +43,23 @@ class Slopes(Struct):
     h_high: PerUserLanes
     pi_low: PerUserLanes
     pi_high: PerUserLanes
-    # `pi_high` with the multipliers of the floors.
-    toll_high: PerUserLanes
+    # `pi_high` with the multipliers of the minimum rates.
+    pi_rates_high: PerUserLanes
 
 
 class Prices(Struct):
     """The multipliers of the priced bound, and what it found."""
 
-    # Of throughput, efficiency, the budget and the floors.
+    # Of throughput, efficiency, the budget and the minimum rates.
     alpha: Lanes
     beta: Lanes
     nu: Lanes
     kappa: PerUserLanes
     # Of interference, and what they charge a watt of each user: a first guess, and the last.
     secant: PerUserLanes
-    secant_harm: PerUserLanes
+    secant_price: PerUserLanes
     lam: PerUserLanes
-    harm: PerUserLanes
+    interference_price: PerUserLanes
     # What the constraints charge a watt, the budget aside.
     cost: PerUserLanes
     # At l: the priced constraints without R and the budget; the size of their terms; the budget left;
@@ -78,7 +78,7 @@ class Prices(Struct):
     gap: Lanes
 
 
-class Curve(Struct):
+class LogBound(Struct):
     """The bound in x = log(1 + (p - l) / offset) and τ = log(1 + (I - L) / base)."""
 
     offset: PerUserLanes
@@ -101,7 +101,7 @@ class Curve(Struct):
     # The price of τ, that of interference at the tangent, and what it charges a watt of each user.
     mu: PerUserLanes
     lam: PerUserLanes
-    harm: PerUserLanes
+    interference_price: PerUserLanes
     # What each user's term gains from l to u.
     lead: PerUserLanes
 
@@ -150,13 +150,13 @@ class Points(Struct):
 
 
 class Search(Struct):
-    job: Job
+    batch: Batch
     model: Model
-    goal: Goal
+    goal: GoalState
     box: Boxes
     slopes: Slopes
     prices: Prices
-    curve: Curve
+    log_bound: LogBound
     tableau: Tableau
     points: Points
 
@@ -164,27 +164,27 @@ class Search(Struct):
     constrained: bool
     # Whether one number θ prices power, so that it can be bracketed.
     has_theta: bool
-    tariff: PerUser
-    per_tariff: PerUser
+    unit_cost: PerUser
+    per_unit_cost: PerUser
     # The goal's price, raised by a trace, so that a search also ends where throughput and cost cancel.
     price: float
     # p_max, but 0 for users who are of no use.
     limit: PerUser
     mean_weight: float
     # The last earlier user who could trade places with user k, or -1.
-    twin: PerUser
-    has_twins: bool
+    interchangeable: PerUser
+    has_symmetry: bool
     has_self_interference: bool
-    # The least powers that meet the floors, their total, and the matrix that finding them takes.
+    # The least powers that meet the minimum rates, their total, and the matrix that finding them takes.
     least: PerUser
     least_total: float
     system: Matrix
 
     stacked: int
     # Of boxes that could be neither decided nor kept.
-    lost_ceiling: float
+    undecided_bound: float
     sweeps: int
     random: int
     # How many users the best allocation switches on, and how many of them have an SINR above 1.
     users_on: int
-    users_clear: int
+    users_above_0db: int

@@ -17,17 +17,17 @@ def bound_slopes(s: Search) -> None:
         slopes.h_low[i] = model.w[i] * a * l / ((U + own * u) * (U + (a + own) * l))
     multiply(model, model.caused, slopes.h_low, 0.0, slopes.pi_low)
     multiply(model, model.caused, slopes.h_high, 0.0, slopes.pi_high)
-    if s.goal.has_floors:
-        # The multiplier of a floor that may be active adds to h, and has no known limit.
+    if s.goal.has_min_rates:
+        # The multiplier of a minimum rate that may be active adds to h, and has no known limit.
         for i in range(model.users):
             if s.goal.f_high[i] > 0:
-                slopes.h_high[i] = where(box.l[i] > _floor_reach(s, i), slopes.h_high[i], HUGE)
-        multiply(model, model.caused, slopes.h_high, 0.0, slopes.toll_high)
+                slopes.h_high[i] = where(box.l[i] > _binding_power(s, i), slopes.h_high[i], HUGE)
+        multiply(model, model.caused, slopes.h_high, 0.0, slopes.pi_rates_high)
 
 
 @kernel
-def _floor_reach(s: Search, k: int) -> Lanes:
-    """Above this power, user k's floor is slack."""
+def _binding_power(s: Search, k: int) -> Lanes:
+    """Above this power, user k's minimum rate is slack."""
     return s.goal.f_high[k] * (s.box.L[k] + s.box.D[k])
 
 
@@ -46,25 +46,25 @@ def _own_weights(s: Search, k: int) -> tuple[Lanes, Lanes]:
 def bracket_theta(s: Search) -> None:
     """A user who is on has a slope of at least the price, and one below full power of at most the price."""
     model, box, slopes = s.model, s.box, s.slopes
-    toll_high = slopes.toll_high if s.goal.has_floors else slopes.pi_high
+    pi_rates_high = slopes.pi_rates_high if s.goal.has_min_rates else slopes.pi_high
     low, high = box.theta_low, box.theta_high
     gain_low = gain_high = paid_low = paid_high = lanes(0.0)
     none_full = mask_of(ALL)
     for k in range(model.users):
-        l, u, tariff = box.l[k], box.u[k], s.tariff[k]
+        l, u, unit_cost = box.l[k], box.u[k], s.unit_cost[k]
         if s.limit[k] > 0:
             v_low, v_high = _own_weights(s, k)
             steepest = v_high / (box.L[k] * model.reach[k] + l) - slopes.pi_low[k]
-            flattest = v_low / ((box.L[k] + box.D[k]) * model.reach[k] + u) - toll_high[k]
-            high = where(l > _floor_reach(s, k), fmin(high, steepest * s.per_tariff[k]), high)
-            low = where(u < s.limit[k], fmax(low, flattest * s.per_tariff[k]), low)
+            flattest = v_low / ((box.L[k] + box.D[k]) * model.reach[k] + u) - pi_rates_high[k]
+            high = where(l > _binding_power(s, k), fmin(high, steepest * s.per_unit_cost[k]), high)
+            low = where(u < s.limit[k], fmax(low, flattest * s.per_unit_cost[k]), low)
             none_full &= u < s.limit[k]
         gain_low, gain_high = gain_low + slopes.h_low[k], gain_high + slopes.h_high[k]
-        paid_low, paid_high = paid_low + tariff * l, paid_high + tariff * u
-    # Scaling all powers gains sum h and costs θ tariff.p.
+        paid_low, paid_high = paid_low + unit_cost * l, paid_high + unit_cost * u
+    # Scaling all powers gains sum h and costs θ unit_cost.p.
     if s.goal.has_budget:
         # A budget with a price is spent.
-        paid_low = fmax(paid_low, s.goal.budget * (1 - 2 * FINEST) - box.ceiling * s.goal.budget_step)
+        paid_low = fmax(paid_low, s.goal.budget * (1 - 2 * FINEST) - box.upper * s.goal.budget_step)
     high = fmin(high, gain_high * (1 + ROUNDING) / paid_low)
     paid_high = fmin(paid_high, s.goal.allowed_power)
     box.theta_low = where(none_full, fmax(low, gain_low * (1 - ROUNDING) / paid_high), low)
@@ -72,15 +72,15 @@ def bracket_theta(s: Search) -> None:
 
 
 @kernel
-def fill_water(s: Search) -> None:
+def narrow_to_water_filling(s: Search) -> None:
     """An optimum is a water-filling point."""
     model, box, slopes = s.model, s.box, s.slopes
-    toll_high = slopes.toll_high if s.goal.has_floors else slopes.pi_high
+    pi_rates_high = slopes.pi_rates_high if s.goal.has_min_rates else slopes.pi_high
     for k in range(model.users):
         v_low, v_high = _own_weights(s, k)
-        cheapest = s.price + box.theta_low * s.tariff[k] + slopes.pi_low[k]
-        dearest = s.price + box.theta_high * s.tariff[k] + toll_high[k]
+        cheapest = s.price + box.theta_low * s.unit_cost[k] + slopes.pi_low[k]
+        dearest = s.price + box.theta_high * s.unit_cost[k] + pi_rates_high[k]
         highest = v_high / cheapest - box.L[k] * model.reach[k]
         lowest = v_low / dearest - (box.L[k] + box.D[k]) * model.reach[k]
-        box.u[k] = fmin(box.u[k], fmax(highest, _floor_reach(s, k)))
+        box.u[k] = fmin(box.u[k], fmax(highest, _binding_power(s, k)))
         box.l[k] = fmax(box.l[k], fmin(lowest, s.limit[k]))

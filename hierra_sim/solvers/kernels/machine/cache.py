@@ -34,7 +34,7 @@ def compiled(function: Callable[[Any], int], argument: types.Type) -> Callable[[
             dispatcher.enable_caching()
         finally:
             numba.config.CACHE_DIR = users_setting  # type: ignore[attr-defined]
-        with _locked(folder / f"{function.__name__}.lock"):
+        with _locked(folder / f"{function.__module__}.lock"):
             return _load_or_compile(dispatcher, types.int64(argument))
 
 

@@ -2,8 +2,8 @@
 
 import math
 
-from ..goal import Goal, raise_best
-from ..job import Job
+from ..batch import Batch
+from ..goal import GoalState, raise_best
 from ..machine.jit import kernel
 from ..machine.lanes import WIDTH, bits, lanes, total
 from ..machine.logs import log1p_ratio
@@ -11,10 +11,10 @@ from ..machine.structs import Doubles, PerUser, Struct, load_lanes
 from ..model import Model
 
 
-class Baseline(Struct):
-    job: Job
+class PaperSearch(Struct):
+    batch: Batch
     model: Model
-    goal: Goal
+    goal: GoalState
     # The box in hand, and its upper corner after SIT's reduction.
     l: PerUser
     u: PerUser
@@ -49,7 +49,7 @@ def throughput(model: Model, own: Doubles, others: Doubles, required: Doubles) -
 
 
 @kernel
-def keep(s: Baseline, power: Doubles, value: float) -> None:
+def keep(s: PaperSearch, power: Doubles, value: float) -> None:
     if value > s.goal.best:
         for k in range(s.model.users):
             s.goal.best_power[k] = power[k]
@@ -57,9 +57,9 @@ def keep(s: Baseline, power: Doubles, value: float) -> None:
 
 
 @kernel
-def take(s: Baseline, slot: int) -> int:
+def take(s: PaperSearch, slot: int) -> int:
     """Move a stored box to `l` and `u`, and return its longest edge."""
-    users, boxes, start = s.model.users, s.job.boxes, slot * s.job.box_size
+    users, boxes, start = s.model.users, s.batch.boxes, slot * s.batch.box_size
     longest, length = 0, -1.0
     for k in range(users):
         l, u = boxes[start + 1 + k], boxes[start + 1 + users + k]
@@ -71,16 +71,16 @@ def take(s: Baseline, slot: int) -> int:
 
 
 @kernel
-def store(s: Baseline, l: Doubles, u: Doubles) -> int:
+def store(s: PaperSearch, l: Doubles, u: Doubles) -> int:
     """Put a box in a free slot, whose first entry is for links. There must be room."""
-    users, boxes = s.model.users, s.job.boxes
+    users, boxes = s.model.users, s.batch.boxes
     if s.free >= 0:
         slot = s.free
-        s.free = int(boxes[slot * s.job.box_size])
+        s.free = int(boxes[slot * s.batch.box_size])
     else:
         slot = s.used
         s.used += 1
-    start = slot * s.job.box_size
+    start = slot * s.batch.box_size
     for k in range(users):
         boxes[start + 1 + k], boxes[start + 1 + users + k] = l[k], u[k]
     s.count += 1

@@ -2,28 +2,28 @@
 
 import math
 
+from ..batch import make_room
 from ..goal import ROUNDING
-from ..job import make_room
 from ..machine.jit import kernel
 from ..machine.structs import Doubles, prefetch
-from .corners import Baseline, keep, store, take, throughput
+from .corners import PaperSearch, keep, store, take, throughput
 from .heap import pop, rise
 
 
 @kernel
-def begin_mmp(s: Baseline) -> None:
+def begin_mmp(s: PaperSearch) -> None:
     for k in range(s.model.users):
-        s.required[k] = s.goal.floor[k] * (1 - ROUNDING)
+        s.required[k] = s.goal.min_rate[k] * (1 - ROUNDING)
     keep(s, s.l, _objective(s, s.l, s.l))
     _examine(s)
 
 
 @kernel
-def step_mmp(s: Baseline) -> None:
-    k = take(s, pop(s.job.heap, s.count - 1))
+def step_mmp(s: PaperSearch) -> None:
+    k = take(s, pop(s.batch.heap, s.count - 1))
     # Most likely the next box.
-    prefetch(s.job.boxes, int(s.job.heap[1]) * s.job.box_size)
-    prefetch(s.job.boxes, int(s.job.heap[1]) * s.job.box_size + s.job.box_size - 1)
+    prefetch(s.batch.boxes, int(s.batch.heap[1]) * s.batch.box_size)
+    prefetch(s.batch.boxes, int(s.batch.heap[1]) * s.batch.box_size + s.batch.box_size - 1)
     middle, top = 0.5 * (s.l[k] + s.u[k]), s.u[k]
     s.u[k] = middle
     _examine(s)
@@ -34,12 +34,12 @@ def step_mmp(s: Baseline) -> None:
 
 
 @kernel
-def ceiling_mmp(s: Baseline) -> float:
-    return s.job.heap[0] if s.count else -math.inf
+def bound_mmp(s: PaperSearch) -> float:
+    return s.batch.heap[0] if s.count else -math.inf
 
 
 @kernel
-def _objective(s: Baseline, x: Doubles, y: Doubles) -> float:
+def _objective(s: PaperSearch, x: Doubles, y: Doubles) -> float:
     """Rises with x and falls with y, and is the objective where they agree."""
     value = throughput(s.model, x, y, s.required)
     if s.goal.has_gee:
@@ -51,12 +51,12 @@ def _objective(s: Baseline, x: Doubles, y: Doubles) -> float:
 
 
 @kernel
-def _examine(s: Baseline) -> None:
-    s.job.nodes += 1
+def _examine(s: PaperSearch) -> None:
+    s.batch.nodes += 1
     bound = _objective(s, s.u, s.l)
     if bound > s.goal.level or (bound == s.goal.level and s.goal.best == -math.inf):
-        if make_room(s.job, s.count + 1):
+        if make_room(s.batch, s.count + 1):
             slot = store(s, s.l, s.u)
-            rise(s.job.heap, s.count - 1, bound, float(slot))
+            rise(s.batch.heap, s.count - 1, bound, float(slot))
         else:
             s.lost = max(s.lost, bound)

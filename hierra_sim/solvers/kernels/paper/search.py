@@ -2,71 +2,53 @@
 
 import math
 
-from ..job import (
-    MEMORY_LIMIT,
-    NODE_LIMIT,
-    OPTIMAL,
-    RUNNING,
-    SLICE_SECONDS,
-    TIME_LIMIT,
-    close_instance,
-    open_instance,
-    release,
-)
+from ..batch import MEMORY_LIMIT, NODE_LIMIT, OPTIMAL, RUNNING
 from ..machine.jit import kernel
-from ..machine.libc import now
-from .corners import Baseline
-from .mmp import begin_mmp, ceiling_mmp, step_mmp
-from .sit import begin_sit, ceiling_sit, step_sit
-
-
-def solve_as_published(s: Baseline) -> int:
-    """Work for one slice, and return how many instances are left."""
-    job, time = s.job, now()
-    pause = time + SLICE_SECONDS
-    while job.index < job.stop and time < pause:
-        status = RUNNING
-        if not job.is_open:
-            s.count, s.used, s.free, s.lost = 0, 0, -1, -math.inf
-            status = open_instance(job, time)
-            if status == RUNNING:
-                _begin(s)
-        if status == RUNNING:
-            status = _search(s)
-        time = now()
-        if status == RUNNING and time - job.began > job.max_seconds:
-            status = TIME_LIMIT
-        if status != RUNNING:
-            ceiling = ceiling_sit(s) if s.goal.has_budget else ceiling_mmp(s)
-            time = close_instance(job, status, max(ceiling, s.lost))
-    if job.index >= job.stop:
-        release(job)
-    return job.stop - job.index
+from ..slices import slice_loop
+from .corners import PaperSearch
+from .mmp import begin_mmp, bound_mmp, step_mmp
+from .sit import begin_sit, bound_sit, step_sit
 
 
 @kernel
-def _begin(s: Baseline) -> None:
-    s.job.box_size, s.job.heap_size = 2 * s.model.users + 1, 0 if s.goal.has_budget else 2
+def _begin(s: PaperSearch, status: int) -> int:
+    s.count, s.used, s.free, s.lost = 0, 0, -1, -math.inf
+    if status != RUNNING:
+        return status
+    s.batch.box_size, s.batch.heap_size = 2 * s.model.users + 1, 0 if s.goal.has_budget else 2
     for k in range(s.model.users):
         s.l[k], s.u[k] = 0.0, s.model.p_max[k]
     if s.goal.has_budget:
         begin_sit(s)
     else:
         begin_mmp(s)
+    return RUNNING
 
 
 @kernel
-def _search(s: Baseline) -> int:
+def _step(s: PaperSearch) -> int:
     """Some steps, between two looks at the clock."""
     for _ in range(256):
         if s.lost > -math.inf:
             return MEMORY_LIMIT
-        if s.count == 0 or (s.job.heap_size and s.goal.best > -math.inf and ceiling_mmp(s) <= s.goal.level):
+        if s.count == 0 or (s.batch.heap_size and s.goal.best > -math.inf and bound_mmp(s) <= s.goal.level):
             return OPTIMAL
-        if s.job.nodes + 2 > s.job.max_nodes:
+        if s.batch.nodes + 2 > s.batch.max_nodes:
             return NODE_LIMIT
         if s.goal.has_budget:
             step_sit(s)
         else:
             step_mmp(s)
     return RUNNING
+
+
+@kernel
+def _finish(s: PaperSearch) -> float:
+    return max(bound_sit(s) if s.goal.has_budget else bound_mmp(s), s.lost)
+
+
+_run_slice = slice_loop(_begin, _step, _finish)
+
+
+def solve(s: PaperSearch) -> int:
+    return _run_slice(s)

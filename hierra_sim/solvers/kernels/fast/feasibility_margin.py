@@ -6,15 +6,15 @@ from ..goal import ROUNDING, set_level, tolerance
 from ..machine.jit import kernel
 from ..machine.lanes import WIDTH, bits, fmin, lanes, lowest_lane, put
 from ..model import multiply
-from .bound import price_interference
-from .linearise import linearise
-from .points import evaluate
-from .programme import solve_model
+from .incumbent import evaluate
+from .lagrangian_bound import price_interference
+from .linear_model import linearise
+from .linear_programme import solve_model
 from .state import ALL, Search
 
 
 @kernel
-def step_inside(s: Search) -> float:
+def add_feasibility_margin(s: Search) -> float:
     """Spends a sliver of the tolerance, where there is an inside. Returns the bound, if it moves."""
     model, goal, box, points = s.model, s.goal, s.box, s.points
     best, level = goal.best, goal.level

@@ -5,8 +5,8 @@ from ..machine.jit import kernel
 from ..machine.lanes import bits, fmax, fmin, lanes
 from ..model import multiply
 from .state import Search
-from .stationarity import bound_slopes, bracket_theta, fill_water
-from .twins import order_twins
+from .stationarity import bound_slopes, bracket_theta, narrow_to_water_filling
+from .symmetry import break_symmetries
 
 
 @kernel
@@ -16,28 +16,28 @@ def narrow(s: Search, rounds: int) -> None:
     for k in range(s.model.users):
         box.d_before[k] = box.u[k] - box.l[k]
     if s.has_theta and goal.has_gee:
-        box.theta_high = fmin(box.theta_high, (goal.gee + box.ceiling * goal.gee_step) * (1 + ROUNDING))
+        box.theta_high = fmin(box.theta_high, (goal.gee + box.upper * goal.gee_step) * (1 + ROUNDING))
         if not goal.has_throughput:
             box.theta_low = fmax(box.theta_low, goal.needed_gee)
     _measure(s)
     for _ in range(rounds):
         if not box.alive:
             return
-        if goal.has_floors:
-            _by_floors(s)
+        if goal.has_min_rates:
+            _by_min_rates(s)
         bound_slopes(s)
-        if not goal.floors_move:
+        if not goal.min_rates_move:
             if s.has_theta:
                 bracket_theta(s)
-            fill_water(s)
+            narrow_to_water_filling(s)
         _measure(s)
 
 
 @kernel
 def _measure(s: Search) -> None:
     model, box = s.model, s.box
-    if s.has_twins:
-        order_twins(s)
+    if s.has_symmetry:
+        break_symmetries(s)
     room = lanes(s.goal.allowed_power)
     if s.goal.has_budget:
         for k in range(model.users):
@@ -54,8 +54,8 @@ def _measure(s: Search) -> None:
 
 
 @kernel
-def _by_floors(s: Search) -> None:
-    """A floor raises its user's power, and caps what the others may add to its interference."""
+def _by_min_rates(s: Search) -> None:
+    """A minimum rate raises its user's power, and caps what the others may add to its interference."""
     model, box, f, strain = s.model, s.box, s.goal.f_low, s.slopes.h_low
     for i in range(model.users):
         strain[i] = f[i] / fmax(lanes(0.0), box.u[i] - f[i] * box.L[i])

@@ -5,9 +5,9 @@ from ..machine.jit import kernel
 from ..machine.lanes import Lanes, bits, fmax, fmin, lanes, where
 from ..machine.logs import log1p_ratio, rough_log1p_ratio
 from ..model import multiply
-from .spend import price_budget
+from .budget_multiplier import price_budget
 from .state import Search
-from .water import best_power
+from .water_filling import best_power
 
 _EPSILON = 2.0**-53
 
@@ -21,7 +21,7 @@ def price_interference(s: Search) -> None:
         signal, quiet = model.a[k] * p, box.L[k] + model.s[k] * p
         drop = rough_log1p_ratio(signal * D, quiet * (quiet + D + signal))
         prices.secant[k] = model.w[k] * drop / (D + TINY)
-    multiply(model, model.caused, prices.secant, 0.0, prices.secant_harm)
+    multiply(model, model.caused, prices.secant, 0.0, prices.secant_price)
 
 
 @kernel
@@ -31,7 +31,7 @@ def bound(s: Search, ties: int) -> None:
     _price_constraints(s)
     share = prices.alpha + prices.beta
     for k in range(model.users):
-        prices.lam[k], prices.harm[k] = share * prices.secant[k], share * prices.secant_harm[k]
+        prices.lam[k], prices.interference_price[k] = share * prices.secant[k], share * prices.secant_price[k]
     for tie in range(ties + 1):
         if tie:
             _tie_ends(s, share)
@@ -47,19 +47,19 @@ def bound(s: Search, ties: int) -> None:
         if_quiet = rate_quiet - z * (p_quiet - l)
         if_loud = rate_loud - z * (p_loud - l) + prices.lam[k] * D
         terms += fmax(if_quiet, if_loud)
-        size += rate_quiet + (prices.harm[k] + prices.nu) * box.d[k]
+        size += rate_quiet + (prices.interference_price[k] + prices.nu) * box.d[k]
         if not s.constrained:
-            box.hope[k] = where(if_quiet >= if_loud, p_quiet, p_loud)
-    prices.gap = settle(s, terms, size)
+            box.candidate[k] = where(if_quiet >= if_loud, p_quiet, p_loud)
+    prices.gap = prune(s, terms, size)
 
 
 @kernel
 def watt_price(s: Search, k: int) -> Lanes:
-    return s.prices.cost[k] + s.prices.harm[k] + s.prices.nu
+    return s.prices.cost[k] + s.prices.interference_price[k] + s.prices.nu
 
 
 @kernel
-def settle(s: Search, terms: Lanes, size: Lanes) -> Lanes:
+def prune(s: Search, terms: Lanes, size: Lanes) -> Lanes:
     """From the users' terms to the gap, with what rounding in terms of this size may have taken off it."""
     goal, box, prices, nu = s.goal, s.box, s.prices, s.prices.nu
     gap, size = prices.balance + terms, prices.size + size
@@ -68,12 +68,12 @@ def settle(s: Search, terms: Lanes, size: Lanes) -> Lanes:
     gap += size * ((s.model.users + 8) * _EPSILON)
     box.alive &= ~bits(gap < 0.0)
     # A step up in level uses up at least this much of the gap.
-    wear = (
+    per_level = (
         prices.alpha * goal.throughput_step
         + prices.beta * goal.gee_step * prices.drawn
         + nu * goal.budget_step
     )
-    box.ceiling = fmin(box.ceiling, goal.level + gap / wear)
+    box.upper = fmin(box.upper, goal.level + gap / per_level)
     return gap
 
 
@@ -90,14 +90,14 @@ def _price_constraints(s: Search) -> None:
     paid = per_watt * spent + per_drawn * drawn
     balance = 0.0 - paid - prices.alpha * goal.needed_throughput
     size += paid + prices.alpha * abs(goal.needed_throughput)
-    if goal.has_floors:
+    if goal.has_min_rates:
         for i in range(model.users):
             prices.lam[i] = prices.kappa[i] * goal.f_low[i]
             balance += prices.kappa[i] * box.l[i] - prices.lam[i] * box.L[i]
             size += prices.kappa[i] * box.u[i] + prices.lam[i] * (box.L[i] + box.D[i])
-        multiply(model, model.caused, prices.lam, 0.0, prices.harm)
+        multiply(model, model.caused, prices.lam, 0.0, prices.interference_price)
         for k in range(model.users):
-            prices.cost[k] += prices.harm[k] - prices.kappa[k]
+            prices.cost[k] += prices.interference_price[k] - prices.kappa[k]
     prices.balance, prices.size, prices.room, prices.drawn = balance, size, goal.allowed_power - spent, drawn
 
 
@@ -123,4 +123,4 @@ def _tie_ends(s: Search, share: Lanes) -> None:
         q, y = _best_powers(s, k, W, z)
         lead = W * rough_log1p_ratio(q, y) - z * (prices.p_quiet[k] - prices.p_loud[k])
         prices.lam[k] = fmax(lanes(0.0), lead / (box.D[k] + TINY))
-    multiply(model, model.caused, prices.lam, 0.0, prices.harm)
+    multiply(model, model.caused, prices.lam, 0.0, prices.interference_price)

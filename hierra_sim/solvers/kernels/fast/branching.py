@@ -1,7 +1,7 @@
 """Split the boxes that narrowing has stopped shrinking."""
 
+from ..batch import make_room
 from ..goal import TINY
-from ..job import make_room
 from ..machine.jit import kernel
 from ..machine.lanes import (
     WIDTH,
@@ -18,7 +18,7 @@ from ..machine.lanes import (
 )
 from .stack import push
 from .state import Search
-from .water import own_slope
+from .water_filling import own_slope
 
 # A box that a sweep shrank to less than this share gets another before it is split.
 _SHRUNK = 0.85
@@ -33,13 +33,13 @@ def split(s: Search) -> bool:
     user, cut, keeps_low, shrunk = _choose(s)
     has_idle_lanes = s.stacked + 2 * count_lanes(box.alive) <= WIDTH
     chosen = box.alive & bits(user >= 0.0) & (-1 if has_idle_lanes else ~shrunk)
-    if not make_room(s.job, s.stacked + count_lanes(chosen)):
+    if not make_room(s.batch, s.stacked + count_lanes(chosen)):
         return False
     left = chosen
     while left:
         lane = lowest_lane(left)
         left &= left - 1
-        corners = push(s, box.ceiling[lane], box.theta_low[lane], box.theta_high[lane])
+        corners = push(s, box.upper[lane], box.theta_low[lane], box.theta_high[lane])
         for k in range(users):
             corners[k], corners[users + k] = box.l[k][lane], box.u[k][lane]
         corners[int(user[lane]) + (0 if keeps_low >> lane & 1 else users)] = cut[lane]
@@ -64,7 +64,7 @@ def _choose(s: Search) -> tuple[Lanes, Lanes, int, int]:
     """The user to split, or -1; where; the lanes that keep the lower half; and those that shrank well."""
     box = s.box
     user = lanes(-1.0)
-    most = l = d = hope = steepness = size = size_before = lanes(0.0)
+    most = l = d = candidate = steepness = size = size_before = lanes(0.0)
     for k in range(s.model.users):
         edge, effect = box.u[k] - box.l[k], _effect(s, k)
         size, size_before = size + effect * edge, size_before + effect * box.d_before[k]
@@ -72,12 +72,16 @@ def _choose(s: Search) -> tuple[Lanes, Lanes, int, int]:
         score = effect * edge * where(box.l[k] > 0.0, edge / box.u[k], 1.5)
         better = (score > most) & (edge > _SHORTEST * box.u[k])
         user, most = where(better, float(k), user), where(better, score, most)
-        l, d, hope = where(better, box.l[k], l), where(better, edge, d), where(better, box.hope[k], hope)
-        steepness = where(better, s.prices.secant_harm[k] * s.slopes.pi_high[k], steepness)
+        l, d, candidate = (
+            where(better, box.l[k], l),
+            where(better, edge, d),
+            where(better, box.candidate[k], candidate),
+        )
+        steepness = where(better, s.prices.secant_price[k] * s.slopes.pi_high[k], steepness)
     # Near the geometric middle, on the scale at which the user begins to disturb the others.
     spans = fmax(lanes(0.0), fmin(lanes(1e12), 1.3 * d * sqrt(steepness) / s.mean_weight))
     cut = l + d / (1.0 + sqrt(1.0 + where(d > 1e-6 * l, spans, 0.0)))
-    return user, cut, bits(hope <= cut), bits(size < _SHRUNK * size_before)
+    return user, cut, bits(candidate <= cut), bits(size < _SHRUNK * size_before)
 
 
 @kernel
@@ -90,5 +94,9 @@ def _effect(s: Search, k: int) -> Lanes:
         bend = own_slope(model, k, box.l[k], box.L[k]) - own_slope(model, k, box.u[k], box.L[k] + box.D[k])
         return spread + 0.3 * fmax(lanes(0.0), bend) + TINY
     return (
-        sqrt((prices.harm[k] + prices.nu) * (spread + fmin(prices.nu, box.theta_high - box.theta_low))) + TINY
+        sqrt(
+            (prices.interference_price[k] + prices.nu)
+            * (spread + fmin(prices.nu, box.theta_high - box.theta_low))
+        )
+        + TINY
     )

@@ -6,20 +6,20 @@ from .state import Search
 
 
 @kernel
-def find_twins(s: Search) -> None:
-    s.has_twins = False
+def find_symmetries(s: Search) -> None:
+    s.has_symmetry = False
     for k in range(s.model.users):
         j = k - 1
         while j >= 0 and not (s.model.a[j] == s.model.a[k] and _are_alike(s, j, k)):
             j -= 1
-        s.twin[k] = j
-        s.has_twins |= j >= 0
+        s.interchangeable[k] = j
+        s.has_symmetry |= j >= 0
 
 
 @kernel
 def _are_alike(s: Search, j: int, k: int) -> bool:
     model, goal, stride = s.model, s.goal, s.model.stride
-    for own in (model.s, model.w, model.p_max, model.mu, goal.floor, goal.floor_step):
+    for own in (model.s, model.w, model.p_max, model.mu, goal.min_rate, goal.rate_step):
         if own[j] != own[k]:
             return False
     for i in range(model.users):
@@ -31,11 +31,11 @@ def _are_alike(s: Search, j: int, k: int) -> bool:
 
 
 @kernel
-def order_twins(s: Search) -> None:
+def break_symmetries(s: Search) -> None:
     box, users = s.box, s.model.users
     for k in range(users):
-        if s.twin[k] >= 0:
-            box.u[k] = fmin(box.u[k], box.u[int(s.twin[k])])
+        if s.interchangeable[k] >= 0:
+            box.u[k] = fmin(box.u[k], box.u[int(s.interchangeable[k])])
     for k in range(users - 1, -1, -1):
-        if s.twin[k] >= 0:
-            box.l[int(s.twin[k])] = fmax(box.l[int(s.twin[k])], box.l[k])
+        if s.interchangeable[k] >= 0:
+            box.l[int(s.interchangeable[k])] = fmax(box.l[int(s.interchangeable[k])], box.l[k])

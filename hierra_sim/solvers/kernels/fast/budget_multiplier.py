@@ -4,7 +4,7 @@ from ..goal import HUGE
 from ..machine.jit import kernel
 from ..machine.lanes import Lanes, fmax, fmin, lanes, sqrt, where
 from .state import Search
-from .water import best_power, own_slope
+from .water_filling import best_power, own_slope
 
 _BISECTIONS = 3
 
@@ -17,7 +17,7 @@ def price_budget(s: Search) -> None:
         nu = _between(low, high)
         spent = lanes(0.0)
         for k in range(model.users):
-            water, l, u = model.w[k] / (prices.harm[k] + nu), box.l[k], box.u[k]
+            water, l, u = model.w[k] / (prices.interference_price[k] + nu), box.l[k], box.u[k]
             spent += fmax(l, fmin(u, best_power(model, k, water, box.L[k]))) - l
             spent += fmax(l, fmin(u, best_power(model, k, water, box.L[k] + box.D[k]))) - l
         too_cheap = spent > 2.0 * room
@@ -36,8 +36,8 @@ def _bracket(s: Search, room: Lanes) -> tuple[Lanes, Lanes]:
     model, box, prices = s.model, s.box, s.prices
     weights, wanted = 0.0, lanes(0.0)
     for k in range(model.users):
-        prices.nu_start[k] = own_slope(model, k, box.l[k], box.L[k]) - prices.harm[k]
-        prices.nu_full[k] = own_slope(model, k, box.u[k], box.L[k] + box.D[k]) - prices.harm[k]
+        prices.nu_start[k] = own_slope(model, k, box.l[k], box.L[k]) - prices.interference_price[k]
+        prices.nu_full[k] = own_slope(model, k, box.u[k], box.L[k] + box.D[k]) - prices.interference_price[k]
         weights, wanted = weights + model.w[k], wanted + box.d[k]
     low, high = lanes(0.0), fmin(lanes(HUGE), weights / room)
     for j in range(model.users):

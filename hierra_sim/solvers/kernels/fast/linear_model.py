@@ -4,9 +4,9 @@ from ..goal import HUGE, ROUNDING
 from ..machine.jit import kernel
 from ..machine.lanes import Lanes, bits, fmax, fmin, lanes
 from ..machine.logs import log1p_ratio
-from .points import offer
-from .programme import solve_model
-from .state import BUDGET_ROW, FLOOR_ROWS, GEE_ROW, THROUGHPUT_ROW, Search
+from .incumbent import offer
+from .linear_programme import solve_model
+from .state import BUDGET_ROW, GEE_ROW, RATE_ROWS, THROUGHPUT_ROW, Search
 
 _CORRECTIONS = 2
 
@@ -21,7 +21,7 @@ def linearise(s: Search) -> None:
         t.at_l += model.w[k] * log1p_ratio(a * l, box.L[k] + own * l)
         I = box.L[k] + 0.2 * box.D[k]
         chord = log1p_ratio(a * I * box.d[k], (I + (a + own) * l) * (I + own * box.u[k]))
-        t.rise[k] = model.w[k] * chord - prices.secant_harm[k] * box.d[k]
+        t.rise[k] = model.w[k] * chord - prices.secant_price[k] * box.d[k]
 
 
 @kernel
@@ -36,8 +36,8 @@ def find_multipliers(s: Search) -> None:
     prices.alpha, prices.beta = _multiplier(s, THROUGHPUT_ROW), _multiplier(s, GEE_ROW)
     prices.nu = _multiplier(s, BUDGET_ROW)
     for k in range(model.users):
-        prices.kappa[k] = _multiplier(s, FLOOR_ROWS + k)
-        box.hope[k] = s.points.p[k]
+        prices.kappa[k] = _multiplier(s, RATE_ROWS + k)
+        box.candidate[k] = s.points.p[k]
     offer(s, box.alive)
     if goal.throughput + goal.gee > 0:
         _correct(s, solved)

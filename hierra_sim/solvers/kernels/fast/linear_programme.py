@@ -5,7 +5,7 @@ from ..machine.jit import kernel
 from ..machine.lanes import Lanes, fmax, fmin, lanes, mask_of, where
 from ..machine.structs import LanesArray, after
 from .simplex import solve
-from .state import ALL, BUDGET_ROW, FLOOR_ROWS, GEE_ROW, THROUGHPUT_ROW, Search
+from .state import ALL, BUDGET_ROW, GEE_ROW, RATE_ROWS, THROUGHPUT_ROW, Search
 
 
 @kernel
@@ -14,10 +14,10 @@ def solve_model(s: Search, chosen: int) -> int:
     box, t, users = s.box, s.tableau, s.model.users
     moving = _eliminate_level(s)
     t.rows = 0
-    for c in range(FLOOR_ROWS + users):
+    for c in range(RATE_ROWS + users):
         if _applies(s, c) and (moving > 1 or _step(s, c) == 0):
             _add_row(s, c)
-    solved = solve(t, users, FLOOR_ROWS + users, chosen)
+    solved = solve(t, users, RATE_ROWS + users, chosen)
     for k in range(users):
         s.points.p[k] = where(t.x[k] < 1.0, fmin(box.u[k], box.l[k] + box.d[k] * t.x[k]), box.u[k])
     return solved
@@ -31,7 +31,7 @@ def _eliminate_level(s: Search) -> int:
     """
     t, users, row = s.tableau, s.model.users, s.tableau.pivot_row
     moving, tightest = 0, lanes(0.0)
-    for c in range(FLOOR_ROWS + users):
+    for c in range(RATE_ROWS + users):
         t.scale[c] = lanes(0.0)
         if _step(s, c) > 0:
             value, step = _write(s, c, row)
@@ -73,17 +73,17 @@ def _add_row(s: Search, c: int) -> None:
 @kernel
 def _applies(s: Search, c: int) -> bool:
     goal = s.goal
-    if c >= FLOOR_ROWS:
-        return goal.floor[c - FLOOR_ROWS] + goal.floor_step[c - FLOOR_ROWS] > 0
+    if c >= RATE_ROWS:
+        return goal.min_rate[c - RATE_ROWS] + goal.rate_step[c - RATE_ROWS] > 0
     return goal.has_throughput if c == THROUGHPUT_ROW else goal.has_gee if c == GEE_ROW else goal.has_budget
 
 
 @kernel
 def _step(s: Search, c: int) -> float:
-    """How fast constraint c tightens with the level; a floor not at all while its minimum rate is higher."""
-    goal, k = s.goal, c - FLOOR_ROWS
+    """How fast constraint c tightens with the level. A rate held by its fixed minimum does not."""
+    goal, k = s.goal, c - RATE_ROWS
     if k >= 0:
-        return goal.floor_step[k] if goal.level * goal.floor_step[k] >= goal.floor[k] * (1 - 1e-9) else 0.0
+        return goal.rate_step[k] if goal.level * goal.rate_step[k] >= goal.min_rate[k] * (1 - 1e-9) else 0.0
     return (
         goal.throughput_step if c == THROUGHPUT_ROW else goal.gee_step if c == GEE_ROW else goal.budget_step
     )
@@ -94,8 +94,8 @@ def _write(s: Search, c: int, row: LanesArray) -> tuple[Lanes, Lanes]:
     """Constraint c as value + row.x >= step (t - level). Returns value and step."""
     model, goal, box, t = s.model, s.goal, s.box, s.tableau
     step = lanes(_step(s, c))
-    if c >= FLOOR_ROWS:
-        i = c - FLOOR_ROWS
+    if c >= RATE_ROWS:
+        i = c - RATE_ROWS
         f = goal.f_low[i]
         for k in range(model.users):
             row[k] = -f * model.heard[i * model.stride + k] * box.d[k]

@@ -23,11 +23,11 @@ def offer(s: Search, chosen: int) -> bool:
     while better:
         winner = lowest_lane(better)
         better &= bits(points.value > points.value[winner])
-    s.users_on = s.users_clear = 0
+    s.users_on = s.users_above_0db = 0
     for k in range(s.model.users):
         p = goal.best_power[k] = points.p[k][winner]
         s.users_on += p > 0
-        s.users_clear += s.model.a[k] * p > points.I[k][winner]
+        s.users_above_0db += s.model.a[k] * p > points.I[k][winner]
     raise_best(goal, points.value[winner])
     return True
 
@@ -50,10 +50,10 @@ def evaluate(s: Search, slack: float) -> None:
         signal, disturbance = model.a[k] * p, points.I[k] + model.s[k] * p
         rate = log1p_ratio(signal, disturbance)
         R, spent, drawn = R + model.w[k] * rate, spent + p, drawn + model.mu[k] * p
-        if goal.has_floors:
-            feasible &= bits(signal >= goal.floor_sinr[k] * (1 - slack) * disturbance)
-            if goal.floor_step[k] > 0:
-                value = fmin(value, rate / goal.floor_step[k])
+        if goal.has_min_rates:
+            feasible &= bits(signal >= goal.min_sinr[k] * (1 - slack) * disturbance)
+            if goal.rate_step[k] > 0:
+                value = fmin(value, rate / goal.rate_step[k])
     if goal.throughput_step > 0:
         value = fmin(value, (R - goal.price * spent) / goal.throughput_step)
     else:

@@ -3,12 +3,12 @@
 from ..goal import ROUNDING
 from ..machine.jit import kernel
 from ..machine.lanes import Lanes, fmax, fmin, lanes, sqrt, where
-from .bound import watt_price
+from .lagrangian_bound import watt_price
 from .state import Search
 
 
 @kernel
-def trim(s: Search) -> None:
+def reduce_ranges(s: Search) -> None:
     model, box, prices = s.model, s.box, s.prices
     for k in range(model.users):
         # With self-interference, the two ends' terms do not keep their order.

@@ -9,7 +9,7 @@ from ..machine.jit import kernel
 from ..machine.lanes import Lanes, fmax, fmin, lanes, sqrt, where
 from ..machine.logs import log1p_ratio, rough_log1p_ratio
 from ..model import multiply
-from .bound import settle
+from .lagrangian_bound import prune
 from .state import Search
 
 _CLIMBS = 5
@@ -18,7 +18,7 @@ _CLIMBS = 5
 @kernel
 def bound_in_logs(s: Search) -> None:
     """Needs what `bound` left. Drops and trims boxes."""
-    box, c = s.box, s.curve
+    box, c = s.box, s.log_bound
     _find_corners(s)
     for climb in range(_CLIMBS + 1):
         if climb:
@@ -29,19 +29,19 @@ def bound_in_logs(s: Search) -> None:
         # A cost is bounded by its tangent in x, and a reward by its chord.
         cost, offset, step = s.prices.cost[k] + s.prices.nu, c.offset[k], c.step[k]
         paid = fmax(lanes(0.0), cost)
-        slope, lift = (offset + step) * (c.harm[k] + paid), c.mu[k] * c.height[k]
+        slope, lift = (offset + step) * (c.interference_price[k] + paid), c.mu[k] * c.height[k]
         at_l = fmax(c.quiet_l[k], c.loud_l[k] + lift)
         at_u = fmax(c.quiet_u[k], c.loud_u[k] + lift) - slope * c.width[k] - (cost - paid) * box.d[k]
         touch = slope * log1p_ratio(step, offset) - paid * step - c.mu[k] * log1p_ratio(c.added[k], c.base[k])
         terms += fmax(at_l, at_u) + touch
         size += 2.0 * (c.quiet_u[k] + lift + slope * c.width[k]) + paid * step
         c.lead[k] = at_u - at_l
-    _trim(s, settle(s, terms, size))
+    _reduce_ranges(s, prune(s, terms, size))
 
 
 @kernel
 def _find_corners(s: Search) -> None:
-    model, box, prices, c = s.model, s.box, s.prices, s.curve
+    model, box, prices, c = s.model, s.box, s.prices, s.log_bound
     for k in range(model.users):
         # At the second offset, the rate is linear in x under the least interference.
         c.offset[k] = fmin(20.0 * box.d[k], box.l[k] + box.L[k] * model.reach[k]) + TINY
@@ -60,7 +60,7 @@ def _find_corners(s: Search) -> None:
 
 @kernel
 def _lay_tangent(s: Search) -> None:
-    model, c = s.model, s.curve
+    model, c = s.model, s.log_bound
     multiply(model, model.heard, c.step, 0.0, c.added)
     for k in range(model.users):
         across = rough_log1p_ratio(c.step[k], c.offset[k]) * c.per_width[k]
@@ -71,24 +71,24 @@ def _lay_tangent(s: Search) -> None:
         at_l, at_u = c.quiet_l[k] - c.loud_l[k], c.quiet_u[k] - c.loud_u[k]
         c.mu[k] = fmax(lanes(0.0), (at_l + c.blend[k] * (at_u - at_l)) * c.per_height[k])
         c.lam[k] = c.mu[k] / (c.base[k] + c.added[k])
-    multiply(model, model.caused, c.lam, 0.0, c.harm)
+    multiply(model, model.caused, c.lam, 0.0, c.interference_price)
 
 
 @kernel
 def _climb(s: Search) -> None:
     """Move each power to where its gain and its cost per unit of x agree."""
-    c = s.curve
+    c = s.log_bound
     for k in range(s.model.users):
         quiet, loud = c.quiet_u[k] - c.quiet_l[k], c.loud_u[k] - c.loud_l[k]
         gain = (quiet + c.blend[k] * (loud - quiet)) * c.per_width[k]
-        step = gain / fmax(lanes(0.0), c.harm[k] + s.prices.cost[k] + s.prices.nu) - c.offset[k]
+        step = gain / fmax(lanes(0.0), c.interference_price[k] + s.prices.cost[k] + s.prices.nu) - c.offset[k]
         c.step[k] = fmax(lanes(0.0), fmin(s.box.d[k], step))
 
 
 @kernel
-def _trim(s: Search, gap: Lanes) -> None:
+def _reduce_ranges(s: Search, gap: Lanes) -> None:
     """A user's term falls at least linearly in x from its better end, and exp(-y) >= ((4 - y) / (4 + y))²."""
-    box, c = s.box, s.curve
+    box, c = s.box, s.log_bound
     for k in range(s.model.users):
         lead, offset, l, u = c.lead[k], c.offset[k], box.l[k], box.u[k]
         y = c.width[k] * gap / fmax(lead, 0.0 - lead)

@@ -2,41 +2,41 @@
 
 import math
 
+from ..batch import MEMORY_LIMIT, OPTIMAL, RUNNING, make_room, start_of
 from ..goal import FINEST, HUGE, ROUNDING
-from ..job import MEMORY_LIMIT, OPTIMAL, RUNNING, make_room, start_of
 from ..machine.jit import kernel
 from ..machine.lanes import WIDTH, lanes, total
 from ..machine.logs import log1p_ratio
 from ..machine.structs import load_lanes
-from .floors import raise_floors, solve_least
-from .points import offer_one
-from .polish import explore, polish
+from .incumbent import offer_one
+from .local_search import local_search, perturb
+from .min_rates import raise_min_rates, solve_least
 from .stack import CORNERS, push
 from .state import Search
-from .twins import find_twins
+from .symmetry import find_symmetries
 
 
 @kernel
 def begin(s: Search) -> int:
     """Returns a status. OPTIMAL with no allocation means that there is none."""
-    job, goal = s.job, s.goal
-    job.box_size, job.heap_size = CORNERS + 2 * s.model.users, 0
-    s.sweeps = s.random = s.users_on = s.users_clear = 0
+    batch, goal = s.batch, s.goal
+    batch.box_size, batch.heap_size = CORNERS + 2 * s.model.users, 0
+    s.sweeps = s.random = s.users_on = s.users_above_0db = 0
     _classify(s)
-    find_twins(s)
-    if job.has_starts:
-        offer_one(s, start_of(job))
-    ceiling = _meet_floors(s)
+    find_symmetries(s)
+    if batch.has_starts:
+        offer_one(s, start_of(batch))
+    upper = _meet_min_rates(s)
     if not s.constrained:
-        if job.has_starts:
-            polish(s, 1, 8)
+        if batch.has_starts:
+            local_search(s, 1, 8)
         else:
-            explore(s, 1)
-    ceiling = min(ceiling, _ceiling(s))
-    if ceiling < goal.level:
-        job.nodes = 1
+            perturb(s, 1)
+    upper = min(upper, _interference_free_bound(s))
+    if upper < goal.level:
+        batch.nodes = 1
         return OPTIMAL
-    return _stack_roots(s, ceiling)
+    return _stack_roots(s, upper)
 
 
 @kernel
@@ -44,26 +44,26 @@ def _classify(s: Search) -> None:
     model, goal, prices = s.model, s.goal, s.prices
     least_power = goal.budget_step > 0 and goal.throughput > 0 and not goal.has_gee
     totals = int(goal.has_throughput) + int(goal.has_gee) + int(goal.has_budget)
-    s.constrained = goal.has_floors or not (least_power or (totals == 1 and not goal.has_budget))
+    s.constrained = goal.has_min_rates or not (least_power or (totals == 1 and not goal.has_budget))
     s.has_theta = goal.has_gee != goal.has_budget
     s.price = goal.price * (1 + FINEST)
     prices.alpha, prices.beta = lanes(int(goal.has_throughput)), lanes(int(goal.has_gee))
     prices.nu = lanes(0.0)
     s.mean_weight, s.has_self_interference = 0.0, False
     for k in range(model.users):
-        s.tariff[k] = 1.0 if goal.has_budget else model.mu[k]
-        s.per_tariff[k] = 1.0 / s.tariff[k]
-        is_useful = model.w[k] * model.a[k] + goal.floor[k] + goal.floor_step[k] > 0
+        s.unit_cost[k] = 1.0 if goal.has_budget else model.mu[k]
+        s.per_unit_cost[k] = 1.0 / s.unit_cost[k]
+        is_useful = model.w[k] * model.a[k] + goal.min_rate[k] + goal.rate_step[k] > 0
         s.limit[k] = model.p_max[k] if is_useful else 0.0
         s.mean_weight += model.w[k] / model.users
         s.has_self_interference |= model.s[k] > 0
 
 
 @kernel
-def _meet_floors(s: Search) -> float:
-    """Offer the least powers that meet the floors, and leave them in `least`. Returns a ceiling."""
+def _meet_min_rates(s: Search) -> float:
+    """Offer the least powers that meet the minimum rates, kept in `least`. Returns an upper bound."""
     goal = s.goal
-    if not goal.has_floors:
+    if not goal.has_min_rates:
         s.least_total = 0.0
         for k in range(s.model.users):
             s.least[k] = 0.0
@@ -73,15 +73,15 @@ def _meet_floors(s: Search) -> float:
     if not solve_least(s, goal.f_low):
         return -math.inf
     offer_one(s, s.least)
-    if not goal.floors_move:
+    if not goal.min_rates_move:
         return math.inf
-    ceiling = raise_floors(s)
+    upper = raise_min_rates(s)
     offer_one(s, s.least)
-    return ceiling if solve_least(s, goal.f_low) else -math.inf
+    return upper if solve_least(s, goal.f_low) else -math.inf
 
 
 @kernel
-def _ceiling(s: Search) -> float:
+def _interference_free_bound(s: Search) -> float:
     """The level if nobody interfered and power were free."""
     model, goal = s.model, s.goal
     alone = lanes(0.0)
@@ -90,29 +90,29 @@ def _ceiling(s: Search) -> float:
         alone += load_lanes(model.w, i) * log1p_ratio(
             load_lanes(model.a, i) * p, 1.0 + load_lanes(model.s, i) * p
         )
-    R, ceiling = total(alone) * (1 + ROUNDING), math.inf
+    R, upper = total(alone) * (1 + ROUNDING), math.inf
     if goal.throughput_step > 0:
-        ceiling = R / goal.throughput_step
+        upper = R / goal.throughput_step
     if goal.gee_step > 0:
-        ceiling = min(ceiling, R / (model.p_static * goal.gee_step))
+        upper = min(upper, R / (model.p_static * goal.gee_step))
     if goal.budget_step > 0:
-        ceiling = min(ceiling, (goal.budget - s.least_total) / goal.budget_step)
-    return ceiling
+        upper = min(upper, (goal.budget - s.least_total) / goal.budget_step)
+    return upper
 
 
 @kernel
-def _stack_roots(s: Search, ceiling: float) -> int:
+def _stack_roots(s: Search, upper: float) -> int:
     """One box; or, where scaling all powers up cannot hurt, one for each first user at full power."""
     goal, users = s.goal, s.model.users
-    power_is_free = not (goal.has_gee or goal.has_budget or goal.price > 0 or goal.floors_move)
+    power_is_free = not (goal.has_gee or goal.has_budget or goal.price > 0 or goal.min_rates_move)
     roots = users if power_is_free else 1
-    if not make_room(s.job, roots):
-        s.lost_ceiling = ceiling
+    if not make_room(s.batch, roots):
+        s.undecided_bound = upper
         return MEMORY_LIMIT
     for full in range(roots):
         if power_is_free and s.limit[full] == 0:
             continue
-        corners = push(s, ceiling, 0.0, HUGE if goal.has_gee or goal.has_budget else 0.0)
+        corners = push(s, upper, 0.0, HUGE if goal.has_gee or goal.has_budget else 0.0)
         for k in range(users):
             corners[k], corners[users + k] = s.least[k], s.limit[k]
             if power_is_free and k < full:

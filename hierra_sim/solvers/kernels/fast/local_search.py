@@ -6,9 +6,9 @@ from ..goal import HUGE, tolerance
 from ..machine.jit import kernel
 from ..machine.lanes import Lanes, bits, fmax, fmin, lanes, mask_of, where
 from ..model import multiply
-from .points import offer
+from .incumbent import offer
 from .state import ALL, Search
-from .water import best_power, own_slope
+from .water_filling import best_power, own_slope
 
 _STEPS = 8
 _LANDINGS = 4
@@ -19,16 +19,16 @@ def improve(s: Search) -> None:
     """Try where the bounds are most hopeful, and polish what looks like a new best."""
     goal, points, chosen = s.goal, s.points, s.box.alive
     for k in range(s.model.users):
-        points.p[k] = s.box.hope[k]
+        points.p[k] = s.box.candidate[k]
     if not offer(s, chosen):
         surplus = points.R - goal.throughput
         chosen &= bits(surplus > s.prices.nu * (points.spent + goal.level)) if goal.has_budget else 0
     if chosen:
-        polish(s, chosen, _STEPS)
+        local_search(s, chosen, _STEPS)
 
 
 @kernel
-def explore(s: Search, steps: int) -> None:
+def perturb(s: Search, steps: int) -> None:
     """Polish eight variations of the best allocation, or of full power, with a few users switched."""
     goal, users, found = s.goal, s.model.users, s.goal.best > -math.inf
     halvings = 1
@@ -44,11 +44,11 @@ def explore(s: Search, steps: int) -> None:
             mask_of(switched), 0.0 if p > 0 else min(s.limit[k], 0.5 * goal.allowed_power), p
         )
     offer(s, ALL)
-    polish(s, ALL, steps)
+    local_search(s, ALL, steps)
 
 
 @kernel
-def polish(s: Search, chosen: int, steps: int) -> None:
+def local_search(s: Search, chosen: int, steps: int) -> None:
     """Improve the points last offered, while that pays."""
     goal, climbing = s.goal, chosen
     s.points.nu = lanes(math.inf)
@@ -93,7 +93,7 @@ def _move(s: Search, reshape: bool) -> None:
         total = _aim(s)
         theta = points.nu
     for k in range(model.users if reshape else 0):
-        water = model.w[k] / (goal.price + theta * s.tariff[k] + points.pi[k])
+        water = model.w[k] / (goal.price + theta * s.unit_cost[k] + points.pi[k])
         points.p[k] = fmax(lanes(0.0), fmin(lanes(s.limit[k]), best_power(model, k, water, points.I[k])))
     if goal.has_budget:
         _scale_to(s, total)

@@ -2,7 +2,7 @@
 
 import math
 
-from ..goal import FINEST, TINY, set_floors
+from ..goal import FINEST, TINY, set_min_rates
 from ..machine.jit import kernel
 from ..machine.structs import Doubles, after
 from .state import Search
@@ -10,9 +10,9 @@ from .state import Search
 
 @kernel
 def solve_least(s: Search, f: Doubles) -> bool:
-    """Whether any allocation meets the floors `f`. If so, `s.least` is below all that do.
+    """Whether any allocation meets the minimum rates `f`. If so, `s.least` is below all that do.
 
-    The floors can be met with finite power exactly if every pivot is positive.
+    The minimum rates can be met with finite power exactly if every pivot is positive.
     """
     model, p, users = s.model, s.least, s.model.users
     for i in range(users):
@@ -47,28 +47,28 @@ def solve_least(s: Search, f: Doubles) -> bool:
 
 
 @kernel
-def raise_floors(s: Search) -> float:
-    """Bisect for the highest level that floors and budget allow, and return a ceiling on it.
+def raise_min_rates(s: Search) -> float:
+    """Bisect for the highest level that minimum rates and budget allow, and return an upper bound on it.
 
-    `s.least` is left at the highest level found. The fixed floors must be feasible.
+    `s.least` is left at the highest level found. The fixed minimum rates must be feasible.
     """
     model, goal = s.model, s.goal
     low, high = 0.0, math.inf
     for k in range(model.users):
-        if goal.floor_step[k] > 0:
+        if goal.rate_step[k] > 0:
             alone = math.log1p(model.a[k] * model.p_max[k] / (1 + model.s[k] * model.p_max[k]))
-            high = min(high, alone / goal.floor_step[k] * (1 + FINEST / 4))
+            high = min(high, alone / goal.rate_step[k] * (1 + FINEST / 4))
     shrink = 0.5
     while high - low > FINEST / 4 * high and high > TINY:
         # Ever longer steps down to the right decade, then geometric means.
         level = math.sqrt(low) * math.sqrt(high) if low > 0 else max(high * shrink, TINY)
         shrink *= shrink
-        set_floors(goal, level)
+        set_min_rates(goal, level)
         if solve_least(s, goal.f_low) and s.least_total <= goal.budget - level * goal.budget_step:
             low = level
         else:
             high = level
-    set_floors(goal, low)
+    set_min_rates(goal, low)
     solve_least(s, goal.f_low)
-    set_floors(goal, goal.level)
+    set_min_rates(goal, goal.level)
     return high if high > TINY else 0.0

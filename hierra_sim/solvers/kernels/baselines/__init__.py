@@ -1,0 +1,1 @@
+"""Heuristics that certify nothing. They maximise throughput, and only test the minimum rates."""

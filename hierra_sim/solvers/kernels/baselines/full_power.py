@@ -1,0 +1,18 @@
+"""Every user at full power."""
+
+from ..machine.jit import kernel
+from ..slices import slice_loop
+from .trials import Trials, at_full_power, begin_as_opened, keep_best, no_bound
+
+
+@kernel
+def _step(t: Trials) -> int:
+    at_full_power(t)
+    return keep_best(t, 1)
+
+
+_run_slice = slice_loop(begin_as_opened, _step, no_bound)
+
+
+def solve(t: Trials) -> int:
+    return _run_slice(t)

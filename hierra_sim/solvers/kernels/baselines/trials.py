@@ -1,0 +1,68 @@
+"""What the baselines share: try allocations, and keep the best one that meets the minimum rates."""
+
+import math
+
+from ....status import Status
+from ..batch import INFEASIBLE, Batch
+from ..goal import SLACK, GoalState
+from ..machine.jit import kernel
+from ..machine.lanes import WIDTH, bits, lanes
+from ..machine.logs import log1p_ratio
+from ..machine.structs import PerUser, PerUserLanes, Struct
+from ..model import Model, multiply
+
+_HEURISTIC = int(Status.HEURISTIC)
+
+
+class Trials(Struct):
+    batch: Batch
+    model: Model
+    goal: GoalState
+    # Eight allocations, their interference and their throughput.
+    p: PerUserLanes
+    I: PerUserLanes
+    R: PerUser
+
+
+@kernel
+def at_full_power(t: Trials) -> None:
+    for k in range(t.model.users):
+        t.p[k] = lanes(t.model.p_max[k])
+
+
+@kernel
+def evaluate(t: Trials) -> int:
+    """Sets `I` and `R`, and returns the lanes that meet the minimum rates."""
+    model = t.model
+    multiply(model, model.heard, t.p, 1.0, t.I)
+    R, feasible = lanes(0.0), -1
+    for k in range(model.users):
+        signal, disturbance = model.a[k] * t.p[k], t.I[k] + model.s[k] * t.p[k]
+        R += model.w[k] * log1p_ratio(signal, disturbance)
+        feasible &= bits(signal >= t.goal.min_sinr[k] * (1 - SLACK) * disturbance)
+    for lane in range(WIDTH):
+        t.R[lane] = R[lane]
+    return feasible
+
+
+@kernel
+def keep_best(t: Trials, count: int) -> int:
+    """Try the first `count` lanes. Returns the status with which the baseline would end here."""
+    feasible = evaluate(t)
+    t.batch.nodes += count
+    for lane in range(count):
+        if feasible >> lane & 1 and t.R[lane] > t.goal.best:
+            t.goal.best = t.R[lane]
+            for k in range(t.model.users):
+                t.goal.best_power[k] = t.p[k][lane]
+    return _HEURISTIC if t.goal.best > -math.inf else INFEASIBLE
+
+
+@kernel
+def begin_as_opened(s: Struct, status: int) -> int:
+    return status
+
+
+@kernel
+def no_bound(s: Struct) -> float:
+    return math.inf

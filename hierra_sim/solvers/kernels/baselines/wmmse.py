@@ -1,0 +1,58 @@
+"""The weighted minimum mean square error iteration for single antennas, from full power."""
+
+import math
+
+from ..batch import Batch
+from ..machine.jit import kernel
+from ..machine.lanes import lanes
+from ..machine.structs import PerUser, Struct
+from ..slices import slice_loop
+from .trials import Trials, at_full_power, begin_as_opened, evaluate, keep_best, no_bound
+
+_STEPS = 1000
+_RTOL = 1e-6
+
+
+class Wmmse(Struct):
+    batch: Batch
+    trials: Trials
+    # The weight times the receiver's gain, and times that gain squared.
+    numerator: PerUser
+    penalty: PerUser
+
+
+@kernel
+def _step(s: Wmmse) -> int:
+    t, before = s.trials, -math.inf
+    at_full_power(t)
+    for _ in range(_STEPS):
+        evaluate(t)
+        if t.R[0] - before <= _RTOL * t.R[0]:
+            break
+        before = t.R[0]
+        s.batch.nodes += 1
+        _iterate(s)
+    return keep_best(t, 1)
+
+
+@kernel
+def _iterate(s: Wmmse) -> None:
+    t, model = s.trials, s.trials.model
+    for i in range(model.users):
+        p = t.p[i][0]
+        signal, disturbance = model.a[i] * p, t.I[i][0] + model.s[i] * p
+        s.numerator[i] = model.w[i] * model.a[i] * math.sqrt(p) / disturbance
+        s.penalty[i] = model.w[i] * signal / (disturbance * (disturbance + signal))
+    for k in range(model.users):
+        denominator = s.penalty[k] * (model.a[k] + model.s[k])
+        for i in range(model.users):
+            denominator += s.penalty[i] * model.caused[k * model.stride + i]
+        amplitude = s.numerator[k] / denominator if s.numerator[k] > 0 else 0.0
+        t.p[k] = lanes(min(amplitude * amplitude, model.p_max[k]))
+
+
+_run_slice = slice_loop(begin_as_opened, _step, no_bound)
+
+
+def solve(s: Wmmse) -> int:
+    return _run_slice(s)
