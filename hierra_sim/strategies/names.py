@@ -8,10 +8,10 @@ from typing import Any
 
 from ..errors import InputError
 from ..solvers.engine import BASELINES
-from ..solvers.objectives import OBJECTIVES
-from ..solvers.problems import checked_objective, checked_stages, per_network, weighted_sum_goal
+from ..solvers.problems import UTILITIES, checked_objective, checked_stages, per_network, weighted_sum_goal
 from .custom import import_algorithm
-from .fingerprint import digest_of
+from .fingerprint import fingerprint_of
+from .marks import is_batched
 from .strategy import Strategy
 
 # The objective of each, and the constraint that it may be given.
@@ -38,7 +38,7 @@ def parse_strategies(names: Sequence[str | Callable], omegas: Sequence[float]) -
     for name in names:
         if callable(name):
             label = _free_label(name, [strategy.label for strategy in strategies])
-            strategies.append(Strategy(label, "custom", algorithm=name, digest=digest_of(name)))
+            strategies.append(_custom(label, name))
         elif name == "htee":
             if not len(omegas):
                 raise InputError("omega is empty, but the strategy htee needs at least one")
@@ -77,8 +77,12 @@ def _imported(name: str) -> Strategy:
             f"unknown strategy {name!r}; choose from {', '.join(_NAMES)}, "
             f"or name your own as module.function.{hint}"
         )
-    algorithm = import_algorithm(name)
-    return Strategy(name, "custom", algorithm=algorithm, digest=digest_of(algorithm))
+    return _custom(name, import_algorithm(name))
+
+
+def _custom(label: str, algorithm: Callable) -> Strategy:
+    identity = fingerprint_of(algorithm, label)
+    return Strategy(label, "custom", algorithm=algorithm, identity=identity, batched=is_batched(algorithm))
 
 
 def _htee(omega: float) -> Strategy:
@@ -122,9 +126,7 @@ def _with_arguments(label: str, kind: str, parts: list[list[str]]) -> Strategy:
         raise InputError("it names no objective")
     if kind == "hierarchy":
         return Strategy(label, kind, checked_stages([(name, numbers[0]) for name, numbers in named]))
-    weights = {
-        checked_objective(name, (*OBJECTIVES, "rates")): n if len(n) > 1 else n[0] for name, n in named
-    }
+    weights = {checked_objective(name, (*UTILITIES, "rates")): n if len(n) > 1 else n[0] for name, n in named}
     if len(weights) < len(named):
         raise InputError("an objective is repeated")
     return Strategy(label, kind, weights=weights)

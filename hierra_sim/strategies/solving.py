@@ -1,9 +1,8 @@
 """Run strategies on a batch of networks."""
 
 import math
-import time
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,34 +13,30 @@ from ..solvers.engine import solve
 from ..solvers.goals import SEEKING
 from ..solvers.options import SolverOptions
 from ..solvers.problems import profile_goal, solve_for, solve_stages, weighted_sum_goal
-from ..status import Status
-from .custom import WrongAnswer, checked_answer
+from .custom import run_algorithm
+from .outcome import Outcome
 from .strategy import Strategy
+from .time_limit import Watchdog
 
 
-@dataclass
-class Outcome:
-    """In the batch's shape. `errors` gives the cause for each index whose status is `error`."""
-
-    power: Floats
-    rate: Floats
-    bound: Floats
-    status: np.ndarray
-    nodes: np.ndarray
-    seconds: Floats
-    # The most bytes that the open boxes took.
-    memory: Floats
-    errors: dict[tuple[int, ...], str] = field(default_factory=dict)
-
-
-def solve_strategies(strategies: Sequence[Strategy], net: Network, options: SolverOptions) -> list[Outcome]:
+def solve_strategies(
+    strategies: Sequence[Strategy], net: Network, options: SolverOptions, watchdog: Watchdog | None = None
+) -> list[Outcome]:
     """A first stage that strategies share is solved once. It counts in the `nodes` of each, but in
     the `seconds` of one only: of the strategy that is this stage alone, if there is one.
+
+    Without a `watchdog`, a user's algorithm that exceeds the time limit is marked only once it returns.
     """
     firsts: dict[str, Floats] = {}
     outcomes = {}
     for index, strategy in sorted(enumerate(strategies), key=lambda item: len(item[1].stages)):
-        outcomes[index] = _solve(strategy, net, options, firsts)
+        if strategy.algorithm:
+            seconds = options.max_seconds or math.inf
+            outcomes[index] = run_algorithm(
+                strategy.algorithm, net, batched=strategy.batched, seconds=seconds, watchdog=watchdog
+            )
+        else:
+            outcomes[index] = _solve(strategy, net, options, firsts)
         for results in firsts.values():
             results[..., rows.SECONDS] = 0.0
     return [outcomes[index] for index in range(len(strategies))]
@@ -52,13 +47,12 @@ def warm_up(strategies: Sequence[Strategy], options: SolverOptions) -> None:
     net, goal = Network([[1.0]], 1.0), SEEKING["throughput"]
     if any(not strategy.heuristic for strategy in strategies):
         solve(net, goal, replace(options, max_nodes=1))
-    if any(strategy.kind == "baseline" for strategy in strategies):
-        solve(net, goal, options, algorithm="full_power")
+    for strategy in strategies:
+        if strategy.kind == "baseline":
+            solve(net, goal, options, algorithm=strategy.label)
 
 
 def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dict[str, Floats]) -> Outcome:
-    if strategy.algorithm:
-        return _call(strategy.algorithm, net)
     if strategy.kind == "baseline":
         results = solve(net, SEEKING["throughput"], options, algorithm=strategy.label)
         results[..., rows.BOUND] = math.nan
@@ -81,30 +75,3 @@ def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dic
         results[..., rows.SECONDS].copy(),
         results[..., rows.MEMORY].copy(),
     )
-
-
-def _call(algorithm: Callable, net: Network) -> Outcome:
-    """One network at a time, so that a failure marks one instance."""
-    outcome = Outcome(
-        np.full((*net.shape, net.users), math.nan),
-        np.full((*net.shape, net.users), math.nan),
-        np.full(net.shape, math.nan),
-        np.full(net.shape, Status.HEURISTIC, np.int8),
-        np.zeros(net.shape, np.int64),
-        np.zeros(net.shape),
-        np.zeros(net.shape),
-    )
-    for index in np.ndindex(net.shape):
-        one = net[index] if index else net
-        began = time.perf_counter()
-        try:
-            try:
-                answer = algorithm(one)
-            finally:
-                outcome.seconds[index] = time.perf_counter() - began
-            outcome.power[index] = checked_answer(one, answer)
-        except (Exception, SystemExit) as error:
-            cause = str(error) if isinstance(error, WrongAnswer) else f"{type(error).__name__}: {error}"
-            outcome.status[index], outcome.errors[index] = Status.ERROR, cause[:500]
-    outcome.rate = net.rate(outcome.power)
-    return outcome

@@ -10,11 +10,12 @@ import numpy as np
 from ..checks import Floats
 from ..errors import InputError
 from ..network import FEASIBILITY_SLACK, Network
+from ..solvers.objectives import OBJECTIVES
 from ..solvers.problems import Stage, is_published, profile_goal
+from .fingerprint import Fingerprint
 
 # Its 2^K patterns take a few minutes at this size.
 MOST_BINARY_USERS = 32
-_UNITS = {"throughput": "bit/s", "gee": "bit/J", "fairness": "bit/s", "power": "W"}
 
 
 @dataclass(frozen=True)
@@ -28,14 +29,16 @@ class Strategy:
     total_power: float = math.inf
     # Of a weighted sum or a profile, by objective.
     weights: dict[str, Any] = field(default_factory=dict)
-    # A user's own, and a digest of its code.
+    # A user's own, and what tells it from any other version.
     algorithm: Callable[[Network], Any] | None = None
-    digest: str = ""
+    identity: Fingerprint | None = None
+    # Whether it takes many networks in one call.
+    batched: bool = False
 
     @property
     def fingerprint(self) -> str:
         """What defines its results."""
-        return f"{self.label}#{self.digest}" if self.digest else self.label
+        return f"{self.label}#{self.identity.digest}" if self.identity else self.label
 
     @property
     def omega(self) -> float:
@@ -52,12 +55,12 @@ class Strategy:
 
     @property
     def minimises(self) -> bool:
-        return self.objective == "power"
+        return bool(self.stages) and OBJECTIVES[self.objective].minimised
 
     @property
     def unit(self) -> str:
         """Of `value` and of the bound. That of a sum or a profile is whatever its weights make it."""
-        return "bit/s" if self.heuristic else _UNITS.get(self.objective, "1")
+        return "1" if self.weights else OBJECTIVES[self.objective or "throughput"].unit
 
     def check(self, users: int, method: str) -> None:
         """Refuse what cannot be run on networks of this size, or by this method."""
@@ -76,22 +79,16 @@ class Strategy:
 
     def value(self, net: Network, power: Floats) -> Floats:
         """Its objective at `power`; for a heuristic, the throughput."""
-        rate = net.rate(power)
-        reached = {
-            "throughput": (net.weights * rate).sum(axis=-1),
-            "gee": net.gee(power),
-            "fairness": rate.min(axis=-1),
-            "power": power.sum(axis=-1),
-        }
+        if not self.weights:
+            return OBJECTIVES[self.objective or "throughput"].value(net, power)
+        weights = {name: weight for name, weight in self.weights.items() if name != "rates"}
+        reached = {name: OBJECTIVES[name].value(net, power) for name in weights}
         if self.kind == "weighted_sum":
-            return (
-                self.weights["throughput"] * reached["throughput"] - self.weights["power"] * reached["power"]
-            )
-        if self.kind != "profile":
-            return reached[self.objective or "throughput"]
-        reached["power"] = net.p_max.sum(axis=-1) - reached["power"]
-        levels = [reached[name] / w for name, w in self.weights.items() if name != "rates" and w > 0]
-        shares = np.broadcast_to(self.weights.get("rates", 0.0), net.users)
+            return weights["throughput"] * reached["throughput"] - weights["power"] * reached["power"]
+        if "power" in reached:
+            reached["power"] = net.p_max.sum(axis=-1) - reached["power"]
+        levels = [reached[name] / weight for name, weight in weights.items() if weight > 0]
+        rate, shares = net.rate(power), np.broadcast_to(self.weights.get("rates", 0.0), net.users)
         return np.min(levels + [rate[..., k] / shares[k] for k in np.flatnonzero(shares)], axis=0)
 
     def meets_constraints(self, net: Network, power: Floats, best_throughput: Any = None) -> np.ndarray:

@@ -23,10 +23,13 @@ from tests.support import SMALL, files_of, wait_until
 class Watch(SchedulerPlugin):
     def __init__(self, scheduler):
         self.scheduler, self.most, self.states = scheduler, 0, []
+        self.first_keys = set()
 
     def transition(self, key, start, finish, *args, **kwargs):
         self.most = max(self.most, len(self.scheduler.tasks))
         self.states.append(finish)
+        if "memory" not in self.states:
+            self.first_keys.add(key)
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +54,7 @@ def test_only_a_window_of_tasks_is_known_to_the_scheduler(watch):
 
 
 def test_one_worker_loads_the_kernels_before_any_tile_goes_out(watch):
-    assert watch.states[: watch.states.index("memory")].count("waiting") == 1
+    assert len(watch.first_keys) == 1
 
 
 @pytest.mark.parametrize(("keys", "workers"), [(["task.realizations=10", "task.powers=3"], 1), ([], 5)])

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 from ...store.errors import RunFailed
 from ...store.schema import Tile
+from ...strategies import AlgorithmMismatch
 from ..worker.context import prepare
 from ..worker.task import MOST_IDLE_LOSSES, Assignment, Ending, solve_tile
+from .payload import Payload
 
 if TYPE_CHECKING:
     from ...cluster.pool import Pool
@@ -24,16 +26,21 @@ _POLL_SECONDS = 0.25
 _MOST_RESUBMISSIONS = 100
 
 
-def load_kernels(pool: "Pool", pickled: bytes, copies: int, check: Callable[[], None]) -> None:
+def load_kernels(pool: "Pool", payload: Payload, copies: int, check: Callable[[], None]) -> None:
     """Return when one worker has them. A worker compiles, since a login node may have another CPU type."""
     from distributed import KilledWorker
 
+    pickled = payload.pickled
     tasks = [pool.submit(prepare, pickled) for _ in range(copies)]
     try:
         results = [_result_of(pool.client, task) for task in tasks]
         while not (done := wait(results, _CHECK_SECONDS, FIRST_COMPLETED).done):
             check()
-        if (error := done.pop().exception()) and not isinstance(error, KilledWorker):
+        error = done.pop().exception()
+        if isinstance(error, AlgorithmMismatch):
+            payload.recover(pickled, error)
+            load_kernels(pool, payload, copies, check)
+        elif error and not isinstance(error, KilledWorker):
             check()
             raise error
     finally:
@@ -43,7 +50,7 @@ def load_kernels(pool: "Pool", pickled: bytes, copies: int, check: Callable[[], 
 
 def dispatch(
     pool: "Pool",
-    pickled: bytes,
+    payload: Payload,
     assignments: Iterable[Assignment],
     check: Callable[[], None],
     advance: Callable[[list[Tile]], None],
@@ -52,7 +59,7 @@ def dispatch(
     from distributed import KilledWorker
 
     waiting = deque(assignments)
-    flying: dict[Future, tuple[Assignment, Any]] = {}
+    flying: dict[Future, tuple[Assignment, Any, bytes]] = {}
     resubmissions: Counter[Tile] = Counter()
     stalled: list[Tile] = []
     isolate, checked = False, time.monotonic()
@@ -60,17 +67,18 @@ def dispatch(
         while waiting or flying:
             while waiting and len(flying) < _WINDOW_PER_SLOT * pool.slots:
                 assignment = replace(waiting.popleft(), isolate=isolate)
-                task = pool.submit(solve_tile, pickled, assignment)
-                flying[_result_of(pool.client, task)] = assignment, task
+                task = pool.submit(solve_tile, payload.pickled, assignment)
+                flying[_result_of(pool.client, task)] = assignment, task, payload.pickled
             finished = []
             for result in wait(flying, _POLL_SECONDS, FIRST_COMPLETED).done:
-                assignment, task = flying.pop(result)
+                assignment, task, pickled = flying.pop(result)
                 # Dask would compute a task that is still held again whenever its worker leaves.
                 task.release()
-                if isinstance(result.exception(), KilledWorker | ChildProcessError):
-                    ending = None
-                else:
-                    if result.exception():
+                ending, error = None, result.exception()
+                if isinstance(error, AlgorithmMismatch):
+                    payload.recover(pickled, error)
+                elif not isinstance(error, KilledWorker | ChildProcessError):
+                    if error:
                         check()
                     ending = result.result()
                 if ending in (Ending.DONE, Ending.POISONED):
@@ -87,7 +95,7 @@ def dispatch(
                 check()
                 checked = time.monotonic()
     finally:
-        for _, task in flying.values():
+        for _, task, _ in flying.values():
             task.release()
     if stalled:
         raise RunFailed(

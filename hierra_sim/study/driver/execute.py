@@ -5,11 +5,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import cloudpickle
-
 from ... import __version__
 from ...cluster import open_cluster
-from ...errors import InputError
 from ...status import Status
 from ...store.claim import check_claim
 from ...store.errors import RunFailed
@@ -20,8 +17,11 @@ from ..config.plan import Study
 from ..config.tiling import misfit
 from ..worker.context import RunContext
 from .dispatch import dispatch, load_kernels
+from .payload import Payload
 from .precision import FIRST_ROUND, ThroughputMoments, next_round
 from .progress import Progress
+from .reuse import opaque_warnings, other_version
+from .stored_gains import check_stored_gains
 
 log = logging.getLogger("hierra_sim")
 
@@ -42,9 +42,15 @@ class Observer:
 def execute(study: Study, observer: Observer, client: Any = None) -> Inventory:
     """Run the study, and return the inventory of the realizations that it asked for."""
     observer.note(study.channels.description)
+    for warning in opaque_warnings(study):
+        observer.warn(warning)
     omegas = [strategy.omega for strategy in study.strategies]
     # The workers end before the claim does.
     with open_writer(study.files, study.header, omegas, observer.note) as writer, ExitStack() as workers:
+        if writer.header.layout.realizations:
+            check_stored_gains(study.files, writer.header.layout, study.channels)
+        elif note := other_version(study):
+            observer.note(note)
         _mention_differences(study, writer, observer)
         run = _Run(study, writer, observer, client, workers)
         realizations = study.header.layout.realizations
@@ -114,7 +120,7 @@ class _Run:
             of_what = f", round to {realizations.stop:,} realizations" if self.study.config.precision else ""
             self.observer.progress(progress.done, progress.total, activity + of_what)
 
-        dispatch(self.pool, self.pickled, assignments, self._check, advance)
+        dispatch(self.pool, self.payload, assignments, self._check, advance)
 
     def solve_until(self, precision: float, most: int) -> int:
         """Return the number of realizations that it took."""
@@ -146,10 +152,7 @@ class _Run:
         context = RunContext(
             study.files.url, claim, study.header.definition, study.channels, study.strategies, study.options
         )
-        try:
-            self.pickled = cloudpickle.dumps(context)
-        except Exception as error:
-            raise InputError(f"a strategy cannot be pickled for the workers: {error}") from error
+        self.payload = Payload(context, self.observer.warn)
         self.observer.progress(done, total, "starting workers")
         cluster = open_cluster(_sized(study, tiles), task_memory=study.memory, client=self.client)
         self.pool = self.workers.enter_context(cluster)
@@ -165,7 +168,7 @@ class _Run:
 
         # Nodes must not all fill one cache at once. The processes of one machine take turns by its lock.
         one_machine = self.client is None and study.config.cluster.name == "local"
-        load_kernels(self.pool, self.pickled, self.pool.slots if one_machine else 1, waiting)
+        load_kernels(self.pool, self.payload, self.pool.slots if one_machine else 1, waiting)
         self._check()
 
     def _check(self) -> None:

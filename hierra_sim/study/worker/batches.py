@@ -13,7 +13,7 @@ from ...store.schema import VARIABLES
 from ...store.tiles import Cause, TileData
 from ...strategies import SolverOptions
 from .context import Solved
-from .isolation import KILLED, SolveFailed
+from .isolation import KILLED, LoadFailed, SolveFailed, Stuck
 
 _BATCH_SECONDS = 1.0
 _BATCH_GAINS = 2**22
@@ -26,6 +26,7 @@ def limits_of(options: SolverOptions) -> dict[int, float]:
     return {
         Status.MEMORY_LIMIT: float(options.max_memory or math.inf),
         Status.TIME_LIMIT: float(options.max_seconds or math.inf),
+        Status.NODE_LIMIT: float(options.max_nodes or math.inf),
     }
 
 
@@ -37,6 +38,10 @@ def unsolved(status: np.ndarray, causes: dict[int, Cause], options: SolverOption
             earlier = causes.get(index)
             todo.flat[index] = not isinstance(earlier, float) or earlier < limit
     return todo
+
+
+def _no_result(**known: float | None) -> dict[str, np.ndarray]:
+    return {name: np.array([known.get(name, v.fill)]) for name, v in VARIABLES.items() if name != "gain"}
 
 
 @dataclass
@@ -73,6 +78,10 @@ class TileSolver:
             results = self.solve(chosen, self.data.arrays["gain"][rows], self.dbm[columns])
         except ChildProcessError:
             raise
+        except LoadFailed as failure:
+            raise failure.args[0] from None
+        except Stuck:
+            cause = None
         except (Exception, SystemExit) as error:
             cause = str(error if isinstance(error, SolveFailed) else SolveFailed.raised(error))
         else:
@@ -84,15 +93,17 @@ class TileSolver:
             for strategy in chosen:
                 yield from self._bisect(instances, [strategy])
         elif len(instances) > 1:
-            for half in np.array_split(instances, 2):
-                yield from self._bisect(half, chosen)
+            # Each halving would wait for a stuck instance once more.
+            for part in np.array_split(instances, len(instances) if cause is None else 2):
+                yield from self._bisect(part, chosen)
+        elif cause is None:
+            stopped = _no_result(status=Status.TIME_LIMIT, seconds=self.options.max_seconds)
+            self._keep(rows, columns, chosen[0], Solved(stopped, {}))
+            yield
         elif cause.startswith(KILLED) and deaths + 1 < _DEATHS:
             yield from self._bisect(instances, chosen, deaths + 1)
         else:
-            nothing = {name: np.array([v.fill]) for name, v in VARIABLES.items() if name != "gain"}
-            self._keep(
-                rows, columns, chosen[0], Solved(nothing | {"status": np.array([Status.ERROR])}, {0: cause})
-            )
+            self._keep(rows, columns, chosen[0], Solved(_no_result(status=Status.ERROR), {0: cause}))
             yield
 
     def _keep(self, rows: np.ndarray, columns: np.ndarray, strategy: int, solved: Solved) -> None:

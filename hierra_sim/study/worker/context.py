@@ -14,6 +14,7 @@ from ...checks import Floats
 from ...errors import InputError
 from ...store import network_at
 from ...strategies import SolverOptions, Strategy, solve_strategies, warm_up
+from ...strategies.time_limit import Watchdog
 
 _AS_SOLVED = ("power", "rate", "bound", "nodes", "seconds", "status")
 
@@ -34,11 +35,21 @@ class RunContext:
     channels: ChannelSource
     strategies: tuple[Strategy, ...]
     options: SolverOptions
+    # Whether the user's modules are in the pickle, and not imported.
+    by_value: bool = False
 
-    def solve(self, chosen: Sequence[int], gain: Floats, dbm: Floats) -> list[Solved]:
+    def check_files(self) -> None:
+        """Raise if a file that an algorithm reads has changed since the run began."""
+        for strategy in self.strategies:
+            if strategy.identity:
+                strategy.identity.check_files(strategy.label)
+
+    def solve(
+        self, chosen: Sequence[int], gain: Floats, dbm: Floats, watchdog: Watchdog | None = None
+    ) -> list[Solved]:
         net = network_at(self.definition, gain, dbm)
         results = []
-        for outcome in solve_strategies([self.strategies[i] for i in chosen], net, self.options):
+        for outcome in solve_strategies([self.strategies[i] for i in chosen], net, self.options, watchdog):
             throughput = _over_users(net.weights * outcome.rate)
             values = {
                 "throughput": throughput,
@@ -59,10 +70,14 @@ def _over_users(values: Floats) -> Floats:
 def unpack(pickled: bytes) -> RunContext:
     """It travels as a pickle of its own, so that a large model in a strategy is loaded only once."""
     try:
-        return cloudpickle.loads(pickled)
+        context = cloudpickle.loads(pickled)
     except (Exception, SystemExit) as error:
         cause = f"{type(error).__name__}: {error}"
         raise InputError(f"a worker on {socket.gethostname()} cannot load the strategies: {cause}") from None
+    for strategy in context.strategies:
+        if strategy.identity:
+            strategy.identity.check_code(strategy.label, by_value=context.by_value)
+    return context
 
 
 def prepare(pickled: bytes) -> None:

@@ -1,4 +1,4 @@
-"""Solve in a child process, where an instance that kills its process harms nothing else.
+"""Solve in a child process, which can be killed at a time limit, and whose death harms nothing else.
 
 This also tells the two kinds of death apart. If the child dies again and again while the worker lives, the
 instance is to blame. A walltime, scancel or a lost node takes the worker too, and so never marks anything.
@@ -13,15 +13,20 @@ import sys
 import threading
 import time
 import traceback
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import NoReturn
 
 from ...checks import Floats
+from ...errors import InputError
+from ...strategies.time_limit import Watchdog
 from .context import Solved, unpack
 
 KILLED = "it killed its worker process"
+_POLL_SECONDS = 0.1
+# How long a child waits for the worker's next tile, so that it need not load the user's modules again.
+_IDLE_SECONDS = 5.0
 
 
 class SolveFailed(Exception):
@@ -32,6 +37,14 @@ class SolveFailed(Exception):
         return cls(f"{type(error).__name__}: {error}"[:500])
 
 
+class LoadFailed(Exception):
+    """The child could not load the run's algorithms, which is no instance's fault. Holds the InputError."""
+
+
+class Stuck(Exception):
+    """A user's algorithm did not heed its time limit, and its process was killed."""
+
+
 class Isolated:
     """`RunContext.solve`, in another process."""
 
@@ -39,8 +52,12 @@ class Isolated:
         self._pickled = pickled
         self._server: subprocess.Popen | None = None
 
+    @property
+    def started(self) -> bool:
+        return self._server is not None
+
     def solve(self, chosen: Sequence[int], gain: Floats, dbm: Floats) -> list[Solved]:
-        if self._server is None:
+        if not self.started:
             self._start()
         try:
             self._pipe.send((chosen, gain, dbm))
@@ -77,6 +94,32 @@ class Isolated:
         return server.wait()
 
 
+_idle: dict[threading.Timer, tuple[bytes, Isolated]] = {}
+
+
+@contextmanager
+def isolated(pickled: bytes) -> Iterator[Isolated]:
+    """One that an earlier task of this run has left, or a new one. It starts with its first solve."""
+    # Whoever pops an entry owns it, be it a task or the timer.
+    left = (_idle.pop(timer, None) for timer, (theirs, _) in _idle.copy().items() if theirs == pickled)
+    _, process = next(filter(None, left), (pickled, Isolated(pickled)))
+    try:
+        yield process
+    except BaseException:
+        process.close()
+        raise
+
+    def expire() -> None:
+        if _idle.pop(timer, None):
+            process.close()
+
+    if process.started:
+        timer = threading.Timer(_IDLE_SECONDS, expire)
+        timer.daemon = True
+        _idle[timer] = pickled, process
+        timer.start()
+
+
 def _death(exit_code: int) -> SolveFailed:
     how = f"exit code {exit_code}" if exit_code >= 0 else signal.strsignal(-exit_code)
     with suppress(ValueError):
@@ -86,7 +129,7 @@ def _death(exit_code: int) -> SolveFailed:
 
 def serve(descriptor: int) -> None:
     """Pass each request to a child, and its answer or its death back, until the worker closes the pipe."""
-    # SLURM sends SIGTERM to every process of a context. We end when the worker does, and not before.
+    # SLURM sends SIGTERM to every process of a job. We end when the worker does, and not before.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     worker = Connection(descriptor)
     pid = 0
@@ -97,16 +140,24 @@ def serve(descriptor: int) -> None:
             request = worker.recv_bytes()
             if not pid:
                 child, theirs = Pipe()
+                watchdog = Watchdog()
                 if not (pid := os.fork()):
                     worker.close()
                     child.close()
-                    _work(pickled, theirs)
+                    _work(pickled, theirs, watchdog)
                 theirs.close()
             try:
                 child.send_bytes(request)
-                if worker in wait([worker, child]):
+                while not (ready := wait([worker, child], _POLL_SECONDS)):
+                    if watchdog.overdue:
+                        raise Stuck
+                if worker in ready:
                     return
                 answer = child.recv_bytes()
+            except Stuck as stuck:
+                _kill(pid)
+                pid = 0
+                worker.send(stuck)
             except (EOFError, OSError):
                 status, pid = os.waitpid(pid, 0)[1], 0
                 worker.send(_death(os.waitstatus_to_exitcode(status)))
@@ -116,19 +167,34 @@ def serve(descriptor: int) -> None:
         return
     finally:
         if pid:
-            os.kill(pid, signal.SIGKILL)
-            os.waitpid(pid, 0)
+            _kill(pid)
 
 
-def _work(pickled: bytes, server: Connection) -> NoReturn:
+def _kill(child: int) -> None:
+    """With the programs that an algorithm has started."""
+    os.kill(child, signal.SIGKILL)
+    with suppress(ProcessLookupError):
+        os.killpg(child, signal.SIGKILL)
+    os.waitpid(child, 0)
+
+
+def _work(pickled: bytes, server: Connection, watchdog: Watchdog) -> NoReturn:
     try:
+        os.setpgid(0, 0)
         threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
         while True:
-            request = server.recv()
+            chosen, gain, dbm = server.recv()
             try:
-                answer: list[Solved] | SolveFailed = unpack(pickled).solve(*request)
+                context = unpack(pickled)
+            except InputError as error:
+                server.send(LoadFailed(error))
+                continue
+            try:
+                answer: list[Solved] | SolveFailed = context.solve(chosen, gain, dbm, watchdog)
             except (Exception, SystemExit) as error:
                 answer = SolveFailed.raised(error)
+            # The process ends by a kill, which would lose what an algorithm has printed.
+            sys.stdout.flush()
             server.send(answer)
     except (EOFError, OSError):
         pass

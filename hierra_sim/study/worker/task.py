@@ -3,21 +3,23 @@
 import json
 import time
 import uuid
-from collections.abc import Callable
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import partial
 
 import numpy as np
 
+from ...checks import Floats
 from ...status import Status
 from ...store.claim import check_claim
 from ...store.files import Files, open_files
 from ...store.schema import Layout, Tile
 from ...store.tiles import DamagedTile, TileData, read_tile, write_tile
 from .batches import TileSolver, unsolved
-from .context import unpack
-from .isolation import KILLED, Isolated
+from .context import RunContext, Solved, unpack
+from .isolation import KILLED, Isolated, isolated
 
 # How often a long task saves, and how often once it has lost a worker.
 _SAVE_SECONDS = 20.0
@@ -88,12 +90,13 @@ def solve_tile(pickled: bytes, assignment: Assignment) -> Ending:
     def save(write: Callable[[str, bytes], None]) -> None:
         check_claim(files, context.claim)
         check_marker()
+        context.check_files()
         write_tile(write, layout, tile, data, had_result & data.fresh)
         data.fresh[...] = False
 
-    with ExitStack() as stack, suppress(_Superseded):
+    with isolated(pickled) as child, suppress(_Superseded):
         isolate = assignment.isolate or attempt["lost"] or _is_poisoned(data)
-        solve = stack.enter_context(closing(Isolated(pickled))).solve if isolate else context.solve
+        solve = child.solve if isolate else partial(_solve_within_limit, context, child)
         saved = checked = time.monotonic()
         for _ in TileSolver(data, dbm, context.options, solve).batches(todo):
             if time.monotonic() - saved > (_WARY_SAVE_SECONDS if attempt["lost"] else _SAVE_SECONDS):
@@ -108,6 +111,17 @@ def solve_tile(pickled: bytes, assignment: Assignment) -> Ending:
             files.delete(tile.marker)
         return Ending.POISONED if _is_poisoned(data) else Ending.DONE
     return Ending.SUPERSEDED
+
+
+def _solve_within_limit(
+    context: RunContext, child: Isolated, chosen: Sequence[int], gain: Floats, dbm: Floats
+) -> list[Solved]:
+    """Our searches keep to a time limit by themselves. A user's algorithm runs where it can be stopped."""
+    timed = [i for i in chosen if context.strategies[i].algorithm and context.options.max_seconds]
+    solved = dict(zip(timed, child.solve(timed, gain, dbm), strict=True)) if timed else {}
+    others = [i for i in chosen if i not in timed]
+    solved.update(zip(others, context.solve(others, gain, dbm), strict=True))
+    return [solved[i] for i in chosen]
 
 
 def _load(files: Files, layout: Layout, tile: Tile, interrupted: bool) -> TileData:

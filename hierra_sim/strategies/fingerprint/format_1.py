@@ -1,4 +1,7 @@
-"""Tell when a user's algorithm has changed, so that it never gets the results of an earlier version."""
+"""The digest in the names of format-1 stores. What it hashes must not change, or they would be orphaned.
+
+It passes over much, and so names only those algorithms in which `traversal` finds nothing more.
+"""
 
 import dis
 import functools
@@ -16,18 +19,18 @@ import numpy as np
 _DEEPEST = 24
 
 
-def digest_of(algorithm: Callable) -> str:
-    """Of its code, and of the data and functions that it refers to. Libraries count by name only."""
-    inner = getattr(algorithm, "func", algorithm)
-    package = (getattr(inner, "__module__", None) or "").partition(".")[0]
+def format_1_digest(algorithm: Callable, package: str) -> str | None:
+    """None if the algorithm's data lies deeper than this digest looks."""
     digest = hashlib.sha256()
     for piece in _pieces(algorithm, package, set(), _DEEPEST):
+        if piece is None:
+            return None
         digest.update(piece if isinstance(piece, bytes) else piece.encode(errors="replace"))
         digest.update(b"\0")
     return digest.hexdigest()[:12]
 
 
-def _pieces(thing: Any, package: str, path: set[int], depth: int) -> Iterator[str | bytes]:
+def _pieces(thing: Any, package: str, path: set[int], depth: int) -> Iterator[str | bytes | None]:
     if isinstance(thing, str | bytes | int | float | complex | np.generic | None):
         yield repr(thing)
     elif isinstance(thing, np.ndarray) and not thing.dtype.hasobject:
@@ -37,11 +40,13 @@ def _pieces(thing: Any, package: str, path: set[int], depth: int) -> Iterator[st
         yield getattr(thing, "__name__", "") if isinstance(thing, type | types.ModuleType) else ""
         for part in _parts(thing, package):
             yield from _pieces(part, package, path, depth - 1)
+    elif id(thing) not in path:
+        yield None
 
 
 def _parts(thing: Any, package: str) -> list[Any]:
     def is_own(code: Any) -> bool:
-        return _is_users(getattr(code, "__module__", None) or "", package)
+        return is_nearby(getattr(code, "__module__", None) or "", package)
 
     if isinstance(thing, list | tuple):
         return list(thing)
@@ -60,7 +65,7 @@ def _parts(thing: Any, package: str) -> list[Any]:
         used = [thing.__globals__.get(name) for name in names]
         # Also what it reaches as helper.name. The list grows as it is read, for package.helper.name.
         for value in used:
-            if isinstance(value, types.ModuleType) and _is_users(value.__name__, package):
+            if isinstance(value, types.ModuleType) and is_nearby(value.__name__, package):
                 found = (vars(value)[name] for name in names if name in vars(value))
                 used += [new for new in found if not any(new is old for old in used)]
         cells = [cell.cell_contents for cell in thing.__closure__ or () if cell != types.CellType()]
@@ -78,16 +83,16 @@ def _parts(thing: Any, package: str) -> list[Any]:
     return [type(thing), getattr(thing, "__wrapped__", None)]
 
 
-def _is_users(module: str, package: str) -> bool:
+def is_nearby(module: str, package: str) -> bool:
     """Whether it is of the algorithm's package, or lies below the working folder or beside the script."""
     top = module.partition(".")[0]
     if top in (package, "hierra_sim"):
         return top == package
     file = getattr(sys.modules.get(module), "__file__", None) or ""
-    return any(file == f"{home}.py" or file.startswith(f"{home}{os.sep}") for home in _homes(top))
+    return any(file == f"{home}.py" or file.startswith(f"{home}{os.sep}") for home in homes(top))
 
 
-def _homes(module: str) -> list[Path]:
+def homes(module: str) -> list[Path]:
     return [Path(folder).absolute() / module for folder in ("", *sys.path[:1])]
 
 
@@ -100,7 +105,7 @@ def _late_imports(code: types.CodeType, seen: set[Path]) -> Iterator[bytes]:
             "",
             "hierra_sim",
         ):
-            for home in _homes(top):
+            for home in homes(top):
                 for file in [home.with_suffix(".py"), *sorted(home.rglob("*.py"))]:
                     if file.is_file() and file not in seen:
                         seen.add(file)

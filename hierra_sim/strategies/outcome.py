@@ -1,0 +1,38 @@
+"""What one strategy gives on a batch of networks."""
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..checks import Floats
+from ..network import Network
+from ..status import Status
+
+
+@dataclass
+class Outcome:
+    """In the batch's shape. `errors` gives the cause for each index whose status is `error`."""
+
+    power: Floats
+    rate: Floats
+    bound: Floats
+    status: np.ndarray
+    nodes: np.ndarray
+    seconds: Floats
+    # The most bytes that the open boxes took.
+    memory: Floats
+    errors: dict[tuple[int, ...], str] = field(default_factory=dict)
+
+    @classmethod
+    def of_heuristic(cls, net: Network) -> "Outcome":
+        """One whose powers, rates and seconds are yet to be filled in."""
+        return cls(
+            np.full((*net.shape, net.users), math.nan),
+            np.full((*net.shape, net.users), math.nan),
+            np.full(net.shape, math.nan),
+            np.full(net.shape, Status.HEURISTIC, np.int8),
+            np.zeros(net.shape, np.int64),
+            np.zeros(net.shape),
+            np.zeros(net.shape),
+        )
