@@ -14,19 +14,45 @@ _NAMES = np.array(STATUS_NAMES)
 
 @dataclass(eq=False, slots=True)
 class Solution:
-    """Every field has the batch's shape in front. With no feasible allocation, its numbers are NaN."""
+    """The best allocation that a solver found, and what it proved.
 
-    # In W and bit/s, for each user.
+    Every field has the batch's shape in front; for one network, scalars are plain Python values.
+    With no allocation, `power`, `rate` and `value` are NaN. If the problem is infeasible, so is `bound`.
+
+    Attributes
+    ----------
+    power : ndarray, shape (..., K)
+        A feasible allocation, in W.
+    rate : ndarray, shape (..., K)
+        Its rates, in bit/s.
+    value : float or ndarray, shape (...)
+        The objective at `power`, in the objective's unit.
+    bound : float or ndarray, shape (...)
+        No feasible allocation is better. It also holds when a cap stopped the solve.
+    status : str or ndarray of str, shape (...)
+        "optimal" if `value` is within the tolerance of `bound`, "infeasible", or the cap that was
+        reached: "memory_limit", "time_limit" or "node_limit". A baseline gives "heuristic".
+    nodes : int or ndarray of int, shape (...)
+        The nodes of the search that were examined, in all stages and sub-problems.
+    stages : tuple of Solution
+        Of `htee` and `hierarchy`: the solution after each stage. Otherwise empty.
+
+    Examples
+    --------
+    >>> import hierra_sim as hs
+    >>> best = hs.max_throughput(hs.Network([[15, 100], [100, 3]], p_max=1))
+    >>> best.status, best.power.round(2), round(best.value, 2)
+    ('optimal', array([1., 0.]), 4.0)
+    >>> best.value <= best.bound <= 1.0001 * best.value
+    True
+    """
+
     power: Floats
     rate: Floats
-    # The objective at `power`, and what no feasible allocation beats.
     value: Any
     bound: Any
-    # "optimal", "infeasible", "memory_limit", "time_limit" or "node_limit".
     status: Any
-    # The boxes examined, in all stages.
     nodes: Any
-    # Of `htee` and `hierarchy`: the solution after each stage.
     stages: tuple["Solution", ...] = ()
 
 
