@@ -1,11 +1,13 @@
 """From the keys under `cluster` to running Dask workers. Dask is imported only when a cluster opens."""
 
-from .config import CLUSTERS, ClusterConfig
+import os
+
+from .config import ClusterConfig
 from .errors import ClusterError, Terminated
-from .lifecycle import open_cluster
+from .fork import renew_thread_pools
+from .kinds import CLUSTERS
+from .lifecycle import check_cluster, is_spare_task, job_script, open_cluster
 from .slurm_jobs.cleanup import janitor, new_job_name
-from .slurm_jobs.job_script import job_script
-from .validate import check_cluster, is_spare_task
 
 __all__ = [
     "CLUSTERS",
@@ -19,3 +21,5 @@ __all__ = [
     "new_job_name",
     "open_cluster",
 ]
+
+os.register_at_fork(after_in_child=renew_thread_pools)

@@ -1,20 +1,45 @@
-"""The keys under `cluster`. Imports no Dask."""
+"""What each kind of cluster provides: its keys under `cluster`, their check, and its workers."""
 
+import shutil
+import socket
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from importlib.util import find_spec
+from typing import TYPE_CHECKING
+
+from ..errors import InputError
+
+if TYPE_CHECKING:
+    from .pool import Pool
+
+MAX_WORKERS = 100_000
 
 
 @dataclass
 class ClusterConfig:
+    """The fields are the keys. Only `open` imports Dask. `task_memory` is one search's, in bytes."""
+
     name: str = ""
 
+    def check(self, task_memory: int) -> None:
+        """Refuse what cannot work, before anything is started or written."""
+        for key in ("workers", "workers_per_job"):
+            count = getattr(self, key, None)
+            if count is not None and not 1 <= count <= MAX_WORKERS:
+                raise InputError(f"cluster.{key} must be between 1 and {MAX_WORKERS}, got {count}")
+        if getattr(self, "dashboard", False) and not find_spec("bokeh"):
+            raise InputError("cluster.dashboard needs bokeh: pip install bokeh")
 
-@dataclass
-class LocalCluster(ClusterConfig):
-    """Worker processes on this machine."""
+    def open(self, task_memory: int) -> AbstractContextManager["Pool"]:
+        """Start or reach the workers, and leave nothing behind when the block ends."""
+        raise NotImplementedError
 
-    name: str = "local"
-    workers: int | None = None
-    dashboard: bool = False
+    def job_script(self, task_memory: int) -> str:
+        raise InputError(f"only cluster=slurm has a job script, not cluster={self.name}")
+
+    def is_spare_task(self) -> bool:
+        """Whether this command was started once for each task, and we are not the first, which drives."""
+        return False
 
 
 @dataclass
@@ -26,42 +51,23 @@ class NetworkedCluster(ClusterConfig):
     python: list[str] = field(default_factory=list)
     dashboard: bool = False
 
+    def check(self, task_memory: int) -> None:
+        import psutil
 
-@dataclass
-class SlurmCluster(NetworkedCluster):
-    """The scheduler here, the workers in jobs that we submit."""
+        super().check(task_memory)
+        interface = self.scheduler_interface or self.interface
+        here = [
+            name
+            for name, addresses in psutil.net_if_addrs().items()
+            if any(address.family == socket.AF_INET for address in addresses)
+        ]
+        if interface and interface not in here:
+            raise InputError(
+                f"this machine has no interface {interface!r} with an IPv4 address; "
+                f"set cluster.scheduler_interface to one of {', '.join(here)}"
+            )
 
-    name: str = "slurm"
-    workers: int = 4
-    workers_per_job: int = 1
-    partition: str | None = None
-    account: str | None = None
-    walltime: str = "01:00:00"
-    memory: str | None = None
-    directives: list[str] = field(default_factory=list)
-    setup: list[str] = field(default_factory=list)
-    folder: str = "slurm-workers"
-
-
-@dataclass
-class AllocationCluster(NetworkedCluster):
-    """Scheduler and workers inside the allocation that we run in."""
-
-    name: str = "allocation"
-    workers: int | None = None
-
-
-@dataclass
-class RemoteCluster(ClusterConfig):
-    """A scheduler that is already running."""
-
-    name: str = "remote"
-    address: str | None = None
-    tls_ca_file: str | None = None
-    tls_cert: str | None = None
-    tls_key: str | None = None
-
-
-CLUSTERS: dict[str, type[ClusterConfig]] = {
-    kind.name: kind for kind in (LocalCluster, SlurmCluster, AllocationCluster, RemoteCluster)
-}
+    def require_slurm(self, *commands: str) -> None:
+        for command in commands:
+            if not shutil.which(command):
+                raise InputError(f"cluster={self.name} needs SLURM's {command}, which is not on the PATH")

@@ -9,8 +9,8 @@ from typing import Any
 
 
 @dataclass(frozen=True)
-class Ticket:
-    """Secret. It travels through a pipe or an owner-only file, never in arguments or the environment."""
+class Credentials:
+    """Secret. They travel through a pipe or an owner-only file, never in arguments or the environment."""
 
     address: str
     cert: str
@@ -22,7 +22,7 @@ class Ticket:
         return json.dumps(asdict(self)).encode() + b"\n"
 
     @classmethod
-    def parse(cls, line: bytes) -> "Ticket":
+    def parse(cls, line: bytes) -> "Credentials":
         return cls(**json.loads(line))
 
     def security(self) -> Any:

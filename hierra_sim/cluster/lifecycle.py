@@ -1,48 +1,39 @@
-"""Open the cluster that a config names, and close it however the run ends."""
+"""Check the cluster that a config names, open it, and close it however the run ends."""
 
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from .config import AllocationCluster, ClusterConfig, LocalCluster, RemoteCluster, SlurmCluster
+from .config import ClusterConfig
 from .errors import Terminated
+from .kinds.remote import borrow_client
 
 if TYPE_CHECKING:
     from .pool import Pool
 
 
+def check_cluster(config: ClusterConfig, task_memory: int = 0) -> None:
+    config.check(task_memory)
+
+
+def job_script(config: ClusterConfig, task_memory: int = 0) -> str:
+    return config.job_script(task_memory)
+
+
+def is_spare_task(config: ClusterConfig) -> bool:
+    return config.is_spare_task()
+
+
 @contextmanager
 def open_cluster(config: ClusterConfig, task_memory: int = 0, client: Any = None) -> Iterator["Pool"]:
     """A pool of workers: those of `client` if there is one, else those of a config that has been checked."""
-    with _unwinding_on_sigterm(), _opener(config, task_memory, client) as pool:
+    with (
+        _unwinding_on_sigterm(),
+        config.open(task_memory) if client is None else borrow_client(client) as pool,
+    ):
         yield pool
-
-
-def _opener(config: ClusterConfig, task_memory: int, client: Any) -> AbstractContextManager["Pool"]:
-    if client is not None:
-        from .kinds.remote import borrow_client
-
-        return borrow_client(client)
-    match config:
-        case LocalCluster():
-            from .kinds.local import open_local
-
-            return open_local(config)
-        case AllocationCluster():
-            from .kinds.allocation import open_allocation
-
-            return open_allocation(config)
-        case RemoteCluster():
-            from .kinds.remote import open_remote
-
-            return open_remote(config)
-        case SlurmCluster():
-            from .kinds.slurm import open_slurm
-
-            return open_slurm(config, task_memory)
-    raise TypeError(f"not a cluster config: {config!r}")
 
 
 @contextmanager

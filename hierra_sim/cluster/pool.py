@@ -12,11 +12,11 @@ from distributed import Client, Future
 from ..errors import InputError
 from .credentials import users_folders
 from .errors import ClusterError
-from .worker_checks import Inspection
+from .worker_checks import WorkerChecks
 
-# A task is text and bytes, so that a scheduler needs neither this package nor the user's, and an unfit
-# worker unpickles nothing.
-_ADMIT = "__import__('distributed').get_worker().plugins[inspection].admit_task() or "
+# A task is text and bytes, so that a scheduler needs neither this package nor the user's, and a worker
+# that fails the checks unpickles nothing.
+_REQUIRE_CHECKS = "__import__('distributed').get_worker().plugins[checks].require_passed() or "
 _RUN = "__import__('pickle').loads(call)()"
 
 
@@ -36,19 +36,21 @@ class Pool:
         self.workers, self.slots = 0, expected
         self._watch, self._expected, self._same_files = watch, expected, same_files
         self._name = f"hierra-{uuid.uuid4().hex}"
-        self._inspection: str | None = None
+        self._checks: str | None = None
         self._numbers = itertools.count()
         self.check()
 
     def preflight(self, store_url: str, files: Sequence[str] = ()) -> None:
         """Raise InputError if a worker runs other software, or cannot see the store or the files.
 
-        Workers that join later are inspected then: they get no work, and `check` raises.
+        Workers that join later are checked then: they get no work, and `check` raises.
         """
-        self.withdraw()
+        self.remove_checks()
         name = f"hierra-{uuid.uuid4().hex}"
-        plugin = Inspection(name, str(store_url), [str(f) for f in files], users_folders(), self._same_files)
-        self._inspection = name
+        plugin = WorkerChecks(
+            name, str(store_url), [str(f) for f in files], users_folders(), self._same_files
+        )
+        self._checks = name
         self.client.register_plugin(plugin, name=name)
         self.check()
 
@@ -56,8 +58,8 @@ class Pool:
         """`Client.submit` for plain arguments, on a worker that passed the preflight."""
         # Keys that differ only in a number form one group. The scheduler never forgets a group.
         options.setdefault("key", (self._name, next(self._numbers)))
-        names = {"inspection": self._inspection, "call": cloudpickle.dumps(partial(function, *args))}
-        return self.client.submit(eval, _ADMIT + _RUN if self._inspection else _RUN, names, **options)
+        names = {"checks": self._checks, "call": cloudpickle.dumps(partial(function, *args))}
+        return self.client.submit(eval, _REQUIRE_CHECKS + _RUN if self._checks else _RUN, names, **options)
 
     def check(self) -> None:
         """Replace lost workers, and raise if the run cannot go on. Call it about once a second."""
@@ -66,17 +68,17 @@ class Pool:
             if self.client.status != "running":
                 raise ConnectionError("it no longer answers")
             threads = self.client.nthreads()
-            problems = self.client.get_events(self._inspection) if self._inspection else ()
+            problems = self.client.get_events(self._checks) if self._checks else ()
         except OSError as error:
             raise ClusterError(f"lost the connection to the scheduler: {error}") from None
         self.workers = len(threads)
         self.slots = max(self._expected, sum(threads.values()))
         if problems:
-            others = f" ({len(problems)} workers are unfit)" if len(problems) > 1 else ""
+            others = f" ({len(problems)} workers fail the checks)" if len(problems) > 1 else ""
             raise InputError(problems[0][1] + others)
 
-    def withdraw(self) -> None:
-        """Take our inspection off the workers."""
-        if self._inspection and self.client.status == "running":
-            self.client.unregister_worker_plugin(self._inspection)
-        self._inspection = None
+    def remove_checks(self) -> None:
+        """Take our checks off the workers."""
+        if self._checks and self.client.status == "running":
+            self.client.unregister_worker_plugin(self._checks)
+        self._checks = None

@@ -12,7 +12,8 @@ from distributed.utils import get_ip_interface
 
 from ..errors import InputError
 from .config import NetworkedCluster
-from .credentials import Ticket, users_folders
+from .credentials import Credentials, users_folders
+from .scratch import scratch_folder
 
 LOOPBACK = "127.0.0.1"
 # A task is run again once after its worker died. The second death is reported as KilledWorker.
@@ -48,7 +49,10 @@ def open_scheduler(host: str, dashboard: bool) -> Iterator[tuple[SpecCluster, Cl
         "dashboard": dashboard,
         "dashboard_address": f"{LOOPBACK}:8787",
     }
-    settings: dict[str, Any] = {"distributed.worker.profile.enabled": False}
+    settings: dict[str, Any] = {
+        "distributed.worker.profile.enabled": False,
+        "temporary-directory": scratch_folder(),
+    }
     if not dashboard:
         settings["distributed.scheduler.http.routes"] = []
     with quiet_logs():
@@ -59,9 +63,9 @@ def open_scheduler(host: str, dashboard: bool) -> Iterator[tuple[SpecCluster, Cl
             yield cluster, client
 
 
-def issue_ticket(cluster: SpecCluster, interface: str | None) -> bytes:
+def worker_credentials(cluster: SpecCluster, interface: str | None) -> bytes:
     cert, key = cluster.security.tls_worker_cert, cluster.security.tls_worker_key
-    return Ticket(cluster.scheduler_address, cert, key, interface, users_folders()).line()
+    return Credentials(cluster.scheduler_address, cert, key, interface, users_folders()).line()
 
 
 def dashboard_url(cluster: SpecCluster) -> str | None:

@@ -1,4 +1,4 @@
-"""Is a worker fit for this run?
+"""Check that a worker has the software and sees the files of this run.
 
 This file travels as source text, and so imports nothing of ours: it must run where this package is missing
 or older, and under another Python, which our bytecode would crash.
@@ -46,7 +46,7 @@ def _code_digest(package: Any) -> str:
     return package._digest
 
 
-def glimpse(url: str) -> str:
+def file_signature(url: str) -> str:
     """Enough of a file to tell it from another of the same name."""
     filesystem, path = _locate(url)
     head = filesystem.cat_file(path, start=0, end=_HEAD_BYTES)
@@ -59,26 +59,26 @@ def _locate(url: str) -> tuple[Any, str]:
     return fsspec.core.url_to_fs(url) if "://" in url else (fsspec.filesystem("file"), url)
 
 
-class Inspection(WorkerPlugin):
+class WorkerChecks(WorkerPlugin):
     """Runs on each worker, now or when it joins, and posts what is wrong under the topic `name`."""
 
     def __init__(
         self, name: str, store: str, files: Sequence[str], folders: list[str], same_files: bool
     ) -> None:
         self.name, self.store, self.folders = name, store, folders
-        self.files = {url: glimpse(url) for url in files}
+        self.files = {url: file_signature(url) for url in files}
         self.software = {} if same_files else software()
         self.driver = (socket.gethostname(), os.getpid())
         self.added: list[str] = []
-        self.fit = False
+        self.passed = False
 
     def __reduce__(self) -> tuple[Any, ...]:
-        make = "exec(source, space) or object.__new__(space['Inspection'])"
+        make = "exec(source, space) or object.__new__(space['WorkerChecks'])"
         source = Path(__file__).read_text(encoding="utf-8")
-        return eval, (make, {"source": source, "space": {"__name__": "hierra_fitness"}}), vars(self)
+        return eval, (make, {"source": source, "space": {"__name__": "hierra_worker_checks"}}), vars(self)
 
-    def admit_task(self) -> None:
-        if not self.fit:
+    def require_passed(self) -> None:
+        if not self.passed:
             raise Reschedule
 
     async def setup(self, worker: Any) -> None:
@@ -94,7 +94,7 @@ class Inspection(WorkerPlugin):
         sys.path[:0] = self.added
         importlib.invalidate_caches()
         self._forget_users_modules()
-        self.fit = True
+        self.passed = True
 
     def teardown(self, worker: Any) -> None:
         self._forget_users_modules()
@@ -123,7 +123,7 @@ class Inspection(WorkerPlugin):
     def _unseen_file(self) -> str | None:
         for url, expected in self.files.items():
             try:
-                problem = None if glimpse(url) == expected else f"sees other contents in {url}"
+                problem = None if file_signature(url) == expected else f"sees other contents in {url}"
             except OSError as error:
                 problem = f"cannot see {url} ({error.strerror or error})"
             if problem and url.startswith(f"{self.store}/"):

@@ -50,7 +50,7 @@ def reads(*paths: str | os.PathLike[str]) -> Callable[[F], F]:
         raise InputError(f'reads takes one or more paths, as in @hs.reads("model.pt"); got {paths!r:.80}')
 
     def declare(function: F) -> F:
-        return _marked(function, READS, (*getattr(function, READS, ()), *map(os.fspath, paths)))
+        return _marked(function, READS, (*getattr(function, READS, ()), *(os.fspath(path) for path in paths)))
 
     return declare
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from hierra_sim.cluster import check_cluster, is_spare_task, job_script
-from hierra_sim.cluster.config import AllocationCluster, LocalCluster, RemoteCluster, SlurmCluster
+from hierra_sim.cluster.kinds import AllocationCluster, LocalCluster, RemoteCluster, SlurmCluster
 from hierra_sim.cluster.kinds.allocation import _task_count
 from hierra_sim.errors import InputError
 from tests.cluster.tools import ROOT
@@ -128,7 +128,7 @@ def test_checking_a_config_imports_no_dask():
 
 def test_importing_dask_jobqueue_leaves_ctrl_c_alone():
     code = (
-        "import signal; from hierra_sim.cluster.kinds.slurm import _import_slurm_job\n"
+        "import signal; from hierra_sim.cluster.slurm_jobs.worker_job import _import_slurm_job\n"
         "before = signal.getsignal(signal.SIGINT); _import_slurm_job()\n"
         "assert signal.getsignal(signal.SIGINT) is before"
     )

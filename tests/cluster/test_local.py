@@ -4,6 +4,7 @@ import socket
 import ssl
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 import urllib.request
@@ -13,9 +14,10 @@ import pytest
 from distributed import Client, KilledWorker, Security
 
 from hierra_sim.cluster import ClusterError, open_cluster
-from hierra_sim.cluster.config import LocalCluster
+from hierra_sim.cluster.kinds.local import LocalCluster
 from hierra_sim.cluster.scheduler import ALLOWED_FAILURES
 from tests.cluster.tools import PATIENCE, alive, listening, result, until, worker_pids
+from tests.support import SMALL, cli
 
 OPEN = """
 import os, time
@@ -39,6 +41,32 @@ def test_every_port_is_on_loopback_and_none_serves_http(pool):
     on_workers = {f"tls://{ip}:{port}" for pid in worker_pids(pool) for ip, port in listening(pid)}
     assert on_workers == set(addresses[1:])
     assert pool.dashboard is None
+
+
+def test_a_scratch_folder_that_cannot_be_made_is_passed_over(folder):
+    (folder / "file").touch()
+    done = cli("run", *SMALL, "cluster.workers=1", cwd=folder, env={"DASK_TEMPORARY_DIRECTORY": "file/dask"})
+    assert done.returncode == 0 and "Traceback" not in done.stderr
+
+
+def test_with_no_scratch_folder_at_all_the_setting_is_named(folder, monkeypatch):
+    (folder / "dask-scratch-space").touch()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+    with pytest.raises(ClusterError, match="temporary-directory"), open_cluster(LocalCluster(workers=1)):
+        pass
+
+
+@linux
+def test_a_child_that_is_forked_after_a_study_runs_and_reads_its_own(folder):
+    script = """
+import multiprocessing, hierra_sim as hs
+def study(store):
+    return float(hs.run("realizations=2", "power_dbm=23", "cluster.workers=1", store=store).throughput.mean())
+first = study("parent.zarr")
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.apply_async(study, ["child.zarr"]).get(300) == first > 0
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, timeout=PATIENCE)
 
 
 def test_the_scheduler_opens_one_port_and_closes_it():

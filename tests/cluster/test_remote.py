@@ -17,7 +17,7 @@ from distributed.protocol.pickle import dumps
 import hierra_sim as hs
 from hierra_sim.cluster import open_cluster
 from hierra_sim.cluster.kinds import remote
-from hierra_sim.cluster.worker_checks import Inspection
+from hierra_sim.cluster.worker_checks import WorkerChecks
 from hierra_sim.errors import InputError
 from tests.cluster.compose import Compose
 from tests.cluster.tools import PATIENCE, ROOT, assert_seeds_0_and_1, until
@@ -117,21 +117,21 @@ def test_files_that_change_under_a_worker_do_not_change_its_version(compose, the
             (same / "errors.py").write_text(errors)
 
 
-def test_the_inspection_travels_without_bytecode_and_reports_another_python(compose, theirs, folder):
+def test_the_worker_checks_travel_without_bytecode_and_report_another_python(compose, theirs, folder):
     class Strict(pickle.Unpickler):
         def find_class(self, module, name):
             assert (module, name) == ("builtins", "eval")
             return eval
 
-    inspection = Inspection("inspection", str(folder), [], [], same_files=False)
-    assert vars(Strict(io.BytesIO(dumps(inspection))).load()) == vars(inspection)
-    inspection.software["Python"] = "3.99"
-    theirs.register_plugin(inspection)
-    theirs.unregister_worker_plugin("inspection")
-    assert "there and 3.99 here" in theirs.get_events("inspection")[0][1]
+    checks = WorkerChecks("checks", str(folder), [], [], same_files=False)
+    assert vars(Strict(io.BytesIO(dumps(checks))).load()) == vars(checks)
+    checks.software["Python"] = "3.99"
+    theirs.register_plugin(checks)
+    theirs.unregister_worker_plugin("checks")
+    assert "there and 3.99 here" in theirs.get_events("checks")[0][1]
 
 
-def test_an_unfit_worker_is_given_no_task(compose, theirs, folder):
+def test_a_worker_that_fails_the_checks_is_given_no_task(compose, theirs, folder):
     with open_cluster(compose.config) as pool:
         with pytest.raises(InputError, match="cannot see the store"):
             pool.preflight(str(folder / "absent"))

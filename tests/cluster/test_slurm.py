@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from hierra_sim.cluster import ClusterError, check_cluster, open_cluster
-from hierra_sim.cluster.config import SlurmCluster
+from hierra_sim.cluster.kinds.slurm import SlurmCluster
 from hierra_sim.errors import InputError
 from tests.cluster.tools import PATIENCE, alive, listening, queue, result, slurm, until, worker_pids
 
@@ -32,15 +32,18 @@ def test_jobs_get_their_resources_and_secrets_and_leave_nothing(folder):
         (job,) = queue(folder)
         assert slurm("squeue", "-h", "-j", job, "-o", "%P %l %m %C %k") == "debug 7:00 2G 2 a b"
 
-        (ticket,) = folder.glob("slurm-workers/*/ticket")
-        assert [stat.S_IMODE(path.stat().st_mode) for path in (ticket, ticket.parent)] == [0o600, 0o700]
-        assert "PRIVATE KEY" in ticket.read_text()
+        (credentials,) = folder.glob("slurm-workers/*/credentials")
+        assert [stat.S_IMODE(path.stat().st_mode) for path in (credentials, credentials.parent)] == [
+            0o600,
+            0o700,
+        ]
+        assert "PRIVATE KEY" in credentials.read_text()
         assert "PRIVATE KEY" not in slurm("scontrol", "write", "batch_script", job, "-")
         pids = worker_pids(pool)
         ports = {f"tls://{ip}:{port}" for pid in pids for ip, port in listening(pid)}
         assert ports == set(pool.client.nthreads())
     assert not queue(folder)
-    assert not ticket.parent.exists()
+    assert not credentials.parent.exists()
     assert not any(map(alive, pids))
 
 
@@ -166,4 +169,4 @@ with open_cluster(CLUSTERS["slurm"](workers=2, interface="lo", directives=["--ho
     if ending == signal.SIGKILL:
         until(lambda: not queue(folder), seconds=30)
     assert not queue(folder)
-    assert not list(folder.glob("slurm-workers/*/ticket"))
+    assert not list(folder.glob("slurm-workers/*/credentials"))

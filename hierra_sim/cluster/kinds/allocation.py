@@ -4,56 +4,81 @@ import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
-from ..config import AllocationCluster
+from ...errors import InputError
+from ..config import NetworkedCluster
 from ..errors import ClusterError
-from ..pool import Pool
 from ..processes.supervisor import GRACE_SECONDS, Supervisor, module_command, worker_environment
-from ..scheduler import dashboard_url, issue_ticket, open_scheduler, scheduler_host
+
+if TYPE_CHECKING:
+    from ..pool import Pool
 
 
-@contextmanager
-def open_allocation(config: AllocationCluster) -> Iterator[Pool]:
-    tasks = _task_count()
-    cpus = int(os.environ.get("SLURM_CPUS_PER_TASK") or 1)
-    count = config.workers or tasks * cpus
-    command = [
-        "srun",
-        f"--ntasks={tasks}",
-        f"--cpus-per-task={cpus}",
-        "--job-name=hierra-workers",
-        # The driver may itself be a job step, as it is under submitit. It needs next to no CPU.
-        "--overlap",
-        # One lost task or node must not end the others.
-        "--no-kill",
-        "--kill-on-bad-exit=0",
-        "--wait=0",
-        "--export=ALL",
-        "--mpi=none",
-        "--input=all",
-        "--quiet",
-        *module_command("node", config.python),
-        str(count),
-    ]
-    # The binding of the step that we run in does not fit the one that we start.
-    env = {k: v for k, v in worker_environment().items() if not k.startswith("SLURM_CPU_BIND")}
-    with (
-        open_scheduler(scheduler_host(config), config.dashboard) as (cluster, client),
-        Supervisor(command, 1, env, GRACE_SECONDS) as supervisor,
-    ):
-        supervisor.admit(issue_ticket(cluster, config.interface))
+@dataclass
+class AllocationCluster(NetworkedCluster):
+    name: str = "allocation"
+    workers: int | None = None
 
-        def watch() -> None:
-            if supervisor.failure:
-                raise ClusterError(
-                    f"the workers' srun {supervisor.failure}; its output went to standard error"
-                )
+    def check(self, task_memory: int) -> None:
+        super().check(task_memory)
+        if "SLURM_JOB_ID" not in os.environ:
+            raise InputError(
+                "cluster=allocation must run inside sbatch or salloc; from a login node, use cluster=slurm"
+            )
+        if self.is_spare_task():
+            raise InputError("cluster=allocation starts its own workers: run the script once, without srun")
+        self.require_slurm("srun")
 
-        try:
-            yield Pool(client, watch=watch, expected=count, dashboard=dashboard_url(cluster))
-        finally:
-            # On SIGTERM, srun would kill its tasks and log that as an error.
-            supervisor.close(hang_up=True)
+    def is_spare_task(self) -> bool:
+        return os.environ.get("SLURM_PROCID", "0") != "0"
+
+    @contextmanager
+    def open(self, task_memory: int) -> Iterator["Pool"]:
+        from ..pool import Pool
+        from ..scheduler import dashboard_url, open_scheduler, scheduler_host, worker_credentials
+
+        tasks = _task_count()
+        cpus = int(os.environ.get("SLURM_CPUS_PER_TASK") or 1)
+        count = self.workers or tasks * cpus
+        command = [
+            "srun",
+            f"--ntasks={tasks}",
+            f"--cpus-per-task={cpus}",
+            "--job-name=hierra-workers",
+            # The driver may itself be a job step, as it is under submitit. It needs next to no CPU.
+            "--overlap",
+            # One lost task or node must not end the others.
+            "--no-kill",
+            "--kill-on-bad-exit=0",
+            "--wait=0",
+            "--export=ALL",
+            "--mpi=none",
+            "--input=all",
+            "--quiet",
+            *module_command("node", self.python),
+            str(count),
+        ]
+        # The binding of the step that we run in does not fit the one that we start.
+        env = {k: v for k, v in worker_environment().items() if not k.startswith("SLURM_CPU_BIND")}
+        with (
+            open_scheduler(scheduler_host(self), self.dashboard) as (cluster, client),
+            Supervisor(command, 1, env, GRACE_SECONDS) as supervisor,
+        ):
+            supervisor.send_credentials(worker_credentials(cluster, self.interface))
+
+            def watch() -> None:
+                if supervisor.failure:
+                    raise ClusterError(
+                        f"the workers' srun {supervisor.failure}; its output went to standard error"
+                    )
+
+            try:
+                yield Pool(client, watch=watch, expected=count, dashboard=dashboard_url(cluster))
+            finally:
+                # On SIGTERM, srun would kill its tasks and log that as an error.
+                supervisor.close(hang_up=True)
 
 
 def _task_count() -> int:

@@ -1,4 +1,4 @@
-"""The workers of one SLURM job or task: `node WORKERS [TICKET_FILE]`.
+"""The workers of one SLURM job or task: `node WORKERS [CREDENTIALS_FILE]`.
 
 A worker that dies is replaced on the spot, which costs no second wait in the queue.
 """
@@ -19,13 +19,13 @@ from .supervisor import (
 )
 
 
-def main(workers: str, ticket_file: str | None = None) -> str | None:
+def main(workers: str, credentials_file: str | None = None) -> str | None:
     """With a file, run all `workers`. Without one, we are a task of srun, and run our share of them."""
     count = int(workers)
-    if ticket_file:
-        ticket = Path(ticket_file).read_bytes()
+    if credentials_file:
+        credentials = Path(credentials_file).read_bytes()
     else:
-        ticket = bind_to_supervisor()
+        credentials = bind_to_supervisor()
         count = len(range(int(os.environ["SLURM_PROCID"]), count, int(os.environ["SLURM_NTASKS"])))
         if not count:
             return None
@@ -33,9 +33,9 @@ def main(workers: str, ticket_file: str | None = None) -> str | None:
     terminated = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: terminated.set())
     with Supervisor(module_command("worker"), count, worker_environment(), GRACE_SECONDS) as supervisor:
-        supervisor.admit(ticket)
+        supervisor.send_credentials(credentials)
         # Only once a worker has joined, or the driver would start a hopeless srun again and again.
-        to_announce = not ticket_file
+        to_announce = not credentials_file
         while not supervisor.failure and not terminated.wait(0.2):
             if to_announce and supervisor.ready.is_set():
                 announce_ready()

@@ -1,6 +1,6 @@
 """Keep child processes alive while we live, and no longer.
 
-A child reads its ticket from standard input, which then stays open: its end means that we are gone.
+A child reads its credentials from standard input, which then stays open: its end means that we are gone.
 Once it is up, it writes one line to standard output.
 """
 
@@ -26,18 +26,18 @@ _THREAD_POOLS = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMEXPR")
 class Supervisor:
     """Runs `count` copies of a command, and replaces each that dies. `failure` says why it gave one up.
 
-    The children start at once, and get their ticket when `admit` is called.
+    The children start at once, and get their credentials when `send_credentials` is called.
     """
 
     def __init__(self, command: Sequence[str], count: int, env: Mapping[str, str], grace: float = 0) -> None:
         self.failure: str | None = None
         self.ready = threading.Event()
         self._command, self._env, self._grace = list(command), env, grace
-        self._ticket, self._admitted = b"", threading.Event()
+        self._credentials, self._has_credentials = b"", threading.Event()
         self._children: set[subprocess.Popen[bytes]] = set()
         self._lock = threading.Lock()
         self._stopping = False
-        self._threads = [threading.Thread(target=self._keep_one, daemon=True) for _ in range(count)]
+        self._threads = [threading.Thread(target=self._supervise_one, daemon=True) for _ in range(count)]
 
     def __enter__(self) -> "Supervisor":
         for thread in self._threads:
@@ -47,16 +47,16 @@ class Supervisor:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def admit(self, ticket: bytes) -> None:
-        self._ticket = ticket
-        self._admitted.set()
+    def send_credentials(self, credentials: bytes) -> None:
+        self._credentials = credentials
+        self._has_credentials.set()
 
     def close(self, hang_up: bool = False) -> None:
         """End the children by SIGTERM or by the end of their input, and kill them after the grace time."""
         with self._lock:
             self._stopping = True
             children = list(self._children)
-        self._admitted.set()
+        self._has_credentials.set()
         deadline = time.monotonic() + self._grace
         try:
             for child in children:
@@ -72,7 +72,7 @@ class Supervisor:
             for child in children:
                 child.wait()
 
-    def _keep_one(self) -> None:
+    def _supervise_one(self) -> None:
         killed_starts = 0
         while not self._stopping:
             try:
@@ -102,9 +102,9 @@ class Supervisor:
             self._children.add(child)
         assert child.stdin and child.stdout
         with child:
-            self._admitted.wait()
+            self._has_credentials.wait()
             with suppress(BrokenPipeError, ValueError):
-                child.stdin.write(self._ticket)
+                child.stdin.write(self._credentials)
             # To the end, not to the first match: srun relays a line from each of its tasks.
             was_ready = False
             for line in child.stdout:
@@ -132,15 +132,15 @@ def worker_environment() -> dict[str, str]:
 
 
 def bind_to_supervisor() -> bytes:
-    """In a child: read the ticket, and die as soon as the supervisor does."""
+    """In a child: read the credentials, and die as soon as the supervisor does."""
     if sys.platform == "linux":
         # The thread below needs the GIL, which a user's compiled code may hold for ever.
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     pipe = os.fdopen(os.dup(0), "rb")
     with open(os.devnull) as nothing:
         os.dup2(nothing.fileno(), 0)
-    ticket = pipe.readline()
-    if not ticket:
+    credentials = pipe.readline()
+    if not credentials:
         os._exit(0)
 
     def exit_at_end_of_input() -> None:
@@ -149,7 +149,7 @@ def bind_to_supervisor() -> bytes:
         os._exit(0)
 
     threading.Thread(target=exit_at_end_of_input, daemon=True).start()
-    return ticket
+    return credentials
 
 
 def announce_ready() -> None:

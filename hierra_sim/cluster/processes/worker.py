@@ -13,7 +13,8 @@ from distributed import Worker
 from distributed.comm import get_address_host
 from distributed.utils import get_ip, get_ip_interface
 
-from ..credentials import Ticket
+from ..credentials import Credentials
+from ..scratch import scratch_folder
 from .supervisor import GRACE_SECONDS, announce_ready, bind_to_supervisor
 
 _DASK_SETTINGS = {
@@ -27,23 +28,24 @@ class PlainWorker(Worker):
         """Open no port that TLS does not guard."""
 
 
-async def serve(ticket: Ticket) -> None:
+async def serve(credentials: Credentials) -> None:
     dask.config.set(_DASK_SETTINGS)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    sys.path[:0] = ticket.folders
+    sys.path[:0] = credentials.folders
     job = os.environ.get("SLURM_JOB_ID", "")
     worker = await PlainWorker(
-        ticket.address,
+        credentials.address,
         name=f"{job}/{socket.gethostname()}/{os.getpid()}",
         nthreads=1,
         # The search keeps to task.memory by itself. Dask's limit would pause a worker for good.
         memory_limit=0,
         # Without a host, Dask listens on every interface. This is the one that faces the scheduler.
-        host=get_ip_interface(ticket.interface)
-        if ticket.interface
-        else get_ip(get_address_host(ticket.address)),
+        host=get_ip_interface(credentials.interface)
+        if credentials.interface
+        else get_ip(get_address_host(credentials.address)),
+        local_directory=scratch_folder(),
         needs_workdir=False,
-        security=ticket.security(),
+        security=credentials.security(),
         death_timeout=dask.config.get("distributed.comm.timeouts.connect"),
     )
     announce_ready()
@@ -67,12 +69,12 @@ def _exit(code: int) -> None:
 
 
 def main() -> None:
-    ticket = Ticket.parse(bind_to_supervisor())
+    credentials = Credentials.parse(bind_to_supervisor())
     try:
-        asyncio.run(serve(ticket))
+        asyncio.run(serve(credentials))
     except Exception as error:
         cause = error.__cause__ or error
-        where = f"A worker on {socket.gethostname()} could not join the scheduler at {ticket.address}"
+        where = f"A worker on {socket.gethostname()} could not join the scheduler at {credentials.address}"
         sys.stderr.write(f"{where}: {type(cause).__name__}: {cause}\n")
         if "SLURM_JOB_ID" in os.environ:
             sys.stderr.write("cluster.interface and cluster.scheduler_interface choose the network.\n")

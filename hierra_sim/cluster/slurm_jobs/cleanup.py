@@ -50,11 +50,11 @@ def janitor(name: str, secret: Path | None = None, *, jobs_end_by_themselves: bo
         env=unfiltered_environment(),
         start_new_session=True,
     )
-    farewell = b"\n"
+    last_line = b"\n"
     try:
         yield
         if jobs_end_by_themselves:
-            farewell = _SPARED_ROUNDS
+            last_line = _SPARED_ROUNDS
     finally:
         # A line, since a forked child of the user's script may hold the pipe open.
-        process.communicate(farewell)
+        process.communicate(last_line)

@@ -10,7 +10,7 @@ from distributed import SchedulerPlugin, SpecCluster
 
 from ..errors import ClusterError
 from .cleanup import unfiltered_environment
-from .job_script import TICKET_FILE
+from .job_script import CREDENTIALS_FILE
 
 logger = logging.getLogger(__name__)
 
@@ -22,7 +22,7 @@ _TAKEN_AWAY = {"CANCELLED", "PREEMPTED", "NODE_FAIL", "BOOT_FAIL"}
 _ENDED = _TAKEN_AWAY | {"COMPLETED", "FAILED", "TIMEOUT", "OUT_OF_MEMORY", "DEADLINE", "FORGOTTEN"}
 
 
-class _Attendance(SchedulerPlugin):
+class _WorkerTracker(SchedulerPlugin):
     """Sees every worker, also one that came and went between two looks."""
 
     def __init__(self) -> None:
@@ -41,15 +41,15 @@ class JobQueue:
 
     def __init__(self, cluster: SpecCluster, size: int, run: str, folder: Path) -> None:
         self._cluster, self._size, self._run, self._folder = cluster, size, run, folder
-        self._attendance = _Attendance()
+        self._tracker = _WorkerTracker()
         self._departures = self._arrivals = self._failures = 0
         self._interval, self._last_poll = _FIRST_POLL_SECONDS, time.monotonic()
-        cluster.scheduler.add_plugin(self._attendance)
+        cluster.scheduler.add_plugin(self._tracker)
         cluster.sync(self._replace, [])
 
     def watch(self) -> None:
-        if self._departures != self._attendance.departures:
-            self._departures, self._interval = self._attendance.departures, _FIRST_POLL_SECONDS
+        if self._departures != self._tracker.departures:
+            self._departures, self._interval = self._tracker.departures, _FIRST_POLL_SECONDS
         if time.monotonic() < self._last_poll + self._interval:
             return
         self._interval, self._last_poll = min(1.5 * self._interval, _LAST_POLL_SECONDS), time.monotonic()
@@ -58,15 +58,15 @@ class JobQueue:
         jobs = self._cluster.sync(self._jobs)
         if (states := self._states()) is None:
             return
-        if self._arrivals != len(self._attendance.jobs):
-            self._arrivals, self._failures = len(self._attendance.jobs), 0
+        if self._arrivals != len(self._tracker.jobs):
+            self._arrivals, self._failures = len(self._tracker.jobs), 0
         ended = {name: job for name, job in jobs.items() if states.get(job.job_id, "FORGOTTEN") in _ENDED}
         for job in ended.values():
             state = states.get(job.job_id, "FORGOTTEN")
-            if job.job_id not in self._attendance.jobs and state not in _TAKEN_AWAY:
+            if job.job_id not in self._tracker.jobs and state not in _TAKEN_AWAY:
                 self._note_failure(job, state)
         if ended:
-            if not (self._folder / TICKET_FILE).exists():
+            if not (self._folder / CREDENTIALS_FILE).exists():
                 raise ClusterError(f"the run was cancelled, or its folder {self._folder} was removed")
             self._cluster.sync(self._replace, list(ended))
 

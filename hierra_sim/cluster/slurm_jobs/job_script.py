@@ -4,16 +4,17 @@ import math
 import os
 import re
 import shlex
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...checks import parse_bytes
 from ...errors import InputError
-from ..config import ClusterConfig, SlurmCluster
+from ..config import NetworkedCluster
 from ..processes.supervisor import module_command
 
 # Python, numba, Dask and a tile's results, with room to spare.
 WORKER_OVERHEAD = 10**9
-TICKET_FILE = "ticket"
+CREDENTIALS_FILE = "credentials"
 _MIB = 2**20
 # What a worker needs beside its search, at the very least. It is most while it compiles the kernels.
 _LEAST_OVERHEAD = 500 * 10**6
@@ -36,10 +37,23 @@ _UNSET_BY_OPTION = {
 }
 
 
-def job_script(config: ClusterConfig, task_memory: int = 0, run: str = "hierra-RUN") -> str:
+@dataclass
+class JobKeys(NetworkedCluster):
+    """The keys under `cluster` that the script is made of."""
+
+    workers: int = 4
+    workers_per_job: int = 1
+    partition: str | None = None
+    account: str | None = None
+    walltime: str = "01:00:00"
+    memory: str | None = None
+    directives: list[str] = field(default_factory=list)
+    setup: list[str] = field(default_factory=list)
+    folder: str = "slurm-workers"
+
+
+def worker_script(config: JobKeys, task_memory: int, run: str) -> str:
     """What `cluster=slurm` submits. `run` names the jobs and their folder, and is new for each run."""
-    if not isinstance(config, SlurmCluster):
-        raise InputError(f"only cluster=slurm has a job script, not cluster={config.name}")
     _check_job(config, task_memory)
     folder = run_folder(config, run)
     memory = task_memory + WORKER_OVERHEAD
@@ -61,7 +75,11 @@ def job_script(config: ClusterConfig, task_memory: int = 0, run: str = "hierra-R
     if any(directive.startswith("--mem") for directive in extra):
         del options["mem"]
     header = [f"--{name}={_quote(str(value))}" for name, value in options.items() if value is not None]
-    command = [*module_command("node", config.python), str(config.workers_per_job), str(folder / TICKET_FILE)]
+    command = [
+        *module_command("node", config.python),
+        str(config.workers_per_job),
+        str(folder / CREDENTIALS_FILE),
+    ]
     lines = [
         "#!/usr/bin/env bash",
         # A lost job is replaced by a new one, so SLURM must not bring it back as well.
@@ -79,11 +97,11 @@ def sbatch_command(script: str) -> list[str]:
     return ["env", *(f"-uSBATCH_{name}" for names in [_ALWAYS_UNSET, *overruled] for name in names), "sbatch"]
 
 
-def run_folder(config: SlurmCluster, run: str) -> Path:
+def run_folder(config: JobKeys, run: str) -> Path:
     return Path(os.path.abspath(os.path.expanduser(config.folder)), run)
 
 
-def _check_job(config: SlurmCluster, task_memory: int) -> None:
+def _check_job(config: JobKeys, task_memory: int) -> None:
     if config.workers_per_job < 1 or config.workers % config.workers_per_job:
         raise InputError(
             f"cluster.workers ({config.workers}) must be a multiple of "

@@ -59,19 +59,19 @@ def dispatch(
     from distributed import KilledWorker
 
     waiting = deque(assignments)
-    flying: dict[Future, tuple[Assignment, Any, bytes]] = {}
+    in_flight: dict[Future, tuple[Assignment, Any, bytes]] = {}
     resubmissions: Counter[Tile] = Counter()
     stalled: list[Tile] = []
     isolate, checked = False, time.monotonic()
     try:
-        while waiting or flying:
-            while waiting and len(flying) < _WINDOW_PER_SLOT * pool.slots:
+        while waiting or in_flight:
+            while waiting and len(in_flight) < _WINDOW_PER_SLOT * pool.slots:
                 assignment = replace(waiting.popleft(), isolate=isolate)
                 task = pool.submit(solve_tile, payload.pickled, assignment)
-                flying[_result_of(pool.client, task)] = assignment, task, payload.pickled
+                in_flight[_result_of(pool.client, task)] = assignment, task, payload.pickled
             finished = []
-            for result in wait(flying, _POLL_SECONDS, FIRST_COMPLETED).done:
-                assignment, task, pickled = flying.pop(result)
+            for result in wait(in_flight, _POLL_SECONDS, FIRST_COMPLETED).done:
+                assignment, task, pickled = in_flight.pop(result)
                 # Dask would compute a task that is still held again whenever its worker leaves.
                 task.release()
                 ending, error = None, result.exception()
@@ -81,9 +81,9 @@ def dispatch(
                     if error:
                         check()
                     ending = result.result()
-                if ending in (Ending.DONE, Ending.POISONED):
+                if ending in (Ending.DONE, Ending.DONE_WITH_CRASHES):
                     # Where one instance kills its process others will, and workers are slow to replace.
-                    isolate |= ending == Ending.POISONED
+                    isolate |= ending == Ending.DONE_WITH_CRASHES
                     finished.append(assignment.tile)
                 elif ending == Ending.STALLED or resubmissions[assignment.tile] >= _MOST_RESUBMISSIONS:
                     stalled.append(assignment.tile)
@@ -95,7 +95,7 @@ def dispatch(
                 check()
                 checked = time.monotonic()
     finally:
-        for _, task, _ in flying.values():
+        for _, task, _ in in_flight.values():
             task.release()
     if stalled:
         raise RunFailed(

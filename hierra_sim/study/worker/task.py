@@ -23,7 +23,7 @@ from .isolation import KILLED, Isolated, isolated
 
 # How often a long task saves, and how often once it has lost a worker.
 _SAVE_SECONDS = 20.0
-_WARY_SAVE_SECONDS = 2.0
+_SAVE_SECONDS_AFTER_LOSS = 2.0
 _CLAIM_SECONDS = 1.0
 MOST_IDLE_LOSSES = 20
 
@@ -31,7 +31,7 @@ MOST_IDLE_LOSSES = 20
 class Ending(Enum):
     DONE = auto()
     # Done, and one of its instances kills its process.
-    POISONED = auto()
+    DONE_WITH_CRASHES = auto()
     # Dask has given the tile to another worker meanwhile.
     SUPERSEDED = auto()
     # Its workers keep dying before a single solve is saved.
@@ -95,11 +95,11 @@ def solve_tile(pickled: bytes, assignment: Assignment) -> Ending:
         data.fresh[...] = False
 
     with isolated(pickled) as child, suppress(_Superseded):
-        isolate = assignment.isolate or attempt["lost"] or _is_poisoned(data)
+        isolate = assignment.isolate or attempt["lost"] or _has_crashes(data)
         solve = child.solve if isolate else partial(_solve_within_limit, context, child)
         saved = checked = time.monotonic()
         for _ in TileSolver(data, dbm, context.options, solve).batches(todo):
-            if time.monotonic() - saved > (_WARY_SAVE_SECONDS if attempt["lost"] else _SAVE_SECONDS):
+            if time.monotonic() - saved > (_SAVE_SECONDS_AFTER_LOSS if attempt["lost"] else _SAVE_SECONDS):
                 save(write_part)
                 saved = time.monotonic()
             elif time.monotonic() - checked > _CLAIM_SECONDS:
@@ -109,7 +109,7 @@ def solve_tile(pickled: bytes, assignment: Assignment) -> Ending:
         save(files.write)
         if files.read(tile.marker) == marker:
             files.delete(tile.marker)
-        return Ending.POISONED if _is_poisoned(data) else Ending.DONE
+        return Ending.DONE_WITH_CRASHES if _has_crashes(data) else Ending.DONE
     return Ending.SUPERSEDED
 
 
@@ -145,5 +145,5 @@ def _next_attempt(earlier: bytes | None, claim: str, left: int) -> dict:
     return attempt
 
 
-def _is_poisoned(data: TileData) -> bool:
+def _has_crashes(data: TileData) -> bool:
     return any(isinstance(cause, str) and cause.startswith(KILLED) for cause in data.causes.values())
