@@ -61,6 +61,15 @@ def run_algorithm(
 
     def call(chosen: Any) -> None:
         """`chosen` is the flat index of one network, or an array of them."""
+        # With as many networks as users, a transposed answer would have the right shape.
+        failure = (Status.PENDING, "") if np.size(chosen) == net.users > 1 else attempt(chosen)
+        if failure and np.size(chosen) == 1:
+            mark(np.ravel(chosen)[0], *failure)
+        elif failure:
+            for half in np.array_split(chosen, 2):
+                call(half)
+
+    def attempt(chosen: Any) -> tuple[Status, str] | None:
         part = _part(net, np.unravel_index(chosen, shape))
         began = time.perf_counter()
         try:
@@ -74,17 +83,13 @@ def run_algorithm(
                 if elapsed >= seconds:
                     raise TimeIsUp
             power[chosen] = _as_powers(answer, part)
-            return
         except TimeIsUp:
-            status, cause = Status.TIME_LIMIT, ""
+            return Status.TIME_LIMIT, ""
+        except WrongAnswer as error:
+            return Status.ERROR, str(error)
         except (Exception, SystemExit) as error:
-            status = Status.ERROR
-            cause = str(error) if isinstance(error, WrongAnswer) else f"{type(error).__name__}: {error}"
-        if np.size(chosen) == 1:
-            mark(np.ravel(chosen)[0], status, cause)
-        else:
-            for half in np.array_split(chosen, 2):
-                call(half)
+            return Status.ERROR, f"{type(error).__name__}: {error}"
+        return None
 
     for chosen in [np.arange(len(power))] if batched and len(power) else range(len(power)):
         call(chosen)

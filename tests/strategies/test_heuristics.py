@@ -8,7 +8,7 @@ import pytest
 
 import hierra_sim as hs
 from hierra_sim.status import Status
-from hierra_sim.strategies import SolverOptions, parse_strategies, solve_strategies
+from hierra_sim.strategies import SolverOptions, parse_strategies, solve_strategies, solving
 
 
 def networks(users, **more):
@@ -83,6 +83,17 @@ def test_a_wrong_answer_marks_its_instance_alone(answer, cause):
 def test_full_power_in_float32_counts_as_full_power():
     net = hs.Network(np.eye(2), 0.2)
     assert run(lambda net: net.p_max.astype(np.float32)[None], net).power.tolist() == [0.2, 0.2]
+
+
+def test_rounding_below_zero_counts_as_off():
+    assert run(lambda net: net.p_max * [1, -1e-12], hs.Network(np.eye(2), 0.2)).power.tolist() == [0.2, 0.0]
+
+
+def test_each_baseline_is_warmed_up(monkeypatch):
+    warmed = []
+    monkeypatch.setattr(solving, "solve", lambda *_, algorithm="": warmed.append(algorithm))
+    solving.warm_up(parse_strategies(["wmmse", "binary"], []), SolverOptions())
+    assert warmed == ["wmmse", "binary"]
 
 
 def test_a_function_never_takes_a_built_in_or_used_label():

@@ -13,7 +13,7 @@ from functools import cache, partial
 from ...errors import InputError
 from ..marks import is_batched
 from . import bytecode
-from .declared_files import content_digest
+from .declared_files import content_digest, undeclared_files
 from .format_1 import format_1_digest, homes, is_nearby
 from .traversal import Traversal
 
@@ -33,6 +33,8 @@ class Fingerprint:
     digest: str
     # In words, what the algorithm uses that cannot be fingerprinted.
     opaque: tuple[str, ...]
+    # Files that it names, but does not declare. They do not count: it may as well write to them.
+    undeclared: tuple[str, ...]
     # The user's modules that it uses.
     modules: frozenset[str]
     # What a worker finds for itself, each with its digest or value: declared files, modules that are
@@ -99,7 +101,10 @@ def fingerprint_of(algorithm: Callable, label: str) -> Fingerprint:
     for by_value in (False, True):
         names = [name for name, can_be_sent in traversal.imported.items() if not (by_value and can_be_sent)]
         imports[by_value] = names, _digest_of_imports(names, modules)
-    return Fingerprint(digest, tuple(traversal.opaque), modules, files, sources, variables, imports)
+    undeclared = undeclared_files(traversal.texts, files)
+    return Fingerprint(
+        digest, tuple(traversal.opaque), undeclared, modules, files, sources, variables, imports
+    )
 
 
 def _digest_of_imports(names: list[str], modules: frozenset[str]) -> bytes:

@@ -65,7 +65,9 @@ def is_model(thing: Any) -> bool:
 
 def has_only_attributes(thing: Any) -> bool:
     """Whether its __dict__ is all of its state: it has no slots, and no compiled class among its bases."""
-    return type(thing).__basicsize__ <= _Plain.__basicsize__ and not type(thing).__itemsize__
+    kind = type(thing)
+    has_slots = any(vars(base).get("__slots__") for base in kind.__mro__)
+    return kind.__basicsize__ <= _Plain.__basicsize__ and not kind.__itemsize__ and not has_slots
 
 
 def attributes(thing: Any) -> dict[str, Any]:

@@ -9,6 +9,7 @@ import re
 import sys
 import types
 from collections.abc import Callable, Iterable
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,8 @@ class Traversal:
         self._is_users, self._package = is_users, package
         # Each with its object, which must live on so that its id is not given to another.
         self._digests: dict[int, tuple[Any, bytes]] = {}
+        # Its text and paths, some of which may name files.
+        self.texts: set[str] = set()
         self._names: dict[int, str] = {}
         # Whether it met anything that the format-1 digest passes over.
         self.beyond_format_1 = False
@@ -46,6 +49,8 @@ class Traversal:
 
     def digest(self, thing: Any, name: str) -> bytes:
         """`name` is what the user's code calls it, or the nearest thing that holds it."""
+        if isinstance(thing, str | PurePath):
+            self.texts.add(str(thing))
         if isinstance(thing, _SCALARS):
             return _hash(repr(thing))
         if id(thing) not in self._digests:
@@ -137,7 +142,7 @@ class Traversal:
 
     def _item(self, item: Any, name: str, key: Any) -> bytes:
         if isinstance(item, _SCALARS):
-            return _hash(repr(item))
+            return self.digest(item, name)
         return self._bound(item, f"{name}.{key}" if isinstance(key, str | int) else name)
 
     def _module(self, module: types.ModuleType, name: str) -> list[Any]:
@@ -225,19 +230,26 @@ class Traversal:
         self._note_import(kind, can_be_sent=True)
         name = kind.__name__
         self.beyond_format_1 |= any(self._owns(base.__module__) for base in kind.__bases__)
-        parts = [name, *self._each(kind.__bases__, name)]
+        parts = [name, *self._each([*kind.__bases__, vars(kind).get("_fields")], name)]
         # The defaults of a dataclass are also those of its __init__.
         fields = [key for key, field in vars(kind).get("__dataclass_fields__", {}).items() if field.init]
         defaults = getattr(vars(kind).get("__init__"), "__defaults__", None) or ()
         for key, value in sorted(vars(kind).items()):
             if _CLASS_MACHINERY.fullmatch(key) or type(value).__name__ in _DESCRIPTORS:
                 continue
-            if isinstance(value, types.FunctionType):
+            if key == "__new__":
+                # That of a named tuple or an enum is generated, and only its defaults are the user's.
+                make = getattr(value, "__func__", value)
+                is_written = getattr(make, "__globals__", {}).get("__name__") == kind.__module__
+                parts += self._beyond(
+                    [make] if is_written else getattr(make, "__defaults__", None) or (), name
+                )
+            elif isinstance(value, types.FunctionType):
                 if self._owns(value.__module__) or not (key.startswith("_") or issubclass(kind, enum.Enum)):
                     parts += [key, self.digest(value, f"{name}.{key}")]
             elif key in fields and any(value is default for default in defaults):
                 continue
-            elif not key.startswith("__") or (callable(value) and key != "__new__"):
+            elif not key.startswith("__") or callable(value):
                 parts += [key, *self._beyond([value], f"{name}.{key}")]
         return parts
 

@@ -20,7 +20,7 @@ from .dispatch import dispatch, load_kernels
 from .payload import Payload
 from .precision import FIRST_ROUND, ThroughputMoments, next_round
 from .progress import Progress
-from .reuse import opaque_warnings, other_version
+from .reuse import fingerprint_warnings, other_version
 from .stored_gains import check_stored_gains
 
 log = logging.getLogger("hierra_sim")
@@ -42,7 +42,7 @@ class Observer:
 def execute(study: Study, observer: Observer, client: Any = None) -> Inventory:
     """Run the study, and return the inventory of the realizations that it asked for."""
     observer.note(study.channels.description)
-    for warning in opaque_warnings(study):
+    for warning in fingerprint_warnings(study):
         observer.warn(warning)
     omegas = [strategy.omega for strategy in study.strategies]
     # The workers end before the claim does.

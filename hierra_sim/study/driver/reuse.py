@@ -1,5 +1,6 @@
-"""Say why a study with a user's algorithm does not get an earlier store."""
+"""Say why a user's algorithm does not get an earlier store, or may get one wrongly."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
@@ -13,14 +14,20 @@ from ..config.plan import Study
 _STORES_LOOKED_AT = 50
 
 
-def opaque_warnings(study: Study) -> list[str]:
-    return [
-        f"strategy {strategy.label!r} uses {', '.join(strategy.identity.opaque[:3])}, which cannot be "
-        "fingerprinted. So it counts as changed in every run, and its store cannot be resumed or extended. "
-        "Make such an object inside a function under @functools.cache, and name its files with @hs.reads."
-        for strategy in study.strategies
-        if strategy.identity and strategy.identity.opaque
-    ]
+def fingerprint_warnings(study: Study) -> Iterator[str]:
+    for strategy in study.strategies:
+        if strategy.identity and strategy.identity.opaque:
+            yield (
+                f"strategy {strategy.label!r} uses {', '.join(strategy.identity.opaque[:3])}, which cannot be "
+                "fingerprinted. So it counts as changed in every run, and its store cannot be resumed or "
+                "extended. Make such an object in a function of a module, under @functools.cache, and name "
+                "its files with @hs.reads."
+            )
+        elif strategy.identity and (files := strategy.identity.undeclared):
+            yield (
+                f"strategy {strategy.label!r} names the file {files[0]}. If it reads it, decorate it with "
+                f"@hs.reads({files[0]!r}), or a change to the file will get the old results."
+            )
 
 
 def other_version(study: Study) -> str | None:
