@@ -5,8 +5,10 @@ import logging
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,14 +16,30 @@ from ..checks import Floats
 from ..errors import InputError
 from ..network import MAX_SNR, MAX_USERS
 from .formats import Shape, open_array, stamp
-from .layout import checked_axes, fit_layout, spell
-from .scenarios import AXES, FileScenario, checked_noise
-from .source import ChannelSource
+from .keys import checked_noise
+from .layout import AXES, checked_axes, fit_layout, spell
+from .source import Channels, ChannelSource, Scenario
 
 _GAINS_PER_SCAN = 1 << 20
 _MEANINGS = {"power": "power gains", "amplitude": "amplitudes, |h|^2 being the gain", "db": "gains in dB"}
 
 logger = logging.getLogger(__name__)
+
+
+@dataclass
+class FileScenario(Scenario):
+    """Gains from a file."""
+
+    name: str = "file"
+    path: str | None = None
+    variable: str | None = None
+    axes: list[str] = field(default_factory=lambda: list(AXES))
+    quantity: str | None = None
+    noise: float = 1.0  # W
+    study_defaults: ClassVar[dict[str, Any]] = {"realizations": None}
+
+    def open(self, seed: int, bandwidth: float) -> "FileSource":
+        return open_file(self)
 
 
 class FileSource(ChannelSource):
@@ -60,6 +78,9 @@ class FileSource(ChannelSource):
             "noise": self.noise,
         }
         self.description = self._describe()
+
+    def read(self, start: int, stop: int) -> Channels:
+        return Channels(self.gains(start, stop))
 
     def gains(self, start: int, stop: int) -> Floats:
         if not 0 <= start <= stop <= self.count:

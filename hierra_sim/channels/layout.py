@@ -9,9 +9,9 @@ import numpy as np
 
 from ..errors import InputError
 from .formats import FileArray, Shape
-from .scenarios import AXES
 
 Axes = tuple[str, ...]
+AXES = ("realization", "receiver", "transmitter")
 
 # "receiver*transmitter" is a matrix flattened as g11, g12, ...: the second name runs fastest.
 _FLAT = ("receiver*transmitter", "transmitter*receiver")

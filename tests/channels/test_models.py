@@ -5,11 +5,13 @@ import pytest
 from scipy import stats
 
 from hierra_sim.channels import MulticellScenario, RayleighScenario, open_channels
-from hierra_sim.channels.multicell import path_loss_db
+from hierra_sim.channels.models.multicell import path_loss_db
+from hierra_sim.channels.scenarios import CellFreeScenario, D2dScenario
 from hierra_sim.errors import InputError
 
 BANDWIDTH = 180e3
 SCENARIOS = [MulticellScenario(), MulticellScenario(cells=16), RayleighScenario(users=3)]
+SCENARIOS += [D2dScenario(users=3), CellFreeScenario(users=3)]
 
 
 def gains(scenario, count, seed=0, bandwidth=BANDWIDTH):
@@ -110,6 +112,11 @@ def test_rayleigh_gains_are_exponential_over_noise():
         (RayleighScenario(users=1000), 0, "scenario.users"),
         (RayleighScenario(noise=-100), 0, "scenario.noise.*not dBm"),
         (RayleighScenario(), -1, "seed"),
+        (D2dScenario(side=0.5), 0, "scenario.side.* m"),
+        (D2dScenario(side=3), 0, "do not fit into scenario.side=3"),
+        (D2dScenario(min_distance=70), 0, "exceeds scenario.max_distance"),
+        (CellFreeScenario(pilots=0), 0, "scenario.pilots"),
+        (CellFreeScenario(loss_exponent=36.7), 0, "scenario.loss_exponent.*3.67"),
     ],
 )
 def test_bad_constants_are_named(scenario, seed, message):

@@ -1,16 +1,15 @@
 """The paper's uplink: a square grid of cells, each base station serving the one user that hears it best."""
 
 import math
-from dataclasses import asdict, replace
-from typing import Any
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
-from ..checks import Floats
-from ..errors import InputError
-from ..network import MAX_USERS
-from .scenarios import MulticellScenario, number_between, whole_between
-from .source import RandomSource, exponential, normal
+from ...checks import Floats
+from ...errors import InputError
+from ...network import MAX_USERS
+from ..keys import checked_numbers, whole_between
+from ..source import Channels, RandomSource, Scenario, exponential, noise_dbm, normal
 
 # Far wider than the range that Hata-COST231 was fitted to: they are to catch wrong units.
 _RANGES = {
@@ -25,6 +24,26 @@ _RANGES = {
 }
 
 
+@dataclass
+class MulticellScenario(Scenario):
+    """Uplink of a square grid of cells with one user each, under Hata-COST231 path loss."""
+
+    name: str = "multicell"
+    cells: int = 4
+    cell_size: float = 500.0  # m, the edge of one cell
+    bs_height: float = 30.0  # m
+    ue_height: float = 1.5  # m
+    carrier: float = 1.9e9  # Hz
+    city_correction_db: float = 0.0
+    shadowing_db: float = 8.0
+    fading: bool = True
+    noise_density_dbm: float = -174.0  # dBm/Hz
+    noise_figure_db: float = 3.0
+
+    def open(self, seed: int, bandwidth: float) -> "MulticellSource":
+        return MulticellSource(self, seed, bandwidth)
+
+
 def path_loss_db(scenario: MulticellScenario, distance: Floats) -> Floats:
     """Hata-COST231 with the small- and medium-city antenna correction, at a distance in m."""
     log_mhz, log_height = math.log10(scenario.carrier / 1e6), math.log10(scenario.bs_height)
@@ -37,8 +56,7 @@ class MulticellSource(RandomSource):
     def __init__(self, scenario: MulticellScenario, seed: int, bandwidth: float) -> None:
         self.scenario = scenario = _checked(scenario)
         super().__init__(scenario.cells, seed)
-        bandwidth = number_between("network.bandwidth", bandwidth, 1e-3, 1e13, "Hz")
-        self.noise_dbm = scenario.noise_density_dbm + scenario.noise_figure_db + 10 * math.log10(bandwidth)
+        self.noise_dbm = noise_dbm(scenario.noise_density_dbm + scenario.noise_figure_db, bandwidth)
         self.side = math.isqrt(scenario.cells)
         self.definition = asdict(scenario)
         self.description = (
@@ -46,7 +64,7 @@ class MulticellSource(RandomSource):
             f"{scenario.carrier / 1e9:g} GHz, noise {self.noise_dbm:.1f} dBm"
         )
 
-    def draw(self, rng: np.random.Generator, count: int) -> Floats:
+    def draw(self, rng: np.random.Generator, count: int) -> Channels:
         """Users arrive one by one, and each base station keeps its first `count`, one a realization.
 
         Users are independent, so this is distributed like dropping K at once and discarding every
@@ -62,7 +80,7 @@ class MulticellSource(RandomSource):
                 kept = links[best == cell][: count - served[cell]]
                 gains[served[cell] : served[cell] + len(kept), :, cell] = kept
                 served[cell] += len(kept)
-        return gains
+        return Channels(gains)
 
     def _arrivals(self, rng: np.random.Generator, count: int) -> Floats:
         """Gain over noise of `count` new users (rows) to every base station (columns)."""
@@ -79,7 +97,5 @@ def _checked(scenario: MulticellScenario) -> MulticellScenario:
     cells = whole_between("scenario.cells", scenario.cells, 1, MAX_USERS)
     if math.isqrt(cells) ** 2 != cells:
         raise InputError(f"scenario.cells must be a square number (4, 9, 16, ...), got {cells}")
-    numbers: dict[str, Any] = {
-        key: number_between(f"scenario.{key}", getattr(scenario, key), *span) for key, span in _RANGES.items()
-    }
+    numbers = checked_numbers(scenario, _RANGES)
     return replace(scenario, name="multicell", cells=cells, fading=bool(scenario.fading), **numbers)
