@@ -71,7 +71,7 @@ def run_algorithm(
 
     def attempt(chosen: Any) -> tuple[Status, str] | None:
         part = _part(net, np.unravel_index(chosen, shape))
-        began = time.perf_counter()
+        began, imports = time.perf_counter(), len(watchdog.imports) if watchdog else 0
         try:
             try:
                 with watchdog.limit(seconds) if watchdog and seconds < math.inf else nullcontext():
@@ -84,7 +84,10 @@ def run_algorithm(
                     raise TimeIsUp
             power[chosen] = _as_powers(answer, part)
         except TimeIsUp:
-            return Status.TIME_LIMIT, ""
+            # Loading a library is not this network's fault.
+            return (
+                attempt(chosen) if watchdog and len(watchdog.imports) > imports else (Status.TIME_LIMIT, "")
+            )
         except WrongAnswer as error:
             return Status.ERROR, str(error)
         except (Exception, SystemExit) as error:

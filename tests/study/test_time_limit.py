@@ -46,3 +46,15 @@ def test_only_the_calls_that_overrun_are_stopped_and_a_higher_limit_tries_them_a
     with pytest.warns(UserWarning, match="3 solves stopped"):
         run(0.5)
     assert run(60).status.values.T.tolist() == [[1] * 5, [6] * 5, [6] * 5]
+
+
+def test_a_slow_import_in_the_first_call_is_not_held_against_it(client, folder):
+    (folder / "heavy.py").write_text("import time\ntime.sleep(1.5)\nSHARE = 0.5\n")
+
+    def lazy(net):
+        from heavy import SHARE
+
+        return SHARE * net.p_max
+
+    ds = hs.run("realizations=2", "power_dbm=30", "task.seconds=0.5", strategies=[lazy], client=client)
+    assert (ds.power == 0.5).all()

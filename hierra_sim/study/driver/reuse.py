@@ -18,8 +18,8 @@ def fingerprint_warnings(study: Study) -> Iterator[str]:
     for strategy in study.strategies:
         if strategy.identity and strategy.identity.opaque:
             yield (
-                f"strategy {strategy.label!r} uses {', '.join(strategy.identity.opaque[:3])}, which cannot be "
-                "fingerprinted. So it counts as changed in every run, and its store cannot be resumed or "
+                f"strategy {strategy.label!r} uses {', '.join(strategy.identity.opaque[:3])}, which cannot "
+                "be fingerprinted. So it counts as changed in every run, and its store cannot be resumed or "
                 "extended. Make such an object in a function of a module, under @functools.cache, and name "
                 "its files with @hs.reads."
             )
