@@ -14,7 +14,7 @@ from numpy.lib import format as npy
 from ..errors import InputError
 from ..status import STATUS_NAMES
 from ..strategies import strategy_from_label
-from .atomic import replacing
+from .output import output_file
 from .reading import Block, blocks, channel_file, labels_of
 
 # MATLAB's limit on one variable of a v5 file, which scipy and Octave read too.
@@ -31,7 +31,7 @@ def export(ds: xr.Dataset, path: Path) -> None:
     channels = os.path.expanduser(channel_file(ds) or "")
     if os.path.exists(path) and os.path.exists(channels) and path.samefile(channels):
         raise InputError(f"{path} holds this study's channels, and was left as it is. Choose another name")
-    with replacing(path) as partial:
+    with output_file(path) as partial:
         writer(ds, partial)
 
 

@@ -6,10 +6,13 @@ import numpy as np
 import xarray as xr
 
 from ..status import LIMITS, Status
+from ..strategies import Strategy
 from .reading import definition_of
+from .statistics.totals import MEANS
 
 # The usual budget of a handset, and the median of what handsets send in a city.
 _SHOWN_DBM = (23.0, -10.0)
+_WORDS = {"gee": "GEE", "total_power": "power", "relative_power": "power / tp's"}
 _CAUSES = {
     "infeasible": [Status.INFEASIBLE],
     "pending": [Status.PENDING],
@@ -45,22 +48,33 @@ def units_for(studies: list[Study]) -> dict[str, Unit]:
     }
 
 
+def unit_of(strategy: Strategy, units: dict[str, Unit]) -> Unit:
+    """That of its objective and its bound."""
+    return next((units[name] for name, si in MEANS.items() if si == strategy.unit), Unit(strategy.unit, 1.0))
+
+
+def word_for(name: str) -> str:
+    """A variable or an objective, in a heading or a sentence."""
+    return _WORDS.get(name, name)
+
+
 def shown_budgets(summary: xr.Dataset) -> list[float]:
     """The grid's nearest to 23 and -10 dBm."""
     grid = summary["P"].values
     return list(dict.fromkeys(float(grid[np.abs(grid - dbm).argmin()]) for dbm in _SHOWN_DBM))
 
 
-def shortfalls(summary: xr.Dataset) -> dict[str, int]:
+def without_result(summary: xr.Dataset) -> dict[str, int]:
     """The number of solves without a result, by cause."""
     counts = {cause: int(summary["solves"].isel(status=codes).sum()) for cause, codes in _CAUSES.items()}
+    counts["stopped at a limit"] -= int(summary["capped"].sum())
     return {cause: count for cause, count in counts.items() if count}
 
 
 def has_outage(summary: xr.Dataset) -> bool:
     """Whether there is any, or minimum rates could have caused it."""
     min_rate = definition_of(summary).get("network.min_rate", 0)
-    return bool(np.any(min_rate)) or "infeasible" in shortfalls(summary)
+    return bool(np.any(min_rate)) or "infeasible" in without_result(summary)
 
 
 def plural(count: int, noun: str) -> str:

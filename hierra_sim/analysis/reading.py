@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ..errors import InputError
-from ..status import Status
+from ..status import LIMITS, Status
 
 Block = dict[str, np.ndarray]
 
@@ -28,34 +28,33 @@ def labels_of(ds: xr.Dataset) -> list[str]:
     return [str(label) for label in ds["strategy"].values]
 
 
-def blocks(ds: xr.Dataset, names: Sequence[str]) -> Iterator[tuple[slice, Block]]:
-    """`status` and the named variables, for one range of realizations after another.
+def has_result(status: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The solves that count: those with an allocation, certified or not."""
+    return np.isin(status, (Status.OPTIMAL, Status.HEURISTIC, *LIMITS)) & np.isfinite(values)
 
-    A run writes a tile's status last, so it is read first, and whatever it calls pending reads NaN.
-    """
+
+def blocks(ds: xr.Dataset, names: Sequence[str]) -> Iterator[tuple[slice, Block]]:
+    """`status` and the named variables, for one range of realizations after another."""
+    names = list(dict.fromkeys(["status", *names]))
     count = ds.sizes["realization"]
     chunk = ds["status"].chunksizes.get("realization", (1,))[0] or 1
-    widest = max(ds[name].size for name in ("status", *names)) // max(count, 1)
+    widest = max(ds[name].size for name in names) // max(count, 1)
     step = chunk * max(1, _VALUES_PER_BLOCK // max(chunk * widest, 1))
     for start in range(0, count, step):
         rows = slice(start, min(start + step, count))
-        block = {"status": _read(ds, "status", rows)}
-        pending = block["status"] == Status.PENDING
-        for name in names:
-            if name not in block:
-                block[name] = _read(ds, name, rows)
-                if "strategy" in ds[name].dims and pending.any():
-                    mask = pending.reshape(pending.shape + (1,) * (block[name].ndim - pending.ndim))
-                    block[name] = np.where(mask, np.nan, block[name])
-        yield rows, block
+        yield rows, _read(ds, names, rows)
 
 
-def _read(ds: xr.Dataset, name: str, rows: slice) -> np.ndarray:
+def _read(ds: xr.Dataset, names: list[str], rows: slice) -> Block:
+    part = xr.Dataset({name: ds[name].variable[rows] for name in names})
     try:
-        # Here and now, even if the caller has a Dask client.
-        return ds[name].variable[rows].compute(scheduler="synchronous").values
+        # Together, so that all go by one reading of the status; and here, even if there is a Dask client.
+        part = part.compute(scheduler="synchronous")
+    except InputError:
+        raise
     except (RuntimeError, ValueError) as error:
         raise InputError(
-            f"cannot read {name} in realizations {rows.start} to {rows.stop - 1} ({error}). "
+            f"cannot read realizations {rows.start} to {rows.stop - 1} ({error}). "
             "`hierra-sim verify STORE` finds damaged tiles"
         ) from error
+    return {name: part[name].values for name in names}

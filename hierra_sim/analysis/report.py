@@ -7,9 +7,9 @@ from pathlib import Path
 
 import xarray as xr
 
-from .atomic import replacing
 from .figures.catalogue import charts
 from .figures.dat_files import dat_table
+from .output import output_file
 from .presentation import Study
 from .reading import labels_of
 from .statistics.pooling import group_studies, study_names
@@ -38,14 +38,14 @@ def write_report(studies: list[Study], folder: Path) -> list[str]:
     styles = Styles((s for study in studies for s in labels_of(study.summary)), (s.name for s in studies))
     names = []
     for chart in charts(studies):
-        with replacing(folder / f"{chart.name}.dat") as path:
+        with output_file(folder / f"{chart.name}.dat") as path:
             path.write_text(dat_table(chart), encoding="ascii")
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
             with drawn(chart, styles) as figure:
                 # With no date in it, the same results give the same file.
                 for format, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
-                    with replacing(folder / f"{chart.name}.{format}") as path:
+                    with output_file(folder / f"{chart.name}.{format}") as path:
                         figure.savefig(path, format=format, metadata=metadata)
         names.append(chart.name)
     return names

@@ -4,6 +4,7 @@ import argparse
 import hashlib
 import os
 import textwrap
+from importlib import import_module
 from pathlib import Path
 
 from .exits import COMPLETE, say
@@ -42,6 +43,7 @@ def show_report(stores: list[str], out: Path | None) -> None:
         say(f"{repeated:,} realizations are the same channels as in another store, and count once.")
 
     folder = out.expanduser() if out else _default_folder(stores)
+    _import_matplotlib()
     names = write_report(studies, folder)
     say(f"Figures (.pdf, .png) and tables (.dat): {folder}")
     say(
@@ -49,6 +51,16 @@ def show_report(stores: list[str], out: Path | None) -> None:
             ", ".join(names), 80, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
         )
     )
+
+
+def _import_matplotlib() -> None:
+    """Files need no backend, and the one that a notebook exports may not be installed here."""
+    backend = os.environ.pop("MPLBACKEND", None)
+    try:
+        import_module("matplotlib")
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
 
 
 def _stores_in(store: str) -> list[str]:

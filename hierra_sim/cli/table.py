@@ -9,23 +9,25 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from ..analysis.presentation import Study, Unit, has_outage, plural, shortfalls, shown_budgets, units_for
+from ..analysis.presentation import (
+    Study,
+    Unit,
+    has_outage,
+    plural,
+    shown_budgets,
+    units_for,
+    without_result,
+    word_for,
+)
+from ..analysis.ranges import proven_ranges
 from ..analysis.reading import definition_of, labels_of
-from ..analysis.statistics.summary import is_heuristic
+from ..analysis.statistics.totals import has_gap
 from .exits import plain
 
-_HEADINGS = {
-    "throughput": "throughput",
-    "gee": "GEE",
-    "total_power": "power",
-    "relative_power": "power / tp's",
-}
-_GAP_COLUMNS = {
-    "gap_mean": "mean",
-    "gap_p95": "95th pct.",
-    "gap_worst": "worst",
-    "within_tolerance": "within tol.",
-}
+_GAP_COLUMNS = {"gap_mean": "mean", "gap_p95": "95th pct.", "gap_worst": "worst"}
+_GAP_RANGES = """\
+"a to b" is proven, and no confidence interval: the gap to the best value found,
+and the gap to its bound. "within tol." counts only what is proven."""
 
 
 def print_tables(studies: list[Study]) -> None:
@@ -49,19 +51,19 @@ def _parts(study: Study, units: dict[str, Unit], sign: str) -> Iterator[Text | T
     names = ["throughput", "gee", "relative_power" if "tp" in labels else "total_power"]
     for dbm in shown_budgets(summary):
         at = summary.sel(P=dbm)
-        table = _table(f"P = {dbm:g} dBm", [f"{_HEADINGS[name]}\n{units[name].name}" for name in names])
+        table = _table(f"P = {dbm:g} dBm", [f"{word_for(name)}\n{units[name].name}" for name in names])
         for column, label in enumerate(labels):
             row = at.isel(strategy=column)
             table.add_row(plain(label), *(_interval(row, name, units[name], sign) for name in names))
         yield from (Text(), table)
-        yield from (Text(plain(note)) for note in _notes(at))
+        yield from (Text(plain(note)) for note in (*_notes(at), *proven_ranges(at, units)))
 
-    if shortfalls(summary) and summary.sizes["P"] > 1:
-        yield Text(f"\nSolves without a result, over all P: {_counted(shortfalls(summary))}.")
+    if without_result(summary) and summary.sizes["P"] > 1:
+        yield Text(f"\nSolves without a result, over all P: {_counted(without_result(summary))}.")
     if "objective" in summary.coords:
         for objective in summary["objective"].values:
-            yield from _gaps(summary.sel(objective=objective), _HEADINGS[objective])
-    elif any(map(is_heuristic, labels)):
+            yield from _gaps(summary.sel(objective=objective), word_for(objective))
+    elif any(map(has_gap, labels)):
         yield Text("\nAdd tp or gee to the strategies to see the heuristics' gap to the optimum.")
 
 
@@ -75,7 +77,7 @@ def _notes(at: xr.Dataset) -> Iterator[str]:
         row = at.isel(strategy=column)
         share = float(row["outage"])
         outage = f"outage {100 * share:.4g} %" if has_outage(row) and not math.isnan(share) else ""
-        if remark := "; ".join(filter(None, [_counted(shortfalls(row)), outage])):
+        if remark := "; ".join(filter(None, [_counted(without_result(row)), outage])):
             remarks.setdefault(remark, []).append(label)
     for remark, labels in remarks.items():
         yield f"  {', '.join(labels)}: {remark}"
@@ -85,17 +87,24 @@ def _gaps(summary: xr.Dataset, objective: str) -> Iterator[Text | Table]:
     rtol, atol = (definition_of(summary).get(f"solver.{key}") for key in ("rtol", "atol"))
     tolerance = " or ".join(filter(None, [rtol and f"{100 * rtol:g} %", atol and f"{atol:g} absolute"]))
     yield Text(f"\nGap to the optimal {objective}, in % (tolerance: {tolerance or 'none'})", style="bold")
-    table = _table("heuristic", ["P, dBm", *_GAP_COLUMNS.values(), "no answer"])
+    table = _table("heuristic", ["P, dBm", *_GAP_COLUMNS.values(), "within tol.", "no answer"])
     for label in summary["heuristic"].values:
         gaps = summary.sel(heuristic=label)
         rows = [(f"{dbm:g}", gaps.sel(P=dbm), "") for dbm in shown_budgets(summary)]
         rows += [("all", gaps, "overall_")] * (summary.sizes["P"] > 1)
         for number, (budget, row, prefix) in enumerate(rows):
-            cells = [_percent(float(row[prefix + name])) for name in _GAP_COLUMNS]
+            ends = ("", "_upper") if row["gap_capped"].any() else ("",)
+            cells = [
+                " to ".join(_percent(float(row[prefix + name + end])) for end in ends)
+                for name in _GAP_COLUMNS
+            ]
+            cells.append(_percent(float(row[f"{prefix}within_tolerance"])))
             table.add_row(
                 plain(str(label)) * (number == 0), budget, *cells, f"{int(row['gap_failed'].sum()):,}"
             )
     yield table
+    if summary["gap_capped"].any():
+        yield Text(_GAP_RANGES)
 
 
 def _table(first: str, headings: list[str]) -> Table:

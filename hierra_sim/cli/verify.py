@@ -26,8 +26,8 @@ def main(args: argparse.Namespace) -> int:
     layout = header.layout
     solves, damaged = 0, []
     for finding in verify(files, header):
-        solves += finding.solves
         if not finding.problems:
+            solves += finding.solves
             continue
         damaged.append(finding.tile)
         if len(damaged) <= _TILES_SHOWN:
@@ -37,9 +37,10 @@ def main(args: argparse.Namespace) -> int:
             say("\n".join(f"  {problem}" for problem in finding.problems[:_PROBLEMS_SHOWN]))
     if wrong := check_metadata(files, header):
         say(f"Missing or changed: {', '.join(wrong)}. The command that made the study restores that.")
+    others = layout.realizations * layout.powers * layout.strategies - solves
+    rest = f"; {others:,} are pending{' or in damaged tiles' * bool(damaged)}" if others else ""
+    say(f"{solves:,} solves are in order{rest}.")
     if not damaged:
-        pending = layout.realizations * layout.powers * layout.strategies - solves
-        say(f"{solves:,} solves are in order" + (f"; {pending:,} are pending." if pending else "."))
         return FAILURE if wrong else COMPLETE
     count = f"{len(damaged)} damaged tile{'s' * (len(damaged) > 1)}"
     if args.redo:

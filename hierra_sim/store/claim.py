@@ -43,18 +43,20 @@ def claim(files: Files, note: Callable[[str], None]) -> Iterator[str]:
         "host": socket.gethostname(),
         "pid": os.getpid(),
         "machine": _machine(),
-        "born": _birth(os.getpid()),
+        "born": _start_time(os.getpid()),
     }
     stop = threading.Event()
-    heart = threading.Thread(target=_beat, args=(files, key, owner, stop), name="claim", daemon=True)
+    heartbeat = threading.Thread(
+        target=_send_heartbeats, args=(files, key, owner, stop), name="claim", daemon=True
+    )
     try:
         _acquire(files, key, _content(owner, 0), note)
-        heart.start()
+        heartbeat.start()
         yield key
     finally:
         stop.set()
-        if heart.is_alive():
-            heart.join()
+        if heartbeat.is_alive():
+            heartbeat.join()
         with suppress(OSError):
             files.delete(key)
 
@@ -107,7 +109,7 @@ def _changes(files: Files, key: str, content: bytes) -> bool:
     return False
 
 
-def _beat(files: Files, key: str, owner: dict[str, Any], stop: threading.Event) -> None:
+def _send_heartbeats(files: Files, key: str, owner: dict[str, Any], stop: threading.Event) -> None:
     beats = 0
     while not stop.wait(BEAT_SECONDS):
         beats += 1
@@ -142,10 +144,10 @@ def _is_alive(content: bytes) -> bool | None:
     owner = _owner(content)
     if owner.get("machine") != _machine():
         return None
-    return _birth(owner["pid"]) == owner["born"]
+    return _start_time(owner["pid"]) == owner["born"]
 
 
-def _birth(pid: int) -> float | None:
+def _start_time(pid: int) -> float | None:
     """What tells a process from a later one with its number. None if it has ended."""
     try:
         process = psutil.Process(pid)

@@ -10,28 +10,73 @@ from numpy.typing import ArrayLike
 from ..network import Network
 from .files import open_files
 from .header import read_header
+from .schema import LEDGER
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
 def open_results(store: str | os.PathLike) -> "xr.Dataset":
-    """The results in `store`, a path or an fsspec URL, also while a run is writing them.
+    """Open a study's results, also while a run is writing them.
 
-    Values are read when they are needed: call `.load()` to have all of them in memory.
+    Values are read when they are needed: call `.load()` to have all of them in memory. A solve counts only
+    if no file of its tile is missing. Otherwise it is `pending`, and its values are NaN.
+
+    Parameters
+    ----------
+    store : str or path
+        The store's folder, or an fsspec URL such as ``s3://bucket/a.zarr``.
+
+    Returns
+    -------
+    xarray.Dataset
+        Over (realization, P, strategy), with `P` in dBm: `status`, `throughput` in bit/s, `total_power` in W,
+        `gee` in bit/J, `bound` in the unit of the strategy's last objective, `nodes` and `seconds`.
+        With a further axis, user: `power` in W and `rate` in bit/s. Over (realization, receiver,
+        transmitter): `gain` over noise, in 1/W. Where it varies by realization, `self_interference` over
+        (realization, user), in 1/W. `status` indexes its attribute `flag_meanings`: 0 is pending, 1 optimal.
+
+    Raises
+    ------
+    ValueError
+        If there is no store of ours. Reading a value raises it if its chunk is corrupt.
+
+    See Also
+    --------
+    summarize : The means and gaps of such a dataset.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import hierra_sim as hs
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> _ = hs.run(realizations=3, power_dbm=[-10, 23], store=folder.name)
+    >>> ds = hs.open_results(folder.name)
+    >>> dict(ds["power"].sizes)
+    {'realization': 3, 'P': 2, 'strategy': 3, 'user': 4}
+    >>> ds["status"].sel(P=23, strategy="htee95").values.tolist()
+    [1, 1, 1]
+    >>> folder.cleanup()
     """
     files = open_files(store)
-    read_header(files, copies=True)
-    import xarray as xr
+    header = read_header(files, copies=True)
+    # Here, because workers import this module and need neither xarray nor Dask's arrays.
+    from .lazy import open_copy, open_store
 
-    results = xr.open_zarr(files.url, consolidated=True, zarr_format=3)
-    return results.assign_coords(omega=results.omega.variable.compute(scheduler="synchronous"))
+    return open_store(files, header) if LEDGER in files.names() else open_copy(files)
 
 
-def network_at(definition: Mapping[str, Any], gain: ArrayLike, dbm: ArrayLike) -> Network:
-    """The networks of a study: `gain` is `(..., K, K)`, and the budgets `dbm` broadcast against `(...)`."""
+def network_at(
+    definition: Mapping[str, Any], gain: ArrayLike, dbm: ArrayLike, self_interference: ArrayLike | None = None
+) -> Network:
+    """The networks of a study: `gain` is `(..., K, K)`, and the budgets `dbm` broadcast against `(...)`.
+
+    `self_interference` is the channels' own, `(..., K)` in 1/W. `network.self_interference` adds to it.
+    """
     levels, index = np.unique(dbm, return_inverse=True)
     # One at a time, since numpy's vector code may round a number differently at another place in an array.
     watts = np.array([10 ** ((level - 30) / 10) for level in levels.tolist()])
     keys = {key.removeprefix("network."): v for key, v in definition.items() if key.startswith("network.")}
+    if self_interference is not None:
+        keys["self_interference"] = np.add(self_interference, keys.get("self_interference", 0.0))
     return Network(gain, p_max=watts[index].reshape(*np.shape(dbm), 1), **keys)

@@ -1,24 +1,20 @@
 """A store's files, in a folder or at an fsspec URL. A reader sees a file whole or not at all."""
 
 import os
-import posixpath
 import re
 import threading
-import uuid
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
+from .atomic import partial_beside, replacing
 
-PARTIAL = ".partial"
 # One request replaces an object there, while a move is a copy.
 _OBJECT_STORES = {"s3", "gs", "gcs", "abfs", "az", "oci", "oss", "memory"}
 _ONE_AT_A_TIME = threading.Lock()
-
-
-def _partial_beside(key: str) -> str:
-    return posixpath.join(posixpath.dirname(key), uuid.uuid4().hex + PARTIAL)
 
 
 class Folder:
@@ -36,17 +32,11 @@ class Folder:
             return None
 
     def write(self, key: str, content: bytes) -> None:
-        partial = _partial_beside(key)
-        try:
-            with open(self.address(partial), "wb") as file:
-                file.write(content)
-                file.flush()
-                # Otherwise a node that crashes can leave the new name on an empty file.
-                os.fsync(file.fileno())
-            os.replace(self.address(partial), self.address(key))
-        except BaseException:
-            self.delete(partial)
-            raise
+        with replacing(self.address(key)) as partial, open(partial, "wb") as file:
+            file.write(content)
+
+    def has_all(self, keys: Sequence[str]) -> bool:
+        return all(os.path.exists(self.address(key)) for key in keys)
 
     def overwrite(self, key: str, content: bytes) -> None:
         """Change an existing file in place: that needs no free space, and NFS clients see it at once."""
@@ -102,9 +92,21 @@ class Remote:
         if self._atomic:
             self._call("pipe_file", key, content)
         else:
-            partial = _partial_beside(key)
+            partial = partial_beside(key)
             self._call("pipe_file", partial, content)
             self._call("mv", partial, self._path(key))
+
+    def has_all(self, keys: Sequence[str]) -> bool:
+        with ThreadPoolExecutor(len(keys)) as threads:
+            return all(threads.map(self._has, keys))
+
+    def _has(self, key: str) -> bool:
+        # fsspec's `exists` would take a server's fault for a missing file.
+        try:
+            self._call("info", key)
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        return True
 
     def overwrite(self, key: str, content: bytes) -> None:
         if self.read(key) is None:

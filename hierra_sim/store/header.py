@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
+from .atomic import PARTIAL
 from .files import Files
-from .schema import COORDINATES, FORMAT_VERSION, GENERATOR, LEDGER, ROOT, VARIABLES, Layout
+from .schema import ARRAYS, FORMAT_VERSION, GENERATOR, LEDGER, ROOT, Layout
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ def find_header(files: Files, *, copies: bool = False) -> Header | None:
 
 def _is_half_created(files: Files, names: set[str]) -> bool:
     # Creating starts with the ledger, and ends with the root's metadata.
-    others = {name for name in names if not name.endswith(".partial")} - {*VARIABLES, *COORDINATES}
+    others = {name for name in names if not name.endswith(PARTIAL)} - set(ARRAYS)
     if others != {LEDGER}:
         return False
     if any(name.startswith("c.") for name in files.names("status")):
@@ -75,11 +76,12 @@ def _parse(url: str, content: bytes, has_ledger: bool) -> Header:
             f"version {FORMAT_VERSION}: upgrade it"
         )
     try:
-        power = root["consolidated_metadata"]["metadata"]["power"]
+        arrays = root["consolidated_metadata"]["metadata"]
+        power = arrays["power"]
         realizations, powers, strategies, users = power["shape"]
         rows, columns, *_ = power["chunk_grid"]["configuration"]["chunk_shape"]
         return Header(
-            Layout(realizations, powers, strategies, users, rows, columns),
+            Layout(realizations, powers, strategies, users, rows, columns, "self_interference" in arrays),
             *(json.loads(attributes[name]) for name in ("labels", "definition", "config", "versions")),
         )
     except (ValueError, KeyError, TypeError) as error:

@@ -1,8 +1,8 @@
 """Find out, tile by tile and in bounded memory, what a store has solved."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import TypeVar
 
@@ -11,7 +11,7 @@ import numpy as np
 from ..status import LIMITS, Status
 from .files import Files, Folder
 from .header import Header
-from .schema import LEDGER, VARIABLES, Layout, Tile
+from .schema import LEDGER, Layout, Tile
 from .tiles import Cause, DamagedTile, read_chunk, read_record
 
 T = TypeVar("T")
@@ -64,28 +64,36 @@ def map_tiles(files: Files, function: Callable[[Tile], T], tiles: Iterable[Tile]
             yield from threads.map(function, batch)
 
 
+def tile_state(
+    files: Files, layout: Layout, tile: Tile, has_all: Callable[[Sequence[str]], bool]
+) -> TileState:
+    """What a tile has solved, for every reader: its status counts only if none of its files is missing.
+
+    `has_all` tells whether files exist, by asking the file system or from a listing.
+    """
+    pending = np.zeros(layout.chunks("status"), np.int8)
+    if not has_all([tile.chunk("status")]):
+        return TileState(tile, pending)
+    try:
+        if not has_all([tile.record, *map(tile.chunk, layout.variables)]):
+            raise DamagedTile
+        status = read_chunk(files, layout, tile, "status")
+        if status.min() < 0 or status.max() >= len(Status):
+            raise DamagedTile
+        has_causes = np.isin(status, (*LIMITS, Status.ERROR)).any()
+        return TileState(tile, status, read_record(files, tile).causes if has_causes else {})
+    except DamagedTile:
+        return TileState(tile, pending, damaged=True)
+
+
 def survey(files: Files, layout: Layout, start: int = 0) -> Iterator[TileState]:
     """The state of each tile that holds realizations from `start` on."""
     # In the reverse of a writer's order, so that a tile that is being written does not look damaged.
-    present = {
-        f"{folder}/{name}" for folder in (*reversed(VARIABLES), LEDGER) for name in files.names(folder)
-    }
-    pending = np.zeros(layout.chunks("status"), np.int8)
+    folders = *reversed(layout.variables), LEDGER
+    present = {f"{folder}/{name}" for folder in folders for name in files.names(folder)}
 
     def state(tile: Tile) -> TileState:
-        begun = tile.marker in present
-        if tile.chunk("status") not in present:
-            return TileState(tile, pending, begun=begun)
-        try:
-            if not present.issuperset([tile.record, *map(tile.chunk, VARIABLES)]):
-                raise DamagedTile
-            status = read_chunk(files, layout, tile, "status")
-            if status.min() < 0 or status.max() >= len(Status):
-                raise DamagedTile
-            has_causes = np.isin(status, (*LIMITS, Status.ERROR)).any()
-            return TileState(tile, status, read_record(files, tile).causes if has_causes else {}, begun)
-        except DamagedTile:
-            return TileState(tile, pending, begun=begun, damaged=True)
+        return replace(tile_state(files, layout, tile, present.issuperset), begun=tile.marker in present)
 
     return map_tiles(files, state, layout.tiles(start))
 

@@ -14,7 +14,7 @@ import numpy as np
 from ..status import STATUS_NAMES
 from .files import Files
 from .header import Header
-from .schema import COORDINATES, FORMAT_VERSION, GENERATOR, LEDGER, ROOT, VARIABLES
+from .schema import ALL_VARIABLES, COORDINATES, FORMAT_VERSION, GENERATOR, LEDGER, ROOT
 from .tiles import ZSTD
 
 _COORDINATE_CHUNK = 2**16
@@ -22,8 +22,8 @@ _COORDINATE_CHUNK = 2**16
 
 def write_metadata(files: Files, header: Header, omegas: Sequence[float]) -> None:
     """Make the store's metadata that of `header`. Files that are right already are not touched."""
-    contents = _lay_out(header, omegas)
-    for folder in (*VARIABLES, *COORDINATES):
+    contents = _metadata_files(header, omegas)
+    for folder in (*header.layout.variables, *COORDINATES):
         files.make_folder(folder)
     for key in sorted(contents, key=lambda key: (key == ROOT, key.endswith(ROOT), key)):
         if files.read(key) != contents[key]:
@@ -36,7 +36,7 @@ def wrong_coordinates(files: Files, header: Header, omegas: Sequence[float]) -> 
 
     root = zarr.open_group(files.url, mode="r")
     wrong = []
-    for name, (_, expected, _) in _coordinates(header, omegas).items():
+    for name, (_, expected, _) in coordinates(header, omegas).items():
         try:
             stored = np.asarray(root[name])
             # A label shows ω to a limited number of digits.
@@ -52,7 +52,7 @@ def wrong_coordinates(files: Files, header: Header, omegas: Sequence[float]) -> 
     return wrong
 
 
-def _lay_out(header: Header, omegas: Sequence[float]) -> dict[str, bytes]:
+def _metadata_files(header: Header, omegas: Sequence[float]) -> dict[str, bytes]:
     import zarr
     from zarr.codecs import ZstdCodec
 
@@ -65,7 +65,7 @@ def _lay_out(header: Header, omegas: Sequence[float]) -> dict[str, bytes]:
         "chunk_key_encoding": {"name": "default", "separator": "."},
         "config": {"write_empty_chunks": True},
     }
-    for name, variable in VARIABLES.items():
+    for name, variable in layout.variables.items():
         root.create_array(
             name,
             shape=layout.shape(name),
@@ -76,7 +76,7 @@ def _lay_out(header: Header, omegas: Sequence[float]) -> dict[str, bytes]:
             attributes=_variable_attributes(name),
             **encoding,
         )
-    for name, (dim, values, attributes) in _coordinates(header, omegas).items():
+    for name, (dim, values, attributes) in coordinates(header, omegas).items():
         chunks = (_COORDINATE_CHUNK if name == "realization" else len(values),)
         root.create_array(
             name, data=values, chunks=chunks, dimension_names=[dim], attributes=attributes, **encoding
@@ -88,7 +88,7 @@ def _lay_out(header: Header, omegas: Sequence[float]) -> dict[str, bytes]:
     return {key: buffer.to_bytes() for key, buffer in memory.items()}
 
 
-def _coordinates(header: Header, omegas: Sequence[float]) -> dict[str, tuple[str, Any, dict[str, Any]]]:
+def coordinates(header: Header, omegas: Sequence[float]) -> dict[str, tuple[str, Any, dict[str, Any]]]:
     """The dimension, values and attributes of each."""
     users = np.arange(header.layout.users)
     return {
@@ -110,7 +110,7 @@ def _attributes(header: Header) -> dict[str, Any]:
 
 
 def _variable_attributes(name: str) -> dict[str, Any]:
-    variable = VARIABLES[name]
+    variable = ALL_VARIABLES[name]
     attributes: dict[str, Any] = {"long_name": variable.meaning}
     if variable.units:
         attributes["units"] = variable.units

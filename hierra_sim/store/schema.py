@@ -40,7 +40,15 @@ VARIABLES = {
     "seconds": Variable(_SOLVE, "time spent solving", "s"),
     "status": Variable(_SOLVE, "how the solve ended", dtype="i1", fill=int(Status.PENDING)),
 }
+# Only in the stores whose layout says so.
+OPTIONAL_VARIABLES = {
+    "self_interference": Variable(("realization", "user"), "self-interference gain over noise power", "1/W"),
+}
+ALL_VARIABLES = OPTIONAL_VARIABLES | VARIABLES
+# The others describe the channels, and the tiles of a row share them.
+SOLVE_VARIABLES = tuple(name for name, variable in VARIABLES.items() if "strategy" in variable.dims)
 COORDINATES = ("realization", "P", "strategy", "omega", "user", "receiver", "transmitter")
+ARRAYS = (*ALL_VARIABLES, *COORDINATES)
 
 
 class Tile(NamedTuple):
@@ -54,7 +62,7 @@ class Tile(NamedTuple):
 
     def chunk(self, variable: str) -> str:
         # Keys separated by dots need no folders, which count against a file quota too.
-        dims = VARIABLES[variable].dims
+        dims = ALL_VARIABLES[variable].dims
         index = ({"realization": self.row, "P": self.column}.get(dim, 0) for dim in dims)
         return f"{variable}/c.{'.'.join(map(str, index))}"
 
@@ -79,6 +87,13 @@ class Layout:
     users: int
     tile_realizations: int
     tile_powers: int
+    # Whether each realization has its own, as in a cell-free network.
+    self_interference: bool = False
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        """Those of this store. `status` is the last, as it is for a writer."""
+        return ALL_VARIABLES if self.self_interference else VARIABLES
 
     def shape(self, variable: str) -> tuple[int, ...]:
         return self._sizes(variable, self.realizations, self.powers)
@@ -88,7 +103,7 @@ class Layout:
 
     def _sizes(self, variable: str, realizations: int, powers: int) -> tuple[int, ...]:
         sizes = {"realization": realizations, "P": powers, "strategy": self.strategies}
-        return tuple(sizes.get(dim, self.users) for dim in VARIABLES[variable].dims)
+        return tuple(sizes.get(dim, self.users) for dim in ALL_VARIABLES[variable].dims)
 
     def tiles(self, start: int = 0) -> Iterator[Tile]:
         """The tiles that hold the realizations from `start` on."""

@@ -15,12 +15,12 @@ from numcodecs import Zstd
 
 from ..status import Status
 from .files import Files
-from .schema import VARIABLES, Layout, Tile
+from .schema import SOLVE_VARIABLES, Layout, Tile
 
 # Entropy coding would save 4 % of the bytes, and cost a third more time.
 ZSTD = Zstd(level=-1, checksum=True)
 
-# For an error, what happened. For a stop at a limit, that limit in bytes or seconds.
+# For an error, what happened. For a stop at a limit, that limit in bytes, seconds or nodes.
 Cause = str | float
 
 
@@ -48,7 +48,8 @@ class TileData:
 
     @classmethod
     def blank(cls, layout: Layout) -> "TileData":
-        return cls({name: np.full(layout.chunks(name), v.fill, v.dtype) for name, v in VARIABLES.items()})
+        variables = layout.variables.items()
+        return cls({name: np.full(layout.chunks(name), v.fill, v.dtype) for name, v in variables})
 
 
 def read_chunk(files: Files, layout: Layout, tile: Tile, variable: str) -> np.ndarray:
@@ -57,7 +58,7 @@ def read_chunk(files: Files, layout: Layout, tile: Tile, variable: str) -> np.nd
     if content is None:
         raise DamagedTile(f"the chunk {key} is missing")
     try:
-        values = np.frombuffer(ZSTD.decode(content), VARIABLES[variable].dtype)
+        values = np.frombuffer(ZSTD.decode(content), layout.variables[variable].dtype)
         return values.reshape(layout.chunks(variable))
     except (RuntimeError, ValueError, MemoryError, OverflowError):
         raise DamagedTile(f"the chunk {key} is truncated or corrupt") from None
@@ -70,7 +71,7 @@ def read_record(files: Files, tile: Tile) -> Record:
     try:
         record = json.loads(content)
         causes = {index: group["cause"] for group in record["causes"] for index in group["solves"]}
-        return Record(int(record["rows"]), {name: record["checksums"][name] for name in VARIABLES}, causes)
+        return Record(int(record["rows"]), dict(record["checksums"]), causes)
     except (ValueError, KeyError, TypeError):
         raise DamagedTile(f"the record {tile.record} is truncated or corrupt") from None
 
@@ -78,9 +79,13 @@ def read_record(files: Files, tile: Tile) -> Record:
 def read_tile(files: Files, layout: Layout, tile: Tile) -> tuple[TileData, list[str]]:
     """The tile, and the variables that do not match their checksums."""
     # A writer ends with the status, so whatever it calls solved is in the chunks that are read after it.
-    arrays = {name: read_chunk(files, layout, tile, name).copy() for name in reversed(VARIABLES)}
+    arrays = {name: read_chunk(files, layout, tile, name).copy() for name in reversed(layout.variables)}
     record = read_record(files, tile)
-    changed = [name for name in VARIABLES if _checksum(arrays[name], record.rows) != record.checksums[name]]
+    changed = [
+        name
+        for name in layout.variables
+        if _checksum(arrays[name], record.rows) != record.checksums.get(name)
+    ]
     return TileData(arrays, record.causes), changed
 
 
@@ -95,32 +100,33 @@ def write_tile(
     if replaced.any():
         write(tile.chunk("status"), ZSTD.encode(np.where(replaced, np.int8(Status.PENDING), status)))
     # Side by side, since a write is mostly a wait for a disk or a server.
-    with ThreadPoolExecutor(len(VARIABLES)) as threads:
+    with ThreadPoolExecutor(len(data.arrays)) as threads:
         writes = [
             threads.submit(write, tile.chunk(name), ZSTD.encode(array))
             for name, array in data.arrays.items()
             if name != "status"
         ]
-        write(tile.record, _encode_record(data, rows=len(layout.span(tile)[0])))
+        write(tile.record, _encode_record(layout, tile, data))
     for written in writes:
         written.result()
     write(tile.chunk("status"), ZSTD.encode(status))
 
 
 def erase_tile(files: Files, tile: Tile) -> None:
-    """Make all of a tile pending. Its gains stay, since the tiles beside it share them."""
-    chunks = [tile.chunk(name) for name in reversed(VARIABLES) if name != "gain"]
+    """Make all of a tile pending. Its channels stay, since the tiles beside it share them."""
+    chunks = [tile.chunk(name) for name in reversed(SOLVE_VARIABLES)]
     for key in (*chunks, tile.record):
         files.delete(key)
 
 
-def _encode_record(data: TileData, rows: int) -> bytes:
+def _encode_record(layout: Layout, tile: Tile, data: TileData) -> bytes:
+    rows = len(layout.span(tile)[0])
     solves = defaultdict(list)
     for index, cause in sorted(data.causes.items()):
         solves[cause].append(index)
     record = {
         "rows": rows,
-        "checksums": {name: _checksum(data.arrays[name], rows) for name in VARIABLES},
+        "checksums": {name: _checksum(data.arrays[name], rows) for name in layout.variables},
         "causes": [{"cause": cause, "solves": indices} for cause, indices in solves.items()],
     }
     return json.dumps(record, separators=(",", ":")).encode()

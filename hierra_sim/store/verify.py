@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import InputError
-from ..network import Network
 from ..status import Status
 from ..strategies import Strategy, strategy_from_label
 from .claim import claim
@@ -15,13 +14,9 @@ from .files import Files
 from .header import Header
 from .inventory import map_tiles
 from .metadata import wrong_coordinates
-from .schema import COORDINATES, ROOT, VARIABLES, Tile
+from .recompute import faults
+from .schema import COORDINATES, ROOT, SOLVE_VARIABLES, Tile
 from .tiles import DamagedTile, erase_tile, read_tile
-
-# Another CPU type may round the last digits differently.
-_ROUNDING = 1e-9
-
-Faults = Iterator[tuple[str, np.ndarray]]
 
 
 @dataclass
@@ -46,7 +41,7 @@ def verify(files: Files, header: Header) -> Iterator[Finding]:
 def check_metadata(files: Files, header: Header) -> list[str]:
     """What is missing or changed outside the tiles."""
     omegas = [strategy_from_label(label).omega for label in header.labels]
-    keys = [f"{name}/{ROOT}" for name in (*VARIABLES, *COORDINATES)]
+    keys = [f"{name}/{ROOT}" for name in (*header.layout.variables, *COORDINATES)]
     missing = [key for key in keys if files.read(key) is None]
     return [*missing, *(f"the coordinate {name}" for name in wrong_coordinates(files, header, omegas))]
 
@@ -69,8 +64,7 @@ def _check_tile(files: Files, header: Header, strategies: list[Strategy], tile: 
     # Between a task's first write and its last, the checksums are those of another state.
     problems = [] if begun else [f"{name} has changed since it was written" for name in changed]
     rows, columns = header.layout.span(tile)
-    gain = data.arrays.pop("gain")[: len(rows)]
-    stored = {name: array[header.layout.inside(tile)] for name, array in data.arrays.items()}
+    stored = {name: data.arrays.pop(name)[header.layout.inside(tile)] for name in SOLVE_VARIABLES}
     solved = stored["status"] != Status.PENDING
     row, column = np.nonzero(solved.any(axis=-1))
     dbm = np.array(header.definition["power_dbm"])[columns.start + column]
@@ -78,70 +72,16 @@ def _check_tile(files: Files, header: Header, strategies: list[Strategy], tile: 
     step = max(1, 2**22 // header.layout.users**2)
     for start in range(0, len(row), step):
         piece = slice(start, start + step)
+        channels = {name: array[row[piece]] for name, array in data.arrays.items()}
         try:
-            net = network_at(header.definition, gain[row[piece]], dbm[piece])
+            net = network_at(header.definition, dbm=dbm[piece], **channels)
         except InputError as error:
             problems.append(f"the stored {error}")
             break
         values = {name: array[row[piece], column[piece]] for name, array in stored.items()}
-        for what, wrong in _faults(header, strategies, net, values):
+        for what, wrong in faults(header.definition, strategies, net, values):
             if wrong.any():
                 first = start + int(wrong.argmax())
                 where = f"realization {rows[row[first]]} at {dbm[first]:g} dBm"
                 problems.append(f"{what}: {where}" + (f" and {n - 1} more" if (n := wrong.sum()) > 1 else ""))
     return Finding(tile, int(solved.sum()), problems)
-
-
-def _faults(
-    header: Header, strategies: list[Strategy], net: Network, values: dict[str, np.ndarray]
-) -> Faults:
-    best = np.zeros(net.shape)
-    if "tp" in header.labels:
-        tp = header.labels.index("tp")
-        best = np.where(values["status"][:, tp] == Status.OPTIMAL, values["throughput"][:, tp], 0.0)
-    for index, strategy in enumerate(strategies):
-        own = {name: array[:, index] for name, array in values.items()}
-        solved = own["status"] != Status.PENDING
-        with np.errstate(all="ignore"):
-            faults = [*_value_faults(net, own), *_claim_faults(header, strategy, net, own, best)]
-        yield from ((f"{strategy.label}: {what}", wrong & solved) for what, wrong in faults)
-
-
-def _value_faults(net: Network, own: dict[str, np.ndarray]) -> Faults:
-    status, power = own["status"], own["power"]
-    has_power = np.isfinite(power).all(axis=-1)
-    yield "the status is unknown", (status < 0) | (status >= len(Status))
-    yield "the allocation is missing", np.isin(status, (Status.OPTIMAL, Status.HEURISTIC)) & ~has_power
-    yield (
-        "there is an allocation, against the status",
-        np.isin(status, (Status.INFEASIBLE, Status.ERROR)) & has_power,
-    )
-    recomputed = {
-        "rate": net.rate(power),
-        "throughput": net.throughput(power),
-        "total_power": power.sum(axis=-1),
-        "gee": net.gee(power),
-    }
-    for name, expected in recomputed.items():
-        close = np.isclose(own[name], expected, rtol=_ROUNDING, atol=0, equal_nan=True)
-        yield f"{name} does not follow from the powers", ~close.reshape(len(status), -1).all(axis=-1)
-
-
-def _claim_faults(
-    header: Header, strategy: Strategy, net: Network, own: dict[str, np.ndarray], best: np.ndarray
-) -> Faults:
-    """Faults in what a solve claims: that it is feasible, bounded and within tolerance."""
-    has_power = np.isfinite(own["power"]).all(axis=-1)
-    power = np.where(has_power[:, None], own["power"], 0.0)
-    optimal = own["status"] == Status.OPTIMAL
-    feasible = strategy.meets_constraints(net, power, np.where(optimal, best, 0.0))
-    yield "the allocation is infeasible", has_power & ~feasible
-    if not strategy.heuristic:
-        value = strategy.value(net, power)
-        gap = value - own["bound"] if strategy.minimises else own["bound"] - value
-        rounding = _ROUNDING * abs(value)
-        tolerance = np.maximum(
-            header.definition["solver.atol"], header.definition["solver.rtol"] * abs(value)
-        )
-        yield "the value lies beyond its bound", has_power & (gap < -rounding)
-        yield "the gap exceeds the tolerance", has_power & optimal & ~(gap <= tolerance + rounding)

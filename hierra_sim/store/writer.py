@@ -6,13 +6,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
+from .atomic import PARTIAL
 from .claim import check_claim, claim
-from .files import PARTIAL, Files, Folder, Remote
+from .files import Files, Folder, Remote
 from .header import Header, check_definition, find_header
 from .metadata import write_metadata
-from .schema import COORDINATES, LEDGER, ROOT, VARIABLES
+from .schema import ARRAYS, LEDGER, ROOT
 
 
 @dataclass
@@ -45,7 +47,7 @@ def inspect(files: Files, wanted: Header) -> Header | None:
         raise InputError(f"a run cannot write through a cache, which hides what others write: {files.url}")
     header = find_header(files)
     if header is not None:
-        check_definition(files.url, header.definition, wanted.definition)
+        check_definition(files.url, _identity(header), _identity(wanted))
     if isinstance(files, Folder):
         absent = _absent_folders(files)
         nearest = absent[-1].parent if absent else files.url
@@ -65,7 +67,7 @@ def open_writer(
         with claim(files, note) as key:
             # Once more, since another run may have come and gone meanwhile.
             found = inspect(files, wanted)
-            _sweep(files)
+            _remove_partial_files(files)
             empty = replace(wanted, layout=replace(wanted.layout, realizations=0))
             try:
                 yield Writer(files, key, found or empty, wanted, omegas)
@@ -73,13 +75,17 @@ def open_writer(
                 if found is None:
                     _discard_if_unsolved(files)
                 raise
-            _sweep(files)
+            _remove_partial_files(files)
     except InputError:
         files.remove_folder(LEDGER)
         for folder in absent:
             with suppress(OSError):
                 folder.rmdir()
         raise
+
+
+def _identity(header: Header) -> dict[str, Any]:
+    return header.definition | {"self-interference by realization": header.layout.self_interference}
 
 
 def _absent_folders(files: Files) -> list[Path]:
@@ -89,9 +95,9 @@ def _absent_folders(files: Files) -> list[Path]:
     return [folder for folder in (Path(files.url), *Path(files.url).parents) if not os.path.lexists(folder)]
 
 
-def _sweep(files: Files) -> None:
+def _remove_partial_files(files: Files) -> None:
     """Delete what killed writers left behind."""
-    for folder in ("", LEDGER, *VARIABLES, *COORDINATES):
+    for folder in ("", LEDGER, *ARRAYS):
         for name in files.names(folder):
             if name.endswith(PARTIAL):
                 files.delete(f"{folder}/{name}".lstrip("/"))
@@ -101,7 +107,7 @@ def _discard_if_unsolved(files: Files) -> None:
     if any(name.startswith("c.") for name in files.names("status")):
         return
     files.delete(ROOT)
-    for folder in (*VARIABLES, *COORDINATES, LEDGER):
+    for folder in (*ARRAYS, LEDGER):
         for name in files.names(folder):
             files.delete(f"{folder}/{name}")
         files.remove_folder(folder)

@@ -10,6 +10,7 @@ from hierra_sim.strategies import strategy_from_label
 
 DIMS = ("realization", "P", "strategy")
 METRICS = ("throughput", "gee", "total_power")
+OBJECTIVE_VARIABLES = dict(zip(("throughput", "gee", "power"), METRICS, strict=True))
 
 
 def made_up(realizations=200, labels=("tp", "htee95", "gee"), dbm=(-10.0, 23.0), seed=0, **definition):
@@ -23,9 +24,22 @@ def made_up(realizations=200, labels=("tp", "htee95", "gee"), dbm=(-10.0, 23.0),
     heuristic = [strategy_from_label(label).heuristic for label in labels]
     status = np.broadcast_to(np.where(heuristic, Status.HEURISTIC, Status.OPTIMAL), shape)
     data["status"] = (DIMS, status.astype("i1"))
+    bound = np.full(shape, np.nan)
+    for column, strategy in enumerate(map(strategy_from_label, labels)):
+        if name := OBJECTIVE_VARIABLES.get(
+            "throughput" if strategy.label == "schedule" else strategy.objective
+        ):
+            bound[..., column] = data[name][1][..., column]
+    data["bound"] = (DIMS, bound)
     definition = {"seed": seed, "power_dbm": list(dbm), "solver.rtol": 1e-4, "solver.atol": 0.0} | definition
     coords = {"realization": np.arange(realizations), "P": list(dbm), "strategy": list(labels)}
     return xr.Dataset(data, coords, {"definition": json.dumps(definition)})
+
+
+def cap(ds, factor, status=Status.NODE_LIMIT, **where):
+    """Stop the solves at `where` with their allocation, and with a bound of `factor` times their value."""
+    ds["status"].loc[where] = status
+    ds["bound"].loc[where] *= factor
 
 
 def mark(ds, status, keep_values=False, **where):

@@ -108,7 +108,7 @@ def test_a_failed_export_keeps_the_older_file(store, tmp_path, capsys):
     (tmp_path / "a.csv").write_text("older")
     before = files_of(tmp_path)
     assert main(["export", str(copy), str(tmp_path / "a.csv")]) == 2
-    assert "cannot read power in realizations 0 to 10" in capsys.readouterr().err
+    assert "power/c.2.0.0.0 is truncated or corrupt" in capsys.readouterr().err
     assert files_of(tmp_path) == before
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 
 import hierra_sim as hs
 from hierra_sim.cli import main
-from tests.support import files_of, start_cli, wait_until
+from tests.support import cli, files_of, start_cli, wait_until
 
 WAITS = """
 import os, time
@@ -41,6 +41,12 @@ def test_report_with_outage_front_and_gaps(store, tmp_path, capsys):
     assert (front[["throughput", "total_power"]].diff()[1:] > 0).all(axis=None)
     assert points["throughput"][["gee", "weighted_sum_1e-6_5"]].max() < front["throughput"].max()
     assert files_of(store) == before
+
+
+def test_a_notebooks_backend_is_not_needed(small_store, tmp_path):
+    done = cli("report", small_store, "--out", ".", cwd=tmp_path, env={"MPLBACKEND": "not_installed_here"})
+    assert (done.returncode, done.stderr) == (0, "")
+    assert (tmp_path / "throughput.png").is_file()
 
 
 def test_a_folder_of_stores_is_pooled_by_seed_and_overlaid_otherwise(tmp_path, client, capsys):

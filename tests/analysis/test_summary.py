@@ -37,7 +37,10 @@ def test_relative_power_is_a_paired_ratio_of_means():
 @pytest.mark.parametrize("status", ["PENDING", "INFEASIBLE", "MEMORY_LIMIT", "TIME_LIMIT", "ERROR"])
 def test_strategies_are_compared_on_the_same_realizations(status):
     ds, whole = made_up(), made_up()
-    mark(ds, Status[status], keep_values=True, realization=slice(0, 49), P=23, strategy="gee")
+    # A solve that stopped is left out only if it has no allocation.
+    mark(
+        ds, Status[status], keep_values="LIMIT" not in status, realization=slice(0, 49), P=23, strategy="gee"
+    )
     summary = hs.summarize(ds)
     assert summary["used"].values.tolist() == [200, 150]
     assert summary["left_out"].values.tolist() == [0, 50]
@@ -91,7 +94,7 @@ def test_gaps(objective, optimum):
     gap[:100] = -5e-5
     ds[objective][..., 0] = best * (1 - gap)
     mark(ds, Status.ERROR, realization=slice(900, 949), strategy="wmmse")
-    mark(ds, Status.NODE_LIMIT, keep_values=True, realization=slice(950, 999), strategy=optimum)
+    mark(ds, Status.NODE_LIMIT, realization=slice(950, 999), strategy=optimum)
     gap = np.maximum(gap[:900], 0)
 
     row = hs.summarize(ds).sel(heuristic="wmmse", objective=objective)

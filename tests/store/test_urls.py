@@ -59,6 +59,7 @@ def test_a_study_on_s3_is_run_extended_verified_and_reported(s3, command, folder
     s3.rm_file("bucket/studies/a.zarr/gee/c.2.0.0")
     assert "tile 2.0" in command("verify", url).stdout
     assert "78 of 90 solves are done" in command("status", url).stdout
+    assert hs.open_results(url)["throughput"].count() == 78
 
 
 @pytest.mark.parametrize(

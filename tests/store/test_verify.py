@@ -7,6 +7,7 @@ import pytest
 import zarr
 
 import hierra_sim as hs
+from hierra_sim.status import Status
 from hierra_sim.store.files import open_files
 from hierra_sim.store.header import read_header
 from hierra_sim.store.schema import Tile
@@ -86,6 +87,7 @@ def test_changed_gains_are_redone_with_all_the_tiles_that_share_them(command, cl
         ("bound", 0, 0.999, "tp: the value lies beyond its bound"),
         ("bound", 1, 1.001, "htee95: the value lies beyond its bound"),
         ("bound", 2, 1.001, "gee: the gap exceeds the tolerance"),
+        ("bound", 2, np.nan, "gee: the bound is missing"),
     ],
 )
 def test_wrong_numbers_are_found_though_their_checksums_fit(command, store, name, strategy, factor, message):
@@ -97,6 +99,29 @@ def test_wrong_numbers_are_found_though_their_checksums_fit(command, store, name
     found = command("verify", store)
     assert found.returncode == 1
     assert f"{message}: realization 5 at 23 dBm" in found.stdout and "has changed" not in found.stdout
+
+
+@pytest.mark.parametrize(
+    ("bound", "kept", "message"),
+    [
+        (1.3, 1.0, None),
+        (np.inf, 1.0, None),
+        (0.999, 1.0, "tp: the value lies beyond its bound"),
+        (0.9, 1.0, "tp: another strategy's allocation beats its bound"),
+        (1.3, 0.9, "htee95: the allocation is infeasible"),
+    ],
+)
+def test_a_capped_solve_may_have_any_gap_but_no_false_bound(command, store, bound, kept, message):
+    files, tile = open_files(store), Tile(1, 1)
+    layout = read_header(files).layout
+    data, _ = read_tile(files, layout, tile)
+    data.arrays["status"][1, 0, 0] = Status.NODE_LIMIT
+    data.arrays["bound"][1, 0, 0] *= bound
+    data.arrays["power"][1, 0, 1] *= kept
+    write_tile(files.write, layout, tile, data, replaced=data.fresh)
+    found = command("verify", store)
+    assert found.returncode == bool(message)
+    assert (message or "90 solves are in order") in found.stdout
 
 
 @pytest.mark.parametrize("damage", [remove("P/c.0"), cut("strategy/c.0", 7), remove("rate/zarr.json")])

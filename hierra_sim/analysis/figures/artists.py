@@ -1,16 +1,19 @@
-"""Draw one curve with its confidence band, or points with their error bars."""
+"""Draw one curve with its confidence band and its proven range, or points with their error bars."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.patches import PathPatch
+from matplotlib.patches import PathPatch, Rectangle
 from matplotlib.path import Path
 
+from ...checks import Floats
 from .specification import Curve, Values
 from .styles import Styles
 
 _MARKERS_PER_CURVE = 6
+# Half the width of the box that shows the range of a lone point, as a share of the axis.
+_BOX = 0.03
 
 
 def draw_curve(axes: Axes, curve: Curve, styles: Styles, phase: float) -> None:
@@ -22,6 +25,8 @@ def draw_curve(axes: Axes, curve: Curve, styles: Styles, phase: float) -> None:
     marked = alone | (np.arange(len(x)) % step == int(phase * step))
     axes.plot(x, y, linestyle=styles.dashes(curve.study), color=look["color"], clip_on=False)
     axes.plot(x[marked], y[marked], linestyle="none", zorder=3, clip_on=False, **look)
+    if curve.y.bound is not None:
+        _draw_range(axes, curve, curve.y.bound, alone, styles)
     if curve.y.low is None or curve.y.high is None:
         return
     band: dict[str, Any] = {"color": look["color"], "alpha": 0.2, "linewidth": 0}
@@ -31,6 +36,17 @@ def draw_curve(axes: Axes, curve: Curve, styles: Styles, phase: float) -> None:
         axes.add_patch(PathPatch(_swept_box(curve.x, curve.y), **band))
     if alone.any():
         _draw_bars(axes, curve, alone, look["color"])
+
+
+def _draw_range(axes: Axes, curve: Curve, bound: Floats, alone: np.ndarray, styles: Styles) -> None:
+    """Hatched and outlined, where a confidence interval is shaded or a bar."""
+    x, y, look = curve.x.mid, curve.y.mid, styles.range_look(curve.strategy)
+    if not alone.all():
+        axes.fill_between(x, y, bound, where=~alone, **look)
+    half = _BOX * max(np.ptp(x), 2.0)
+    boxed = alone & np.isfinite(bound)
+    for at, low, high in zip(x[boxed], y[boxed], bound[boxed], strict=True):
+        axes.add_patch(Rectangle((at - half, low), 2 * half, high - low, **look))
 
 
 def _swept_box(x: Values, y: Values) -> Path:

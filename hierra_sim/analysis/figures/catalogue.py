@@ -7,9 +7,13 @@ import numpy as np
 import xarray as xr
 
 from ...checks import Floats
+from ...solvers.objectives import OBJECTIVES
+from ...store.optima import is_on_off
 from ...strategies import strategy_from_label
-from ..presentation import Study, Unit, has_outage, plural, shortfalls, shown_budgets, units_for
+from ..presentation import Study, Unit, has_outage, plural, shown_budgets, units_for, word_for
 from ..reading import definition_of, labels_of
+from ..statistics.totals import mean_of
+from .notes import about, gap_notes, mean_notes
 from .specification import Chart, Curve, Values
 
 _BUDGET = "Power budget $P$ (dBm)"
@@ -19,7 +23,6 @@ _TITLES = {
     "total_power": "Total transmit power",
     "relative_power": "Power relative to TP",
 }
-_OBJECTIVES = {"throughput": "throughput", "gee": "GEE"}
 
 
 def charts(studies: list[Study]) -> Iterator[Chart]:
@@ -31,7 +34,7 @@ def charts(studies: list[Study]) -> Iterator[Chart]:
     fronts = [study for study in studies if np.isfinite(_front_omegas(study.summary, tp=np.nan)).sum() > 1]
     for dbm in dict.fromkeys(dbm for study in fronts for dbm in shown_budgets(study.summary)):
         yield _pareto([study for study in fronts if dbm in study.summary["P"]], dbm, units)
-    for objective in _OBJECTIVES:
+    for objective in OBJECTIVES:
         measured = [study for study in studies if objective in study.summary.coords.get("objective", ())]
         if measured:
             yield from _gap_charts(measured, objective)
@@ -51,13 +54,14 @@ def _paper_charts(studies: list[Study], units: dict[str, Unit]) -> Iterator[Char
         for study, label, row in _strategies(shown):
             budget, counts = Values("P", row["P"].values), _counts(row)
             if x == "P":
-                curves.append(Curve(label, study, budget, _mean(row, y, units), counts))
+                values = replace(_mean(row, y, units), bound=_bound(row, label, y, units))
+                curves.append(Curve(label, study, budget, values, counts))
             else:
                 curves.append(
                     Curve(label, study, _mean(row, x, units), _mean(row, y, units), (budget, *counts))
                 )
         name, x_label = (y, _BUDGET) if x == "P" else (f"{y}_over_{x}", _axis(x, units))
-        yield Chart(name, x_label, _axis(y, units), curves, _left_out(shown))
+        yield Chart(name, x_label, _axis(y, units), curves, mean_notes(shown))
 
 
 def _outage(studies: list[Study]) -> Chart:
@@ -69,7 +73,7 @@ def _outage(studies: list[Study]) -> Chart:
     for study in studies:
         unknown = int(study.summary["solves"].sum() - study.summary["outage_instances"].sum())
         if unknown:
-            notes.append(_about(study, f"Left out: {plural(unknown, 'solve')}, unfinished or failed."))
+            notes.append(about(study, f"Left out: {plural(unknown, 'solve')}, unfinished or failed."))
     return Chart("outage", _BUDGET, "Outage (%)", curves, notes)
 
 
@@ -89,7 +93,7 @@ def _pareto(studies: list[Study], dbm: float, units: dict[str, Unit]) -> Chart:
             curves.append(Curve(label, study.name, x, y, (Values("omega", omegas[order]),) * front, front))
     x_label = _axis("throughput", units) + f" at $P$ = {dbm:g} dBm"
     return Chart(
-        f"pareto_{dbm:g}dBm", x_label, _axis("total_power", units), curves, _left_out(studies), "points"
+        f"pareto_{dbm:g}dBm", x_label, _axis("total_power", units), curves, mean_notes(studies), "points"
     )
 
 
@@ -99,26 +103,33 @@ def _front_omegas(summary: xr.Dataset, tp: float) -> Floats:
 
 
 def _gap_charts(studies: list[Study], objective: str) -> Iterator[Chart]:
-    means, cdfs, notes = [], [], []
+    means, cdfs = [], []
     for study in studies:
         gaps = study.summary.sel(objective=objective)
         for label in map(str, gaps["heuristic"].values):
             row = gaps.sel(heuristic=label)
             mean, width = 100 * row["gap_mean"].values, 100 * row["gap_mean_ci"].values
-            y = Values("gap", mean, np.maximum(mean - width, 0.0), mean + width)
+            y = Values("gap", mean, np.maximum(mean - width, 0.0), mean + width, _upper(row, "gap_mean"))
             means.append(Curve(label, study.name, Values("P", row["P"].values), y))
             # Below the solver's tolerance, a gap says nothing.
             row = row.sel(gap=slice(0.99 * min(definition_of(gaps).get("solver.rtol") or 1e-4, 1e-2), None))
-            share = Values("share", 100 * row["overall_gap_cdf"].values)
+            share = Values("share", 100 * row["overall_gap_cdf"].values, bound=_upper(row, "overall_gap_cdf"))
             cdfs.append(Curve(label, study.name, Values("gap", 100 * row["gap"].values), share))
-            failed = int(row["gap_failed"].sum())
-            unknown = gaps.attrs["realizations"] * gaps.sizes["P"] - int(row["gap_instances"].sum()) - failed
-            for count, cause in ((failed, "with no answer"), (unknown, "left out (pending, or no optimum)")):
-                if count:
-                    notes.append(_about(study, f"{label}: {plural(count, 'instance')} {cause}."))
-    yield Chart(f"gap_{objective}", _BUDGET, f"Mean {_OBJECTIVES[objective]} gap (%)", means, notes)
-    x_label = f"Gap to the optimal {_OBJECTIVES[objective]} (%)"
+    word, notes = word_for(objective), gap_notes(studies, objective)
+    yield Chart(f"gap_{objective}", _BUDGET, f"Mean {word} gap (%)", means, notes)
+    x_label = f"Gap to the optimal {word} (%)"
     yield Chart(f"gap_{objective}_cdf", x_label, "Share of instances, all $P$ (%)", cdfs, notes, "cdf")
+
+
+def _upper(row: xr.Dataset, name: str) -> Floats | None:
+    return 100 * row[f"{name}_upper"].values if row["gap_capped"].any() else None
+
+
+def _bound(row: xr.Dataset, label: str, name: str, units: dict[str, Unit]) -> Floats | None:
+    """The other end of the range of the optimum. A later stage has none, and a schedule's would mislead."""
+    strategy = strategy_from_label(label)
+    has_range = len(strategy.stages) == 1 and mean_of(strategy.objective) == name and not is_on_off(strategy)
+    return units[name].factor * row["bound"].values if has_range and (row["certified"] < 1).any() else None
 
 
 def _strategies(studies: list[Study]) -> Iterator[tuple[str, str, xr.Dataset]]:
@@ -138,26 +149,3 @@ def _counts(row: xr.Dataset) -> tuple[Values, ...]:
 
 def _axis(name: str, units: dict[str, Unit]) -> str:
     return f"{_TITLES[name]} ({units[name].name})"
-
-
-def _left_out(studies: list[Study]) -> list[str]:
-    notes = []
-    for study in studies:
-        summary = study.summary
-        least, most = int(summary["left_out"].min()), int(summary["left_out"].max())
-        if most:
-            count = f"{most:,}" if least == most else f"{least:,} to {most:,}"
-            total = plural(summary.attrs["realizations"], "realization")
-            each = ", depending on P" * (least < most)
-            notes.append(
-                _about(study, f"Left out{each}: {count} of {total} ({', '.join(shortfalls(summary))}).")
-            )
-        absent = (summary["throughput"].isnull() & (summary["used"] > 0)).sum("P").values
-        for label, count in zip(labels_of(summary), absent, strict=True):
-            if count:
-                notes.append(_about(study, f"{label} has no result at {plural(int(count), 'budget')}."))
-    return notes
-
-
-def _about(study: Study, text: str) -> str:
-    return f"{study.name}: {text}" if study.name else text

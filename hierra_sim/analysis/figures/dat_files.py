@@ -58,6 +58,8 @@ def _with_ends(name: str, values: Values) -> Iterator[tuple[str, Floats]]:
     if values.low is not None and values.high is not None:
         yield f"{name}_low", values.low
         yield f"{name}_high", values.high
+    if values.bound is not None:
+        yield f"{name}_bound", values.bound
 
 
 def _names(curves: list[Curve]) -> list[str]:

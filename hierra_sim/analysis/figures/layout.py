@@ -3,18 +3,21 @@
 import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from .artists import draw_curve, draw_points
-from .specification import Chart
+from .specification import Chart, Curve
 from .styles import RC, Styles
 
 # In inches. The axes have one size in all figures; the legend above and the notes below add to the height.
@@ -32,7 +35,7 @@ def drawn(chart: Chart, styles: Styles) -> Iterator[Figure]:
         axes = figure.add_axes((0, 0, 1, 1))
         axes.set_xlabel(chart.x_label, parse_math=True)
         axes.set_ylabel(chart.y_label, parse_math=True)
-        for number, curve in enumerate(chart.curves):
+        for number, curve in enumerate(_side_by_side(chart) if _has_lone_ranges(chart) else chart.curves):
             if chart.kind == "points":
                 draw_points(axes, curve, styles)
             else:
@@ -40,6 +43,22 @@ def drawn(chart: Chart, styles: Styles) -> Iterator[Figure]:
         _set_limits(axes, chart)
         _lay_out(figure, axes, chart, styles)
         yield figure
+
+
+def _has_ranges(chart: Chart) -> bool:
+    return any(curve.y.bound is not None for curve in chart.curves)
+
+
+def _has_lone_ranges(chart: Chart) -> bool:
+    """Whether it has ranges, and a single budget, at which they would hide each other."""
+    return _has_ranges(chart) and len({x for curve in chart.curves for x in curve.x.mid}) == 1
+
+
+def _side_by_side(chart: Chart) -> list[Curve]:
+    shifts = np.linspace(-1, 1, len(chart.curves) + 2)[1:-1]
+    return [
+        replace(c, x=replace(c.x, mid=c.x.mid + shift)) for c, shift in zip(chart.curves, shifts, strict=True)
+    ]
 
 
 def _set_limits(axes: Axes, chart: Chart) -> None:
@@ -87,14 +106,21 @@ def _lay_out(figure: Figure, axes: Axes, chart: Chart, styles: Styles) -> None:
     axes.set_position((left / _WIDTH, bottom / top, (_WIDTH - left - _RIGHT) / _WIDTH, _AXES_HEIGHT / top))
 
 
-def _legends(chart: Chart, styles: Styles) -> list[dict[str, Line2D]]:
-    strategies = {
+def _legends(chart: Chart, styles: Styles) -> list[dict[str, Artist]]:
+    strategies: dict[str, Artist] = {
         styles.name(curve.strategy): Line2D(
             [], [], ls="-" if curve.line else "", **styles.look(curve.strategy)
         )
         for curve in chart.curves
     }
-    studies = {
+    studies: dict[str, Artist] = {
         c.study: Line2D([], [], color="0.2", ls=styles.dashes(c.study)) for c in chart.curves if c.study
     }
-    return [entries for entries in (strategies, studies) if entries]
+    areas: dict[str, Artist] = {}
+    if _has_ranges(chart):
+        areas["Proven range, up to the bound"] = Patch(**styles.range_look())
+        if _has_lone_ranges(chart):
+            areas["95 % confidence"] = Line2D([], [], color="0.2", ls="", marker="|", markersize=8)
+        elif chart.kind != "cdf":
+            areas["95 % confidence"] = Patch(color="0.2", alpha=0.2, linewidth=0)
+    return [entries for entries in (strategies, studies, areas) if entries]

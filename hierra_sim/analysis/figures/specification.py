@@ -1,4 +1,4 @@
-"""A figure's content. `figures` draws it, and `tables` writes its numbers."""
+"""A figure's content. `layout` draws it, and `dat_files` writes its numbers."""
 
 from dataclasses import dataclass, field
 
@@ -13,6 +13,8 @@ class Values:
     mid: Floats
     low: Floats | None = None
     high: Floats | None = None
+    # After capped solves, the truth for these realizations lies between `mid` and this.
+    bound: Floats | None = None
 
 
 @dataclass(frozen=True)

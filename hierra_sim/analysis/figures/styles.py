@@ -34,6 +34,7 @@ RC: Any = {
     "axes.formatter.useoffset": False,
     "grid.color": "0.88",
     "grid.linewidth": 0.5,
+    "hatch.linewidth": 0.4,
     "lines.linewidth": 1.2,
     "lines.markersize": 4,
     "lines.markeredgewidth": 0.8,
@@ -43,7 +44,9 @@ RC: Any = {
 _FIXED = {"tp": ("#0072B2", "o"), "htee": ("#D55E00", "s"), "gee": ("#009E73", "^")}
 _NAMES = {"tp": "TP", "gee": "GEE", "htee": "HTEE front"}
 _NAMES |= {"full_power": "Full power", "wmmse": "WMMSE", "binary": "Binary"}
+_NAMES |= {"fplinq": "FPLinQ", "greedy": "Greedy", "schedule": "Best schedule"}
 _COLOURS = ("#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#777777")
+_HATCHES = ("/" * 6, "\\" * 6, "|" * 6, "-" * 6)
 _MARKERS = "DvPX*<>ph"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (9, 2)), (0, (4, 1, 1, 1, 1, 1)))
 
@@ -62,6 +65,7 @@ class Styles:
             self._names[strategy.label] = f"HTEE {100 * strategy.omega:.10g} %"
         others = [s.label for s in parsed if s.label not in self._looks]
         self._looks |= zip(others, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False)
+        self._hatches = dict(zip((s.label for s in parsed), cycle(_HATCHES), strict=False))
         self._dashes = dict(zip(studies, cycle(_DASHES), strict=False))
 
     def name(self, strategy: str) -> str:
@@ -72,6 +76,13 @@ class Styles:
     def look(self, strategy: str) -> dict[str, Any]:
         colour, marker = self._looks[strategy]
         return {"color": colour, "marker": marker, "markerfacecolor": "white"}
+
+    def range_look(self, strategy: str | None = None) -> dict[str, Any]:
+        """Of a strategy's proven range, or of the legend's sample."""
+        colour, hatch = (
+            (self._looks[strategy][0], self._hatches[strategy]) if strategy else ("0.2", _HATCHES[0])
+        )
+        return {"facecolor": "none", "edgecolor": colour, "hatch": hatch, "linewidth": 0.5}
 
     def dashes(self, study: str) -> Any:
         return self._dashes[study]

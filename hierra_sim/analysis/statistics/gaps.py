@@ -1,15 +1,15 @@
-"""How far a heuristic falls short of the certified optimum, as a share of that optimum."""
+"""How far a heuristic falls short of the optimum, as a share of that optimum.
+
+The optimum lies between the best value found and its bound, so the true gap lies between the gaps to those.
+"""
 
 import numpy as np
 import xarray as xr
 
 from ...checks import Floats
 from ...status import Status
-from ..reading import Block
+from ..reading import Block, has_result
 from .moments import Moments, divide
-
-# The strategy that certifies each objective's optimum.
-YARDSTICKS = {"throughput": "tp", "gee": "gee"}
 
 # A histogram gives percentiles in fixed memory. Its bins are 0.46 % wide; the first holds all up to 1e-8.
 _EDGES = 10.0 ** (np.arange(-4000, 1) / 500)
@@ -22,56 +22,77 @@ class Gap:
     def __init__(self, objective: str, columns: tuple[int, int], powers: int, rtol: float, atol: float):
         self.objective, self.rtol, self.atol = objective, rtol, atol
         self.heuristic, self.optimum = columns
-        self.moments = Moments((powers,))
-        self.worst = np.zeros(powers)
-        self.within, self.failed = np.zeros((2, powers), dtype=np.int64)
-        self.counts, self.sums = np.zeros((2, powers, len(_EDGES)))
+        self.to_best, self.to_bound = _Distribution(powers), _Distribution(powers)
+        self.within, self.failed, self.capped = np.zeros((3, powers), dtype=np.int64)
 
     def add(self, block: Block) -> None:
         status, values = block["status"], block[self.objective]
         best, value = values[..., self.optimum], values[..., self.heuristic]
-        certified = (status[..., self.optimum] == Status.OPTIMAL) & np.isfinite(best)
-        tried = certified & (status[..., self.heuristic] != Status.PENDING)
-        paired = tried & (status[..., self.heuristic] == Status.HEURISTIC) & np.isfinite(value)
-        # The optimum is certified only to a tolerance, so a heuristic may lie a hair above it.
-        shortfall = np.where(paired, np.maximum(best - value, 0.0), 0.0)
-        gap = np.minimum(shortfall / np.where(best > 0, best, 1.0), 1.0)
+        solved, certified = has_result(status, values), status[..., self.optimum] == Status.OPTIMAL
+        tried = solved[..., self.optimum] & (status[..., self.heuristic] != Status.PENDING)
+        paired = tried & solved[..., self.heuristic]
+        # Where the dataset has no bound, none is known.
+        bound = np.where(np.isnan(block["bound"]), np.inf, block["bound"])[..., self.optimum]
+        self.to_best.add(_gap(value, best, paired), paired)
+        self.to_bound.add(_gap(value, bound, paired), paired)
 
-        self.moments.add(gap, paired)
-        self.worst = np.maximum(self.worst, gap.max(axis=0))
+        # To match a capped solve's value proves nothing, but to come close to its bound does.
+        shortfall = np.where(certified, best, bound) - value
         self.within += (paired & (shortfall <= np.maximum(self.atol, self.rtol * best))).sum(axis=0)
         self.failed += (tried & ~paired).sum(axis=0)
+        self.capped += (paired & ~certified).sum(axis=0)
+
+    def result(self) -> xr.Dataset:
+        """An instance with no answer counts against the share and the CDF, and has no part in the rest."""
+        count = self.to_best.moments.count
+        tried = count + self.failed
+        upper = self.to_bound.result(tried)
+        return xr.merge([self.to_best.result(tried), upper.rename({n: f"{n}_upper" for n in upper})]).assign(
+            gap_mean_ci=("P", self.to_best.moments.half_width),
+            within_tolerance=("P", divide(self.within, tried)),
+            overall_within_tolerance=divide(self.within.sum(), tried.sum()),
+            gap_instances=("P", count),
+            gap_failed=("P", self.failed),
+            gap_capped=("P", self.capped),
+        )
+
+
+def _gap(value: Floats, reference: Floats, paired: np.ndarray) -> Floats:
+    """A heuristic may beat the best value, by the tolerance or after a cap. That counts as 0."""
+    reference = np.minimum(reference, np.finfo(float).max)
+    shortfall = np.where(paired, np.maximum(reference - value, 0.0), 0.0)
+    return np.minimum(shortfall / np.where(reference > 0, reference, 1.0), 1.0)
+
+
+class _Distribution:
+    """Of gaps, for each P."""
+
+    def __init__(self, powers: int) -> None:
+        self.moments = Moments((powers,))
+        self.worst = np.zeros(powers)
+        self.counts, self.sums = np.zeros((2, powers, len(_EDGES)))
+
+    def add(self, gap: Floats, paired: np.ndarray) -> None:
+        self.moments.add(gap, paired)
+        self.worst = np.maximum(self.worst, gap.max(axis=0))
         bins = np.nonzero(paired)[1], np.searchsorted(_EDGES, gap[paired])
         np.add.at(self.counts, bins, 1.0)
         np.add.at(self.sums, bins, gap[paired])
 
-    def result(self) -> xr.Dataset:
-        """An instance with no answer counts against the share and the CDF, and has no part in the rest."""
-        count, tried = self.moments.count, self.moments.count + self.failed
-        worst = np.where(count > 0, self.worst, np.nan)
+    def result(self, tried: np.ndarray) -> xr.Dataset:
+        worst = np.where(self.moments.count > 0, self.worst, np.nan)
         below = self.counts.cumsum(axis=1)[:, ::_CDF_STEP]
-        by_power = {
-            "gap_mean": self.moments.mean,
-            "gap_mean_ci": self.moments.half_width,
-            "gap_p95": np.array([_p95(*row) for row in zip(self.counts, self.sums, strict=True)]),
-            "gap_worst": worst,
-            "within_tolerance": divide(self.within, tried),
-            "gap_instances": count,
-            "gap_failed": self.failed,
+        variables = {
+            "gap_mean": ("P", self.moments.mean),
+            "gap_p95": ("P", [_p95(*row) for row in zip(self.counts, self.sums, strict=True)]),
+            "gap_worst": ("P", worst),
+            "gap_cdf": (("P", "gap"), divide(below, tried[:, None])),
+            "overall_gap_mean": divide(self.sums.sum(), self.moments.count.sum()),
+            "overall_gap_p95": _p95(self.counts.sum(axis=0), self.sums.sum(axis=0)),
+            "overall_gap_worst": np.fmax.reduce(worst),
+            "overall_gap_cdf": ("gap", divide(below.sum(axis=0), tried.sum())),
         }
-        overall = {
-            "gap_mean": divide(self.sums.sum(), count.sum()),
-            "gap_p95": _p95(self.counts.sum(axis=0), self.sums.sum(axis=0)),
-            "gap_worst": np.fmax.reduce(worst),
-            "within_tolerance": divide(self.within.sum(), tried.sum()),
-        }
-        return xr.Dataset(
-            {name: ("P", values) for name, values in by_power.items()}
-            | {f"overall_{name}": ((), value) for name, value in overall.items()}
-            | {"gap_cdf": (("P", "gap"), divide(below, tried[:, None]))}
-            | {"overall_gap_cdf": (("gap",), divide(below.sum(axis=0), tried.sum()))},
-            coords={"gap": _EDGES[::_CDF_STEP]},
-        )
+        return xr.Dataset(variables, coords={"gap": _EDGES[::_CDF_STEP]})
 
 
 def _p95(counts: Floats, sums: Floats) -> float:

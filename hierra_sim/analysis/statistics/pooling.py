@@ -40,9 +40,9 @@ def independent_samples(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
 
     kept: dict[Any, list[xr.Dataset]] = {}
     # The one with the most results first, so that an early copy of a store does not hide its later state.
-    repeated = len({_stream(ds) for ds in datasets}) < len(datasets)
+    repeated = len({_channel_seed(ds) for ds in datasets}) < len(datasets)
     for ds in sorted(datasets, key=_solved, reverse=True) if repeated else datasets:
-        earlier = kept.setdefault(_stream(ds), [])
+        earlier = kept.setdefault(_channel_seed(ds), [])
         for other in earlier:
             ds = ds.drop_sel(realization=other["realization"].values, errors="ignore")
         earlier.append(ds)
@@ -65,7 +65,7 @@ def study_names(studies: Sequence[xr.Dataset]) -> list[str]:
                 parts.append(f"{Path(channel_file(ds) or '').name} {definition[key][:4]}".strip())
             else:
                 short = "scenario" if key == "scenario.name" else key.rpartition(".")[2]
-                parts.append(f"{short}={_spell(definition[key])}")
+                parts.append(f"{short}={_format_value(definition[key])}")
         names.append(", ".join(parts))
     if len(set(names)) < len(names):
         for key in (key for key in _differing(definitions) if key in _VISIBLE):
@@ -74,7 +74,7 @@ def study_names(studies: Sequence[xr.Dataset]) -> list[str]:
                 # Those that all studies have tell none apart.
                 values = [" ".join(s for s in own if any(s not in other for other in lists)) for own in lists]
             else:
-                values = [f"{key}={_spell(own)}" for own in lists]
+                values = [f"{key}={_format_value(own)}" for own in lists]
             names = [", ".join(filter(None, pair)) for pair in zip(names, values, strict=True)]
     if len(set(names)) < len(names):
         names = [f"{name} ({number})".strip() for number, name in enumerate(names, 1)]
@@ -85,7 +85,7 @@ def _without_seed(ds: xr.Dataset) -> dict[str, Any]:
     return {key: value for key, value in definition_of(ds).items() if key != "seed"}
 
 
-def _stream(ds: xr.Dataset) -> int | None:
+def _channel_seed(ds: xr.Dataset) -> int | None:
     """Equal for datasets with the same channels. A file's are the same under every seed."""
     definition = definition_of(ds)
     return None if definition.get("scenario.name") == "file" else definition.get("seed")
@@ -100,9 +100,9 @@ def _differing(definitions: Sequence[dict[str, Any]]) -> list[str]:
     return [key for key in keys if any(d.get(key) != definitions[0].get(key) for d in definitions)]
 
 
-def _spell(value: Any) -> str:
+def _format_value(value: Any) -> str:
     if isinstance(value, list):
-        parts = [_spell(part) for part in value]
+        parts = [_format_value(part) for part in value]
         parts = parts if len(parts) <= 4 else [parts[0], parts[1], "...", parts[-1]]
         return parts[0] if len(parts) == 1 else f"[{','.join(parts)}]"
     return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,79 @@
+"""The lazy arrays behind `open_results`. They show a value only where the tile's state calls it solved."""
+
+import uuid
+from functools import partial, reduce
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from ..errors import InputError
+from ..status import Status
+from ..strategies import strategy_from_label
+from .files import Files, open_files
+from .header import Header
+from .inventory import tile_state
+from .metadata import coordinates
+from .schema import COORDINATES, SOLVE_VARIABLES, Layout, Tile
+from .tiles import DamagedTile, read_chunk
+
+
+def open_store(files: Files, header: Header) -> xr.Dataset:
+    # Zarr reads a lost chunk as its fill value, so even the coordinates come from the header.
+    ds = xr.open_zarr(files.url, consolidated=True, zarr_format=3, drop_variables=COORDINATES)
+    omegas = [strategy_from_label(label).omega for label in header.labels]
+    ds = ds.assign_coords(coordinates(header, omegas))
+    # A cluster must not answer with what it has read for an earlier opening.
+    token, source = uuid.uuid4().hex, (files.url, header.layout)
+    for name in reversed(SOLVE_VARIABLES):
+        stored = ds[name].variable
+        options = {"chunks": stored.chunks, "meta": np.empty((0,) * stored.ndim, stored.dtype)}
+        if name == "status":
+            array = status = da.map_blocks(partial(_status, *source), name=f"status-{token}", **options)
+        else:
+            # A writer ends with the status, so a value must be read after it.
+            read, new_axes = partial(_values, *source, name), list(range(status.ndim, stored.ndim))
+            array = da.map_blocks(read, status, name=f"{name}-{token}", new_axis=new_axes or None, **options)
+        ds[name] = stored.copy(deep=False, data=array)
+    return ds
+
+
+def open_copy(files: Files) -> xr.Dataset:
+    """What xarray has saved has no tiles, and omits chunks of NaN. There a loss shows only in the values."""
+    ds = xr.open_zarr(files.url, consolidated=True, zarr_format=3)
+    ds = ds.assign_coords(omega=ds.omega.variable.compute(scheduler="synchronous"))
+    if "status" not in ds:
+        return ds
+    status = ds["status"].variable
+    values = {name: ds[name].variable for name in SOLVE_VARIABLES if name in ds and name != "status"}
+    # A heuristic has no bound.
+    missing = [
+        v.isnull().any(v.dims[status.ndim :]) & ((status == Status.OPTIMAL) | (name != "bound"))
+        for name, v in values.items()
+    ]
+    lost = reduce(np.logical_or, missing) & ((status == Status.OPTIMAL) | (status == Status.HEURISTIC))
+    ds["status"] = status = status.copy(data=status.where(~lost, np.int8(Status.PENDING)).data)
+    return ds.assign(
+        {name: v.copy(data=v.where(status != Status.PENDING).data) for name, v in values.items()}
+    )
+
+
+def _status(url: str, layout: Layout, block_id: tuple[int, ...] = ()) -> np.ndarray:
+    files, tile = open_files(url), Tile(*block_id[:2])
+    return tile_state(files, layout, tile, files.has_all).status[layout.inside(tile)].copy()
+
+
+def _values(
+    url: str, layout: Layout, name: str, status: np.ndarray, block_id: tuple[int, ...] = ()
+) -> np.ndarray:
+    tile, solved = Tile(*block_id[:2]), status != Status.PENDING
+    per_user = layout.chunks(name)[status.ndim :]
+    if not solved.any():
+        return np.full(status.shape + per_user, np.nan)
+    try:
+        values = read_chunk(open_files(url), layout, tile, name)[layout.inside(tile)]
+    except DamagedTile as damage:
+        raise InputError(
+            f"cannot read {url}: {damage}. `hierra-sim verify STORE` finds damaged tiles"
+        ) from None
+    return np.where(solved[..., None] if per_user else solved, values, np.nan)
