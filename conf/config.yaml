@@ -11,8 +11,8 @@ defaults:
 realizations: 1000
 precision: null         # such as 0.01: stop once every mean throughput is known to ±1 %
 seed: 0
-power_dbm: "-20:1:30"   # a number, a list, or start:step:stop
-omega: 0.95             # a number or a list
+power_dbm: "-20:1:30"   # a number, a list, start:stop or start:step:stop
+omega: 0.95             # likewise
 strategies: [tp, htee, gee]
 
 network:                    # the first four take a number, or a list with one for each user

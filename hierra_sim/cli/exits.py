@@ -3,7 +3,9 @@
 import argparse
 import re
 import sys
-from collections.abc import Callable, Iterable
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any, NoReturn
 
 from ..cluster.errors import ClusterError
@@ -42,6 +44,26 @@ def complain(text: str) -> None:
     print(plain(text), file=sys.stderr)
 
 
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Show each of Python's warnings once, as one line, without the file and the code that raised it."""
+    shown = set()
+
+    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+        line = " ".join(str(message).split())
+        if line not in shown:
+            shown.add(line)
+            complain(f"warning: {line}")
+
+    # A sweep's study may run here, or in a process of its own.
+    if getattr(warnings.showwarning, "__module__", None) == __name__:
+        yield
+        return
+    with warnings.catch_warnings():
+        warnings.showwarning = show
+        yield
+
+
 def worst(codes: Iterable[int]) -> int:
     return max(codes, key=list(MEANINGS).index, default=COMPLETE)
 
@@ -49,7 +71,8 @@ def worst(codes: Iterable[int]) -> int:
 def guarded(function: Callable[..., int], *args: Any) -> int:
     """The exit code of a call. Only a fault of our own ends in a traceback."""
     try:
-        return function(*args)
+        with plain_warnings():
+            return function(*args)
     except InputError as error:
         complain(f"error: {error}")
         return BAD_INPUT

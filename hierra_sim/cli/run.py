@@ -6,7 +6,7 @@ _KEYS = """\
 keys, with their defaults (`--cfg job` shows all of them):
   realizations=1000 seed=0     a larger count extends the store
   precision=null               0.01 stops once every mean throughput is known to ±1 %
-  power_dbm=-20:1:30           a number, a list, or start:step:stop
+  power_dbm=-20:1:30           a number, a list, start:stop or start:step:stop
   omega=0.95                   a number or a list, such as [0.9,0.95]
   strategies=[tp,htee,gee]     also full_power, wmmse, binary, my_module.allocate, ...
   scenario=multicell           or rayleigh, file; scenario.cells, .users, .path, ...
@@ -27,13 +27,13 @@ _INFO = ("all", "config", "defaults", "defaults-tree", "plugins", "searchpath")
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class, parser.epilog = argparse.RawDescriptionHelpFormatter, _KEYS
     add = parser.add_argument
-    add("overrides", nargs="*", metavar="key=value", help="Hydra overrides")
+    add("overrides", nargs="*", metavar="key=value", help="the study's keys, or Hydra's")
     add("-m", "--multirun", action="store_true", help="one study for each combination, as in seed=1,2")
     add("-c", "--cfg", choices=("job", "hydra", "all"), help="print the config, and run nothing")
     add("--resolve", action="store_true", help="with --cfg: resolve interpolations")
     add("-p", "--package", metavar="KEY", help="with --cfg: print only this part")
     add("-cd", "--config-dir", metavar="DIR", help="a folder with configs of your own")
-    add("-cn", "--config-name", metavar="NAME", help="start from NAME.yaml in that folder")
+    add("-cn", "--config-name", metavar="FILE", help="start from the keys in this YAML file")
     add("-i", "--info", nargs="?", const="all", choices=_INFO, metavar="TOPIC", help="what Hydra knows")
     add("--job-script", action="store_true", help="print the script of cluster=slurm, and submit nothing")
 

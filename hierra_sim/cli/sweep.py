@@ -1,5 +1,7 @@
 """`hierra-sim run -m`: check every study of a sweep, then let Hydra's launcher run them."""
 
+import math
+import re
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,18 +11,21 @@ from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, open_dict
 
 from ..cluster import check_cluster, janitor, new_job_name
 from ..errors import InputError
 from ..store.errors import RunFailed
 from ..store.writer import inspect
-from ..study.config.compose import Composer, to_study_config
+from ..study.config.compose import Composer, overrides_of, to_study_config
 from ..study.config.config_errors import explained
 from ..study.config.plan import plan
 from ..study.config.schema import register
 from .exits import COMPLETE, INTERRUPTED, MEANINGS, SHORTFALL, guarded, say, worst
-from .launch import run_study
+from .run_study import run_study
+
+MOST_STUDIES = 10_000
 
 
 class JobResult(NamedTuple):
@@ -28,11 +33,11 @@ class JobResult(NamedTuple):
     store: str
 
 
-def sweep(hydra: Hydra, composer: Composer, config: DictConfig, overrides: list[str]) -> int:
+def sweep(hydra: Hydra, composer: Composer, config: DictConfig) -> int:
     _check_jobs(composer, config)
     try:
         with _leaving_no_jobs(config) as naming:
-            batches = hydra.multirun(composer.name, run_job, [*overrides, *naming])
+            batches = hydra.multirun(composer.name, run_job, [*overrides_of(config), *naming])
     except Exception as error:
         # Such as a job that SLURM refused, or killed before it could return anything.
         if type(error).__module__.startswith(("submitit", "hydra")):
@@ -81,16 +86,33 @@ def _varies(override: str, jobs: list[Any]) -> bool:
     return len(jobs) == 1 or not all(override in job.overrides for job in jobs)
 
 
+def _split(composer: Composer, config: DictConfig) -> list[list[str]]:
+    """The overrides of each study."""
+    with explained():
+        arguments = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
+        arguments += [text for text in overrides_of(config) if not re.match(r"[+~]*hydra[./]", text)]
+        parsed = OverridesParser.create(composer.loader).parse_overrides(arguments)
+        if math.prod({o.get_key_element(): _count(o) for o in parsed}.values()) > MOST_STUDIES:
+            raise InputError(f"this sweep has more than {MOST_STUDIES:,} studies, which is the limit")
+        (jobs,) = BasicSweeper.split_arguments(parsed, None)
+    if not jobs:
+        raise InputError("this sweep has no study: one of its ranges is empty")
+    return jobs
+
+
+def _count(override: Override) -> float:
+    """How many values it has, without listing those of a range."""
+    values: Any = override.value()
+    if override.is_range_sweep():
+        return max(0, (values.stop - values.start) / values.step) if values.step else math.inf
+    return sum(1 for _ in override.sweep_iterator()) if override.is_choice_sweep() else 1
+
+
 def _check_jobs(composer: Composer, config: DictConfig) -> None:
     """Refuse the whole sweep if one of its studies is bad, before Hydra writes or submits anything."""
     if not config.hydra.sweeper._target_.endswith(".BasicSweeper"):
         raise InputError("only Hydra's basic sweeper is supported: a study returns nothing to optimise")
-    arguments = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
-    with explained():
-        parsed = OverridesParser.create(composer.loader).parse_overrides(
-            [*arguments, *config.hydra.overrides.task]
-        )
-        (jobs,) = BasicSweeper.split_arguments(parsed, None)
+    jobs = _split(composer, config)
     runs_here = config.hydra.launcher._target_.endswith(".BasicLauncher")
     definitions: dict[str, dict] = {}
     for number, overrides in enumerate(jobs):

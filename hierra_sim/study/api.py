@@ -1,8 +1,6 @@
-"""`hs.run`: a study from a script or a notebook."""
+"""`hs.run` and `hs.draw_networks`: a study from a script or a notebook."""
 
-import os
 import warnings
-from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
@@ -10,52 +8,71 @@ from ..errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-_CHOICES = {"scenario": "name", "cluster": "name", "solver": "method"}
+    from ..network import Network
+
+# The models' draws, and the Network's own copy of them, with room to spare.
+_COPIES_OF_GAINS = 4
 
 
 def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
-    """Run, resume or extend a study, and return all that its store holds, as `open_results` does.
+    """Run, resume or extend a study, and return all that its store holds.
 
-    The keys are those of `hierra-sim run`, in any of these forms::
+    It prints nothing and draws nothing. The same keys again solve only what is missing.
 
-        hs.run("scenario=rayleigh", "scenario.users=6")
-        hs.run(scenario="rayleigh", **{"scenario.users": 6})
-        hs.run(scenario={"name": "rayleigh", "users": 6})
+    Parameters
+    ----------
+    *overrides : str
+        Keys as on the command line of ``hierra-sim run``, such as ``"scenario.users=6"``.
+    client : distributed.Client, optional
+        A running Dask client to use in place of `cluster`. It is left running.
+    **keys
+        Keys with Python's values: ``scenario={"name": "rayleigh", "users": 6}``, or
+        ``**{"scenario.users": 6}``. The most used are `realizations`, `seed`, `power_dbm` (each user's
+        budget in dBm: a number, a list, an array or "start:step:stop"), `omega`, `strategies` (names, and
+        callables from a `Network` to powers in W), `scenario`, `network` and `store` (a path or URL).
+        ``hierra-sim run --cfg job`` prints all of them with their defaults.
 
-    `strategies` may hold callables. `client` is a Dask client to use in place of `cluster`.
-    Bad input raises ValueError. Solves that stop at a limit or fail give a warning.
+    Returns
+    -------
+    xarray.Dataset
+        As from `open_results`: `throughput` in bit/s, `total_power` in W, `gee` in bit/J and `status` over
+        (realization, P, strategy), and `power` in W and `rate` in bit/s with a further axis, user.
+
+    Raises
+    ------
+    InputError
+        If a key or its value is bad. Nothing has been written then.
+
+    Warns
+    -----
+    UserWarning
+        If solves stopped at a limit or failed.
+
+    See Also
+    --------
+    summarize : The means and gaps of the results.
+    draw_networks : The same networks, unsolved.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import hierra_sim as hs
+    >>> folder = tempfile.TemporaryDirectory()
+    >>> keys = {"scenario": {"name": "rayleigh", "users": 3}, "realizations": 5, "power_dbm": [0, 10]}
+    >>> ds = hs.run(**keys, strategies=["tp", "wmmse"], store=folder.name)
+    >>> dict(ds["power"].sizes)
+    {'realization': 5, 'P': 2, 'strategy': 2, 'user': 3}
+    >>> folder.cleanup()
     """
     # Here, because every worker imports this package and needs none of these.
-    from omegaconf import OmegaConf
-
     from ..cluster import check_cluster
     from ..store import open_results
-    from .config.compose import Composer, to_study_config
-    from .config.config_errors import explained
+    from .config.keywords import config_from
     from .config.plan import plan
     from .driver.execute import Observer, execute
     from .driver.shortfalls import shortfalls
 
-    if not all(isinstance(override, str) for override in overrides):
-        raise InputError("positional arguments must be text such as 'seed=1'; pass a dict as **keys")
-    values = dict(_flatten(keys))
-    choices = [
-        f"{group}={values.pop(key)}"
-        for group, name in _CHOICES.items()
-        for key in (group, f"{group}.{name}")
-        if key in values
-    ]
-    strategies = values.get("strategies")
-    if strategies is not None:
-        strategies = strategies if isinstance(strategies, list) else [strategies]
-        values["strategies"] = [
-            getattr(s, "__name__", type(s).__name__) if callable(s) else s for s in strategies
-        ]
-    config = Composer().compose([*overrides, *choices])
-    with explained():
-        for key, value in values.items():
-            OmegaConf.update(config, key, value, merge=False)
-    study = plan(to_study_config(config), strategies if any(map(callable, strategies or ())) else None)
+    study = plan(*config_from(overrides, keys))
     if client is None:
         check_cluster(study.config.cluster, task_memory=study.memory)
     elif not hasattr(client, "scheduler_info") or client.asynchronous or client.status != "running":
@@ -65,28 +82,52 @@ def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
     return open_results(study.files.url)
 
 
-def _flatten(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    from .config.config_errors import parse_override
+def draw_networks(*overrides: str, **keys: Any) -> "Network":
+    """Draw the very networks that a study would solve, and solve none: for a training set, say.
 
-    for key, value in keys.items():
-        if isinstance(value, Mapping):
-            yield from _flatten(value, f"{prefix}{key}.")
-        elif isinstance(value, str) and value.startswith("[") and value.endswith("]"):
-            yield f"{prefix}{key}", parse_override(f"key={value}").value()
-        else:
-            yield f"{prefix}{key}", _plain(value)
+    It starts no cluster and writes no store. Keys that do not shape the networks, such as `strategies`
+    and `store`, have no effect, so one dict of keys serves both this and `run`.
 
+    Parameters
+    ----------
+    *overrides : str
+        Keys as on the command line, such as ``"scenario.users=6"``.
+    **keys
+        As for `run`. Those that count are `scenario`, `network`, `realizations`, `seed` and `power_dbm`.
 
-def _plain(value: Any) -> Any:
-    """Arrays, ranges, numpy's scalars and paths, as what a config can hold."""
-    if isinstance(value, os.PathLike):
-        from .config.compose import literal
+    Returns
+    -------
+    Network
+        A batch of shape (realization, P), like a study's results, also if there is only one budget.
+        Its `gain` is over noise, in 1/W, so its `noise` is 1. The budgets share one copy of the gains.
 
-        return literal(os.fspath(value))
-    if hasattr(value, "tolist"):
-        return value.tolist()
-    if isinstance(value, str | bytes) or callable(value) or not hasattr(value, "__iter__"):
-        return value
-    if isinstance(value, set | frozenset):
-        raise InputError(f"a set has no order; pass a list in place of {value!r:.80}")
-    return [_plain(item) for item in value]
+    Raises
+    ------
+    InputError
+        If a key or its value is bad, or if the gains would take over a quarter of the machine's memory.
+
+    Examples
+    --------
+    >>> import hierra_sim as hs
+    >>> nets = hs.draw_networks("scenario=rayleigh", "scenario.users=3", realizations=100, power_dbm=[0, 30])
+    >>> nets
+    Network(users=3, shape=(100, 2))
+    >>> nets[:, 1].gain.shape
+    (100, 3, 3)
+    >>> nets[0, 1].p_max
+    array([1., 1., 1.])
+    """
+    import psutil
+
+    from .config.keywords import config_from
+    from .config.plan import plan_instances
+
+    instances = plan_instances(config_from(overrides, keys)[0])
+    each = 8 * instances.channels.users**2
+    most = psutil.virtual_memory().total // (_COPIES_OF_GAINS * each)
+    if instances.realizations > most:
+        raise InputError(
+            f"this machine's memory holds {most:,} realizations, not {instances.realizations:,}: "
+            "draw them in parts, with a seed for each"
+        )
+    return instances.networks(0, instances.realizations, instances.dbm)

@@ -4,11 +4,13 @@ import json
 import os
 import pty
 import re
+import warnings
 from contextlib import suppress
 
 import pytest
 import xarray as xr
 
+from hierra_sim.cli import sweep
 from tests.support import SMALL, assert_same_results, gated_study, start_cli, wait_until
 
 FIGURES = "throughput", "gee", "relative_power", "relative_power_over_throughput"
@@ -53,6 +55,20 @@ def test_a_multirun_gives_each_study_its_store(command, folder):
     assert len(list(folder.glob(f"multirun/*/*-{os.getpid()}"))) == 1
 
 
+def test_a_sweep_over_a_range_with_a_store_for_each_shows_a_warning_once(command, folder, monkeypatch):
+    seen = []
+
+    def note(study):
+        seen.append((study.config.seed, study.config.store))
+        warnings.warn("the file may\nbe in \x1b[1mdB", stacklevel=2)
+        return 0
+
+    monkeypatch.setattr(sweep, "run_study", note)
+    done = command("run", "-m", "seed=1:2", "store=größe-${seed}.zarr")
+    assert done.returncode == 0 and seen == [(1, "größe-1.zarr"), (2, "größe-2.zarr")]
+    assert done.stderr == "warning: the file may be in \\x1b[1mdB\n"
+
+
 def test_the_printed_config_runs_as_a_users_own(command, folder, small_store):
     printed = command("run", "--cfg", "job", *SMALL)
     assert printed.returncode == 0 and not os.listdir(folder)
@@ -63,7 +79,7 @@ def test_the_printed_config_runs_as_a_users_own(command, folder, small_store):
     assert_same_results("a.zarr", small_store)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_an_unquoted_range_in_a_users_file_is_not_read_in_base_60(command, folder, encoding):
     (folder / "mine.yaml").write_text("power_dbm: -20:1:30\r\nseed: 7\r\n", encoding=encoding)
     printed = command("run", "--config-name", "mine", "--cfg", "job", "seed=8").stdout

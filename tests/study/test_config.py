@@ -103,3 +103,28 @@ def test_tiles_that_do_not_suit_the_study_get_advice(folder):
     assert misfit(planned("realizations=1e6").header.layout, workers=1000) is None
     assert "110,000 files" in misfit(planned("realizations=1e4", "task.realizations=1").header.layout, 1)
     assert "100 workers share 4 tile(s)" in misfit(planned().header.layout, workers=100)
+
+
+def test_drawn_networks_are_those_that_a_study_solves(folder, client):
+    keys = {
+        "scenario": {"name": "rayleigh", "users": 3},
+        "seed": 5,
+        "realizations": 7,
+        "power_dbm": "0:10:20",
+    }
+    keys |= {"network": {"weights": [1, 2, 3], "self_interference": 2, "mu": 3}, "strategies": ["tp"]}
+    nets = hs.draw_networks(**keys, store="unused.zarr", cluster="slurm")
+    assert nets.shape == (7, 3) and not list(folder.iterdir())
+    ds = hs.run(**keys, task={"realizations": 2}, client=client).isel(strategy=0).load()
+    np.testing.assert_array_equal(nets.gain[:, 2], ds.gain)
+    np.testing.assert_array_equal(hs.max_throughput(nets).power, ds.power)
+    np.testing.assert_allclose(nets.gee(ds.power.values), ds.gee, rtol=1e-12)
+
+
+def test_drawing_takes_all_of_a_file_and_refuses_what_memory_cannot_hold(folder):
+    gain = np.random.default_rng(0).uniform(1, 9, (5, 3, 3))
+    np.save("kanäle.npy", gain)
+    nets = hs.draw_networks("scenario=file", "scenario.path=kanäle.npy", "scenario.noise=0.5", power_dbm=30)
+    np.testing.assert_array_equal(nets.gain, 2 * gain[:, None])
+    with pytest.raises(hs.InputError, match="draw them in parts"):
+        hs.draw_networks(scenario={"name": "rayleigh", "users": 256}, realizations=1e8)

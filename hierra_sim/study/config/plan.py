@@ -16,14 +16,16 @@ from ... import __version__
 from ...channels import ChannelSource, open_channels
 from ...checks import checked_array, parse_bytes
 from ...errors import InputError
-from ...network import PER_USER
+from ...network import PER_USER, Network
 from ...store import network_at
 from ...store.files import Files, open_files
 from ...store.header import Header
 from ...strategies import SolverOptions, Strategy, parse_strategies
-from .grid import numbers, parse_grid
+from .grid import parse_grid
+from .keys import KEYS
 from .schema import NetworkConfig, StudyConfig
 from .tiling import choose_layout
+from .values import as_floats
 
 MOST_REALIZATIONS = 10**8
 _LIBRARIES = ("numpy", "numba", "dask", "distributed", "xarray", "zarr", "hydra-core")
@@ -41,39 +43,62 @@ class Study:
     header: Header
 
 
-def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None) -> Study:
-    """`strategies` stands in for the config's, which cannot hold callables."""
+@dataclass(frozen=True)
+class Instances:
+    """The networks of a study: each realization of the channels at each budget."""
+
+    channels: ChannelSource
+    realizations: int
+    dbm: list[float]
+    # The `network.*` part of the definition.
+    network: dict[str, Any]
+
+    def networks(self, start: int, stop: int, dbm: Sequence[float]) -> Network:
+        """Realizations start to stop - 1, as a batch of shape (realization, P)."""
+        return network_at(self.network, self.channels.gains(start, stop)[:, None], dbm)
+
+
+def plan_instances(config: StudyConfig) -> Instances:
     dbm = parse_grid(config.power_dbm)
-    omegas = numbers("omega", config.omega)
-    checked_array("omega", config.omega, most=1)
-    if config.precision is not None and not 0 < config.precision < 1:
-        raise InputError(f"precision must lie between 0 and 1 (0.01 means ±1 %), got {config.precision:g}")
     if config.seed < 0:
         raise InputError(f"seed must be zero or positive, got {config.seed}")
+    bandwidth = float(checked_array("network.bandwidth", config.network.bandwidth, positive=True))
+    channels = open_channels(config.scenario, config.seed, bandwidth)
+    realizations = _realizations(config.realizations, channels)
+    instances = Instances(channels, realizations, dbm, _network_definition(config.network, channels.users))
+    instances.networks(0, 1, [max(dbm)])
+    return instances
+
+
+def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None) -> Study:
+    """`strategies` stands in for the config's, which cannot hold callables."""
+    omegas = _checked_floats("omega", config.omega, most=1)
+    if config.precision is not None and not 0 < config.precision < 1:
+        raise InputError(f"precision must lie between 0 and 1 (0.01 means ±1 %), got {config.precision:g}")
     memory = parse_bytes("task.memory", config.task.memory)
     options = _solver_options(config, memory)
-    names = _strategy_names(config.strategies) if strategies is None else strategies
+    names = config.strategies if strategies is None else strategies
+    if not names:
+        raise KEYS["strategies"].refusal(names)
     # For the user's modules. At the end, where a file such as random.py cannot hide a library.
     if os.getcwd() not in sys.path:
         sys.path.append(os.getcwd())
     invalidate_caches()
     parsed = parse_strategies(names, omegas)
 
-    bandwidth = float(checked_array("network.bandwidth", config.network.bandwidth, positive=True))
-    channels = open_channels(config.scenario, config.seed, bandwidth)
+    instances = plan_instances(config)
+    channels, realizations, dbm = instances.channels, instances.realizations, instances.dbm
     for strategy in parsed:
         strategy.check(channels.users, options.method)
-    realizations = _realizations(config.realizations, channels)
     definition = {
         "seed": config.seed,
         "power_dbm": dbm,
         **_strategy_definition(parsed),
         **{f"scenario.{key}": value for key, value in channels.definition.items()},
-        **_network_definition(config.network, channels.users),
+        **instances.network,
         **{f"solver.{key}": value for key, value in asdict(config.solver).items()},
     }
     text = json.dumps(definition, sort_keys=True)
-    network_at(definition, channels.gains(0, 1)[0], max(dbm))
 
     digest = hashlib.sha256(text.encode()).hexdigest()[:10]
     store = f"results/{config.scenario.name}-{digest}.zarr" if config.store is None else config.store
@@ -106,21 +131,20 @@ def _solver_options(config: StudyConfig, memory: int) -> SolverOptions:
         ) from None
 
 
-def _strategy_names(value: Any) -> list[str]:
-    names = value if isinstance(value, list) else [value]
-    if not names or not all(isinstance(name, str) for name in names):
-        raise InputError(f"strategies must be a list of names such as [tp,htee,gee], got {value!r:.80}")
-    return names
+def _checked_floats(key: str, given: Any, **limits: Any) -> list[float]:
+    values = as_floats(KEYS[key], given)
+    checked_array(key, values if len(values) > 1 else values[0], **limits)
+    return values
 
 
-def _realizations(asked: float | None, channels: ChannelSource) -> int:
+def _realizations(asked: int | None, channels: ChannelSource) -> int:
     if asked is None and channels.count is not None:
         asked = channels.count
-    if asked is None or not 1 <= asked <= MOST_REALIZATIONS or asked != int(asked):
+    if asked is None or not 1 <= asked <= MOST_REALIZATIONS:
         raise InputError(f"realizations must be a whole number from 1 to {MOST_REALIZATIONS:,}, got {asked}")
     if channels.count is not None and asked > channels.count:
-        raise InputError(f"realizations is {int(asked)}, but the file holds only {channels.count}")
-    return int(asked)
+        raise InputError(f"realizations is {asked}, but the file holds only {channels.count}")
+    return asked
 
 
 def _strategy_definition(strategies: Sequence[Strategy]) -> dict[str, Any]:
@@ -137,8 +161,7 @@ def _network_definition(network: NetworkConfig, users: int) -> dict[str, Any]:
     definition = {}
     for name, given in asdict(network).items():
         key = f"network.{name}"
-        values = numbers(key, given)
-        checked_array(key, given, positive=name not in PER_USER)
+        values = _checked_floats(key, given, positive=name not in PER_USER)
         if len(values) not in (1, users):
             raise InputError(
                 f"{key} must be one number, or one for each of the {users} users; got {len(values)}"

@@ -41,8 +41,7 @@ class TaskConfig:
 
 @dataclass
 class StudyConfig:
-    # Also a float, for 1e6.
-    realizations: int | float | None = None
+    realizations: int | None = None
     precision: float | None = None
     seed: int = MISSING
     power_dbm: Any = MISSING
@@ -54,6 +53,11 @@ class StudyConfig:
     task: TaskConfig = field(default_factory=TaskConfig)
     cluster: Any = MISSING
     store: str | None = None
+
+
+SECTIONS: dict[str, Any] = {"network": NetworkConfig, "solver": SolverConfig, "task": TaskConfig}
+# The folders of conf/, and the key of each that names its choice.
+CHOICES = {"scenario": "name", "cluster": "name", "solver": "method"}
 
 
 def register() -> None:

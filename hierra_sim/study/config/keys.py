@@ -1,0 +1,118 @@
+"""What each key takes. A key of schema.py, a scenario or a cluster gets its kind from its type."""
+
+from dataclasses import dataclass, fields
+from difflib import get_close_matches
+from enum import Enum
+from types import NoneType, UnionType
+from typing import Any, get_args, get_origin, get_type_hints
+
+from ...errors import InputError
+from .schema import GROUPS, SECTIONS, StudyConfig
+
+
+class Kind(Enum):
+    """Each value is how a message names the kind."""
+
+    WHOLE = "a whole number"
+    NUMBER = "a number"
+    NUMBERS = "a number, a list such as [1,2], or a range start:step:stop"
+    FLAG = "true or false"
+    TEXT = "text"
+    PATH = "a path"
+    TEXTS = "a list such as [a,b]"
+
+
+_BY_TYPE = {
+    int: Kind.WHOLE,
+    float: Kind.NUMBER,
+    Any: Kind.NUMBERS,
+    bool: Kind.FLAG,
+    str: Kind.TEXT,
+    list: Kind.TEXTS,
+}
+# These two go by the last part of a key.
+_BY_NAME = {"strategies": Kind.TEXTS} | dict.fromkeys(
+    ("store", "path", "folder", "address", "tls_ca_file", "tls_cert", "tls_key"), Kind.PATH
+)
+_UNITS = {
+    "seconds": "seconds",
+    "min_rate": "bit/s",
+    "noise_density_dbm": "dBm/Hz",
+    "bandwidth": "Hz",
+    "carrier": "Hz",
+    "p_static": "W",
+    "noise": "W",
+    "size": "m",
+    "height": "m",
+    "side": "m",
+    "distance": "m",
+    "dbm": "dBm",
+    "db": "dB",
+}
+
+
+@dataclass(frozen=True)
+class Key:
+    name: str
+    kind: Kind
+    optional: bool = False
+
+    @property
+    def unit(self) -> str:
+        last = self.name.rpartition(".")[2]
+        return _UNITS.get(last) or _UNITS.get(last.rpartition("_")[2], "")
+
+    @property
+    def takes_list(self) -> bool:
+        return self.kind in (Kind.NUMBERS, Kind.TEXTS)
+
+    def refusal(self, given: Any, advice: str = "") -> InputError:
+        form = "a list of names such as [tp,htee,gee]" if self.name == "strategies" else self.kind.value
+        unit = f" (in {self.unit})" if self.unit else ""
+        if self.optional and str(given).lower() in ("none", "", "nan", "inf"):
+            advice = "For no value, write null"
+        return InputError(f"{self.name} must be {form}{unit}, got {shown(given)}. {advice}".rstrip(". "))
+
+
+def shown(value: Any) -> str:
+    text = "null" if value is None else repr(value)
+    return text if len(text) <= 80 else f"{text[:77]}..."
+
+
+def _keys_of(schema: Any, prefix: str) -> dict[str, Key]:
+    keys = {}
+    for name, hint in get_type_hints(schema).items():
+        if prefix or name not in GROUPS | SECTIONS:
+            types = get_args(hint) if isinstance(hint, UnionType) else (hint,)
+            kind = _BY_NAME.get(name) or _BY_TYPE[get_origin(types[0]) or types[0]]
+            keys[prefix + name] = Key(prefix + name, kind, NoneType in types)
+    return keys
+
+
+_SCHEMAS = [("", StudyConfig), *((f"{name}.", schema) for name, schema in SECTIONS.items())]
+_SCHEMAS += [(f"{group}.", schema) for group, kinds in GROUPS.items() for schema in kinds.values()]
+KEYS = {name: key for prefix, schema in _SCHEMAS for name, key in _keys_of(schema, prefix).items()}
+
+
+def unknown_key(key: str) -> InputError:
+    group, _, name = key.partition(".")
+    owners = [
+        f"{group}={kind}"
+        for kind, schema in GROUPS.get(group, {}).items()
+        if name in (field.name for field in fields(schema))
+    ]
+    if owners:
+        return InputError(f"{key} is a key of {' and '.join(owners)}: choose that as well")
+    key = key[:80]
+    close = [known for known in KEYS if known.rpartition(".")[2] == key.rpartition(".")[2]]
+    close = close or get_close_matches(key, [*KEYS, *GROUPS, *SECTIONS], 1)
+    hint = f"Did you mean {' or '.join(close)}?" if close else "`hierra-sim run --cfg job` lists the keys."
+    return InputError(f"unknown key {key}. {hint}")
+
+
+def not_a_section(section: str) -> InputError:
+    """For a value that was given to `network`, say, and not to one of its keys."""
+    names = dict.fromkeys(key for key in KEYS if key.startswith(f"{section}.") and not key.endswith(".name"))
+    choice = f"one of {', '.join(GROUPS[section])}, or " if section in GROUPS else ""
+    choice = "fast or paper, or " if section == "solver" else choice
+    return InputError(f"{section} takes {choice}keys of its own, such as {', '.join(list(names)[:3])}")

@@ -1,0 +1,115 @@
+"""A user's YAML files, read so that a key means what it does on the command line."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.core_plugins.file_config_source import FileConfigSource
+from hydra.plugins.config_source import ConfigResult
+from omegaconf import OmegaConf
+
+from ...errors import InputError
+from .keys import KEYS, not_a_section
+from .overrides import read_override
+from .schema import CHOICES, GROUPS, SECTIONS
+from .values import read_value
+from .yaml_syntax import leaves, parse_yaml, read_text
+
+SUFFIXES = (".yaml", ".yml")
+
+
+class UserConfigSource(FileConfigSource):
+    """A folder of the user's, for Hydra."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "user"
+
+    def is_config(self, config_path: str) -> bool:
+        return find_file(Path(self.path, config_path)) is not None
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        file = find_file(Path(self.path, config_path)) or Path(self.path, config_path)
+        text = read_text(file)
+        try:
+            header = self._get_header_dict(text[:512])
+        except ValueError:
+            raise InputError(f"{file}: a first line with @ must be like '# @package _global_'") from None
+        package = (header["package"] or config_path.rpartition("/")[0]).replace("/", ".")
+        content = read_keys(file, text, package.removeprefix("_global_").strip("."))
+        return ConfigResult(self.provider, self.full_path(), OmegaConf.create(content), header)
+
+
+def find_file(path: Path) -> Path | None:
+    """`path`, with or without its suffix."""
+    names = [str(path)] if path.suffix in SUFFIXES else [f"{path}{suffix}" for suffix in SUFFIXES]
+    return next((Path(name) for name in names if Path(name).is_file()), None)
+
+
+def read_keys(file: Path, text: str, package: str = "") -> dict[str, Any]:
+    """The file's keys below `package`, nested and typed, and with its choices in Hydra's defaults list."""
+    try:
+        tree = parse_yaml(text) or {}
+        if not isinstance(tree, dict):
+            raise InputError("it must hold keys and values, such as 'realizations: 100'")
+        defaults = leaves(tree.pop("defaults", None) or [], "value")
+        if not isinstance(defaults, list) or not all(map(_is_default, defaults)):
+            raise InputError("defaults must list files and choices, such as [other, {scenario: rayleigh}]")
+        content: dict[str, Any] = {}
+        prefix = f"{package}." if package else ""
+        for key, value in _flatten(tree, prefix):
+            group = key.removesuffix(".name")
+            if not package and (key in CHOICES or group in GROUPS):
+                # A choice that the defaults list makes may be the user's own variant of this one.
+                if not any(isinstance(d, dict) and group in map(group_of, d) for d in defaults):
+                    defaults.append({f"override /{group}": value})
+            else:
+                _insert(content, key.removeprefix(prefix).split("."), value, key)
+        return content | ({"defaults": defaults} if defaults else {})
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def group_of(entry: Any) -> str:
+    """The group that a key of a defaults list, such as `override /scenario`, is about."""
+    return str(entry).removeprefix("override ").strip(" /")
+
+
+def _is_default(entry: Any) -> bool:
+    if not isinstance(entry, dict) or len(entry) != 1:
+        return isinstance(entry, str)
+    (choice,) = entry.values()
+    return all(isinstance(name, str | None) for name in (choice if isinstance(choice, list) else [choice]))
+
+
+def _flatten(tree: dict, prefix: str) -> Iterator[tuple[str, Any]]:
+    for name, value in tree.items():
+        key = f"{prefix}{leaves(name, 'text')}"
+        if key in KEYS:
+            yield key, read_value(KEYS[key], leaves(value, "text"))
+        elif key == "hydra.sweeper.params" and isinstance(value, dict):
+            texts = (f"{k}={_as_typed(v)}" for k, v in leaves(value, "text").items())
+            yield key, dict(read_override(text, sweep=True).split("=", 1) for text in texts)
+        elif isinstance(value, dict) and (key in CHOICES | SECTIONS or key in ("hydra", "hydra.sweeper")):
+            yield from _flatten(value, f"{key}.")
+        elif key in CHOICES and isinstance(value, str):
+            yield key, value
+        elif key not in CHOICES | SECTIONS:
+            yield key, leaves(value, "value")
+        # A section whose keys are all commented out is empty.
+        elif value is not None:
+            raise not_a_section(key)
+
+
+def _as_typed(value: Any) -> str:
+    if isinstance(value, list):
+        return f"[{','.join(map(_as_typed, value))}]"
+    return "null" if value is None else str(value)
+
+
+def _insert(content: Any, path: list[str], value: Any, key: str) -> None:
+    for name in path[:-1]:
+        content = content.setdefault(name, {}) if isinstance(content, dict) else None
+    if not isinstance(content, dict) or path[-1] in content:
+        raise InputError(f"{key} is set twice")
+    content[path[-1]] = value
