@@ -18,9 +18,10 @@ run_a_study() {
     "$bin/hierra-sim" run cluster=slurm --job-script | grep '^#SBATCH --time'
     test "$(find results -name '*.pdf' | wc -l)" -ge 4
     "$bin/python" -c '
-import sys
+import pathlib, sys
 import hierra_sim as hs
 assert hs.__file__.startswith(sys.prefix), hs.__file__
+assert pathlib.Path(hs.__file__).with_name("py.typed").is_file()
 assert (hs.run(realizations=2, power_dbm=0, seed=1).throughput > 0).all()
 '
     echo "Installed from $1: works."

@@ -1,13 +1,15 @@
 """Monte Carlo studies of globally optimal power control in interference networks."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
-# Imported on first use, so that `--help` and config errors wait for neither numba nor Dask.
-_HOME = {
+# Each public name, and its module. It is imported on first use, so that `--help` and config errors wait for
+# neither numba nor Dask.
+_MODULES = {
     "Network": "network",
+    "InputError": "errors",
     "Solution": "solvers",
     "hierarchy": "solvers",
     "htee": "solvers",
@@ -18,18 +20,41 @@ _HOME = {
     "weighted_sum": "solvers",
     "load_channels": "channels",
     "run": "study",
+    "draw_networks": "study",
+    "reads": "strategies",
+    "batched": "strategies",
     "open_results": "store",
     "summarize": "analysis",
 }
-__all__ = list(_HOME)
 
+if TYPE_CHECKING:
+    # The same names for editors, type checkers and the API reference. A test keeps the two lists equal.
+    from .analysis import summarize as summarize
+    from .channels import load_channels as load_channels
+    from .errors import InputError as InputError
+    from .network import Network as Network
+    from .solvers import Solution as Solution
+    from .solvers import hierarchy as hierarchy
+    from .solvers import htee as htee
+    from .solvers import max_gee as max_gee
+    from .solvers import max_throughput as max_throughput
+    from .solvers import min_power as min_power
+    from .solvers import utility_profile as utility_profile
+    from .solvers import weighted_sum as weighted_sum
+    from .store import open_results as open_results
+    from .strategies import batched as batched
+    from .strategies import reads as reads
+    from .study import draw_networks as draw_networks
+    from .study import run as run
+else:
+    # Hidden from type checkers, to which any misspelt name would then be valid.
+    __all__ = list(_MODULES)
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOME:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = getattr(import_module(f"{__name__}.{_HOME[name]}"), name)
-    return globals()[name]
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+        return globals()[name]
 
-
-def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

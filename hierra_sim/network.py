@@ -22,12 +22,58 @@ _POSITIVE = ("noise", "bandwidth", "p_static")
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Network:
-    """K links that treat interference as noise, in SI units. Read-only.
+    r"""K links that treat interference as noise, or a batch of such networks. Read-only, and in SI units.
 
-    rate_i = bandwidth log2(1 + gain_ii p_i / (noise_i + self_interference_i p_i + sum_{j != i} gain_ij p_j))
+    At the powers $p$, user $i$ has the rate
 
-    `gain[..., i, j]` is the power gain from transmitter j to receiver i; leading axes are a batch.
-    `bandwidth` and `p_static` broadcast against the batch, all others against `(..., K)`.
+    $$r_i = B \log_2\left(1 + \frac{g_{ii} p_i}{n_i + s_i p_i + \sum_{j \ne i} g_{ij} p_j}\right).$$
+
+    Leading axes are a batch. `bandwidth` and `p_static` broadcast against it, and the other arguments against
+    ``(..., K)``. ``net[index]`` takes networks out of a batch.
+
+    Parameters
+    ----------
+    gain : array_like, shape (..., K, K)
+        ``gain[..., i, j]`` is $g_{ij}$, the linear power gain from transmitter j to receiver i.
+        K is 1 to 256.
+    p_max : array_like
+        Each user's power budget, in W.
+    noise : array_like, default 1
+        $n_i$, each receiver's noise power in W. With 1, the gains are over noise, in 1/W.
+    bandwidth : array_like, default 1
+        $B$, in Hz. With 1, rates are in bit/s/Hz.
+    min_rate : array_like, default 0
+        The rate that each user must get, in bit/s.
+    weights : array_like, default 1
+        Of the rates in the throughput.
+    mu : array_like, default 4
+        The W that a user draws for each W that it sends.
+    p_static : array_like, default 0.4
+        The power that the whole network draws anyway, in W.
+    self_interference : array_like, default 0
+        $s_i$, the gain of a user's own power in its denominator, in the unit of `gain`.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The batch's shape, which is ``()`` for one network. Each argument is an attribute too, as a read-only
+        array of its full shape.
+    users : int
+        K.
+
+    Raises
+    ------
+    InputError
+        If a value is negative, complex or not finite, or if the shapes do not broadcast.
+
+    Examples
+    --------
+    >>> import hierra_sim as hs
+    >>> hs.Network([[30, 1], [2, 70]], p_max=0.1)
+    Network(users=2, shape=())
+    >>> budgets = hs.Network([[30, 1], [2, 70]], p_max=[[0.1], [0.2], [0.4]])
+    >>> budgets.shape, budgets[2].p_max
+    ((3,), array([0.4, 0.4]))
     """
 
     gain: Floats
@@ -39,7 +85,6 @@ class Network:
     mu: Floats
     p_static: Floats
     self_interference: Floats
-    # The batch's shape, and K.
     shape: tuple[int, ...] = field(init=False)
     users: int = field(init=False)
 
@@ -64,8 +109,8 @@ class Network:
         shape, users = _batch_shape(gain, arrays), gain.shape[-1]
         _check_snr(gain, arrays)
         for name, array in arrays.items():
-            vars(self)[name] = _spread(array, (*shape, users) if name in PER_USER else shape)
-        vars(self).update(gain=_spread(gain, (*shape, users, users)), shape=shape, users=users)
+            vars(self)[name] = _broadcast(array, (*shape, users) if name in PER_USER else shape)
+        vars(self).update(gain=_broadcast(gain, (*shape, users, users)), shape=shape, users=users)
 
     def __repr__(self) -> str:
         return f"Network(users={self.users}, shape={self.shape})"
@@ -85,7 +130,24 @@ class Network:
         return part
 
     def rate(self, power: ArrayLike) -> Floats:
-        """Each user's rate in bit/s at `power`, which broadcasts against `(..., K)`."""
+        """Each user's rate.
+
+        Parameters
+        ----------
+        power : array_like
+            Each user's power in W. It broadcasts against ``(..., K)``.
+
+        Returns
+        -------
+        numpy.ndarray, shape (..., K)
+            In bit/s.
+
+        Examples
+        --------
+        >>> import hierra_sim as hs
+        >>> hs.Network([[6, 1], [1, 14]], p_max=1).rate([1, 1])
+        array([2., 3.])
+        """
         power = np.asarray(power, dtype=float)
         power = np.broadcast_to(power, np.broadcast_shapes(power.shape, self.p_max.shape))
         disturbance = self.noise + self.self_interference * power
@@ -97,22 +159,76 @@ class Network:
         return self.bandwidth[..., None] / np.log(2) * np.log1p(signal / disturbance)
 
     def throughput(self, power: ArrayLike) -> Floats:
-        """The weighted sum of the rates, in bit/s."""
+        """The weighted sum of the rates.
+
+        Parameters
+        ----------
+        power : array_like
+            Each user's power in W. It broadcasts against ``(..., K)``.
+
+        Returns
+        -------
+        numpy.ndarray, shape (...)
+            In bit/s.
+
+        Examples
+        --------
+        >>> import hierra_sim as hs
+        >>> net = hs.Network([[6, 1], [1, 14]], p_max=1, weights=[2, 1])
+        >>> net.throughput([[1, 1], [0.5, 0]])
+        array([7., 4.])
+        """
         return (self.weights * self.rate(power)).sum(axis=-1)
 
     def gee(self, power: ArrayLike) -> Floats:
-        """Throughput over consumed power, in bit/J."""
+        """The global energy efficiency: throughput over ``sum(mu * power) + p_static``.
+
+        Parameters
+        ----------
+        power : array_like
+            Each user's power in W. It broadcasts against ``(..., K)``.
+
+        Returns
+        -------
+        numpy.ndarray, shape (...)
+            In bit/J.
+
+        Examples
+        --------
+        >>> import hierra_sim as hs
+        >>> net = hs.Network([[6, 1], [1, 14]], p_max=1, mu=4, p_static=2)
+        >>> print(net.gee([1, 1]).round(6))
+        0.5
+        """
         return self.throughput(power) / ((self.mu * np.asarray(power)).sum(axis=-1) + self.p_static)
 
     def is_feasible(self, power: ArrayLike) -> Any:
-        """Whether `power` keeps the budgets and minimum rates, up to a relative 1e-9."""
+        """Whether the powers keep the budgets and the minimum rates, up to a relative 1e-9.
+
+        Parameters
+        ----------
+        power : array_like
+            Each user's power in W. It broadcasts against ``(..., K)``.
+
+        Returns
+        -------
+        numpy.ndarray of bool, shape (...)
+            One answer for each network and allocation.
+
+        Examples
+        --------
+        >>> import hierra_sim as hs
+        >>> net = hs.Network([[6, 1], [1, 14]], p_max=1, min_rate=2)
+        >>> net.is_feasible([[1, 1], [0.5, 1], [2, 1]])
+        array([ True, False, False])
+        """
         power = np.asarray(power, dtype=float)
         within_budget = (power >= 0) & (power <= self.p_max * (1 + FEASIBILITY_SLACK))
         rate = self.rate(np.where(within_budget, power, 0.0))
         return np.all(within_budget & (rate >= self.min_rate * (1 - FEASIBILITY_SLACK)), axis=-1)
 
 
-def _spread(array: Floats, shape: tuple[int, ...]) -> Floats:
+def _broadcast(array: Floats, shape: tuple[int, ...]) -> Floats:
     """`np.broadcast_to`, which alone would take longer than a small solve."""
     if array.shape == shape:
         return array

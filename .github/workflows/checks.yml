@@ -23,6 +23,8 @@ jobs:
       - run: pip install -e ".[dev]"
       - run: ruff check . && ruff format --check .
       - run: mypy
+      - run: lint-imports
+      - run: mkdocs build --strict
       - run: .ci/check-shipping.sh
 
   test:

@@ -1,0 +1,66 @@
+site_name: hierra_sim
+site_description: Monte Carlo studies of globally optimal power control
+theme:
+  name: readthedocs
+  navigation_depth: 2
+# So that site/index.html can be read from a folder, with no server.
+use_directory_urls: false
+exclude_docs: |
+  *.py
+  __pycache__/
+
+# A page of docs/ is one line here, and takes its title from its heading.
+nav:
+  - index.md
+  - Use:
+      - running.md
+      - solvers.md
+      - methods.md
+      - channels.md
+      - report.md
+      - store.md
+      - clusters.md
+      - containers.md
+      - api.md
+  - How to:
+      - howto-benchmark.md
+      - howto-matlab.md
+      - howto-labels.md
+  - Evidence:
+      - paper.md
+      - bounds.md
+      - performance.md
+      - scale.md
+  - Development:
+      - traps.md
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - toc: {permalink: true}
+  - pymdownx.superfences
+  - pymdownx.arithmatex: {generic: true}
+# Typesets the \(...\) and \[...\] that arithmatex makes of $...$ and $$...$$.
+extra_javascript:
+  - https://cdn.jsdelivr.net/npm/mathjax@3.2.2/es5/tex-mml-chtml.js
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            filters: ["!^_"]
+            heading_level: 3
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
