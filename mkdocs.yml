@@ -56,6 +56,7 @@ plugins:
           options:
             docstring_style: numpy
             docstring_section_style: list
+            extensions: [docs/runtime_docstrings.py]
             filters: ["!^_"]
             heading_level: 3
             members_order: source

@@ -1,7 +1,7 @@
 # The paper's study. docs/running.md describes every key.
 defaults:
   - base_config
-  # Before the groups, since scenario=file changes the default of `realizations`.
+  # Before the groups, since a scenario may bring its own count, budget and bandwidth.
   - _self_
   - scenario: multicell
   - solver: fast

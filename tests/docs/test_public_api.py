@@ -8,6 +8,7 @@ import re
 import subprocess
 import sys
 from pathlib import Path
+from typing import Unpack, get_args, get_origin
 
 import pytest
 from numpydoc.docscrape import NumpyDocString
@@ -32,6 +33,14 @@ def public(name):
     return getattr(getattr(hs, first), member) if member else getattr(hs, first)
 
 
+def arguments(function):
+    for name, parameter in inspect.signature(function).parameters.items():
+        if get_origin(parameter.annotation) is Unpack:
+            yield from get_args(parameter.annotation)[0].__annotations__
+        elif name != "self" and not name.startswith("_"):
+            yield name
+
+
 @pytest.mark.parametrize("name", NAMES)
 def test_the_docstring_describes_every_argument_and_the_result(name):
     thing = public(name)
@@ -41,7 +50,7 @@ def test_the_docstring_describes_every_argument_and_the_result(name):
         return
     entries = [*sections["Parameters"], *sections["Other Parameters"], *sections["Attributes"]]
     described = {word for entry in entries if entry.desc for word in re.findall(r"\w+", entry.name)}
-    assert {p for p in inspect.signature(thing).parameters if p != "self" and p[0] != "_"} <= described
+    assert set(arguments(thing)) <= described
     assert inspect.isclass(thing) or sections["Returns"]
 
 

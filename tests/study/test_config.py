@@ -105,9 +105,18 @@ def test_tiles_that_do_not_suit_the_study_get_advice(folder):
     assert "100 workers share 4 tile(s)" in misfit(planned().header.layout, workers=100)
 
 
-def test_drawn_networks_are_those_that_a_study_solves(folder, client):
+def test_a_scenario_brings_its_defaults_and_the_users_keys_override_them(folder):
+    config = planned("scenario=d2d").config
+    assert (config.power_dbm, config.network.bandwidth, config.network.mu) == (40, 5e6, 4)
+    (folder / "mine.yaml").write_text("power_dbm: 3\nscenario: cell_free")
+    config = to_study_config(Composer(name="mine").compose([]))
+    assert (config.power_dbm, config.network.bandwidth) == (3, 20e6)
+
+
+@pytest.mark.parametrize("scenario", ["rayleigh", "cell_free"])
+def test_drawn_networks_are_those_that_a_study_solves(folder, client, scenario):
     keys = {
-        "scenario": {"name": "rayleigh", "users": 3},
+        "scenario": {"name": scenario, "users": 3},
         "seed": 5,
         "realizations": 7,
         "power_dbm": "0:10:20",

@@ -80,8 +80,8 @@ def shown(value: Any) -> str:
 
 
 def _keys_of(schema: Any, prefix: str) -> dict[str, Key]:
-    keys = {}
-    for name, hint in get_type_hints(schema).items():
+    keys, hints = {}, get_type_hints(schema)
+    for name, hint in ((field.name, hints[field.name]) for field in fields(schema)):
         if prefix or name not in GROUPS | SECTIONS:
             types = get_args(hint) if isinstance(hint, UnionType) else (hint,)
             kind = _BY_NAME.get(name) or _BY_TYPE[get_origin(types[0]) or types[0]]

@@ -6,7 +6,7 @@ import os
 import platform
 import sys
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib import invalidate_caches
 from importlib.metadata import version
 from itertools import groupby
@@ -55,7 +55,8 @@ class Instances:
 
     def networks(self, start: int, stop: int, dbm: Sequence[float]) -> Network:
         """Realizations start to stop - 1, as a batch of shape (realization, P)."""
-        return network_at(self.network, self.channels.gains(start, stop)[:, None], dbm)
+        gain, own = self.channels.read(start, stop)
+        return network_at(self.network, gain[:, None], dbm, None if own is None else own[:, None])
 
 
 def plan_instances(config: StudyConfig) -> Instances:
@@ -104,8 +105,9 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
     store = f"results/{config.scenario.name}-{digest}.zarr" if config.store is None else config.store
     # Without the store's own address: it may be moved, and a URL may hold a password.
     resolved = {key: value for key, value in asdict(config).items() if key != "store"}
+    layout = choose_layout(realizations, len(dbm), channels.users, parsed, options.method, config.task)
     header = Header(
-        choose_layout(realizations, len(dbm), channels.users, parsed, options.method, config.task),
+        replace(layout, self_interference=channels.has_self_interference),
         [strategy.label for strategy in parsed],
         json.loads(text),
         resolved | {"realizations": realizations},

@@ -66,7 +66,7 @@ def register() -> None:
     schemas.store("base_config", StudyConfig)
     for group, kinds in GROUPS.items():
         for name, kind in kinds.items():
-            schemas.store(f"base_{name}", kind, group=group)
-    every_realization = {"scenario": SCENARIOS["file"], "realizations": None}
-    schemas.store("base_file", every_realization, group="scenario", package="_global_")
+            # At the top level, so that a choice can bring other defaults for the study's own keys.
+            node = {group: kind, **getattr(kind, "study_defaults", {})}
+            schemas.store(f"base_{name}", node, group=group, package="_global_")
     OmegaConf.register_new_resolver("hierra_sim.pid", os.getpid, replace=True, use_cache=True)
