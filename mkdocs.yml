@@ -55,6 +55,8 @@ plugins:
           paths: [.]
           options:
             docstring_style: numpy
+            # The solvers list what their **settings takes.
+            docstring_options: {warn_unknown_params: false}
             docstring_section_style: list
             extensions: [docs/runtime_docstrings.py]
             filters: ["!^_"]
