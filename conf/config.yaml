@@ -26,6 +26,7 @@ network:                    # the first four take a number, or a list with one f
 task:
   memory: 256MB         # cap on the search's memory
   seconds: null         # cap on one solve
+  nodes: null           # likewise, and reproducible
   realizations: null    # the tile; default: chosen from the study's size
   powers: null
 

@@ -12,7 +12,7 @@ keys, with their defaults (`--cfg job` shows all of them):
   scenario=multicell           or rayleigh, d2d, cell_free, file; scenario.users, .path, ...
   network.min_rate=0           also weights, mu, self_interference, p_static, bandwidth
   solver=fast                  or paper; solver.rtol, solver.atol
-  task.memory=256MB            also task.seconds, and the tile: task.realizations, .powers
+  task.memory=256MB            also task.seconds, .nodes; the tile: .realizations, .powers
   cluster=local                or slurm, allocation, remote; cluster.workers, ...
   store=null                   a path or URL; by default results/<scenario>-<hash>.zarr
 

@@ -44,7 +44,13 @@ def test_grids(given, grid):
 
 def test_the_hash_covers_what_defines_the_results_and_nothing_else(folder):
     same = ["realizations=7", "precision=0.1", "task.memory=1GB", "task.seconds=5", "task.realizations=3"]
-    same += ["cluster=slurm", "omega=[0.95]", "network.mu=[4,4,4,4]", "scenario.cell_size=500"]
+    same += [
+        "task.nodes=2e6",
+        "cluster=slurm",
+        "omega=[0.95]",
+        "network.mu=[4,4,4,4]",
+        "scenario.cell_size=500",
+    ]
     same += ["power_dbm=-20.0:1.0:30.5", "strategies=[tp,htee95,gee]"]
     assert {planned(key).files.url for key in same} == {planned().files.url}
 
@@ -137,3 +143,7 @@ def test_drawing_takes_all_of_a_file_and_refuses_what_memory_cannot_hold(folder)
     np.testing.assert_array_equal(nets.gain, 2 * gain[:, None])
     with pytest.raises(hs.InputError, match="draw them in parts"):
         hs.draw_networks(scenario={"name": "rayleigh", "users": 256}, realizations=1e8)
+
+
+def test_task_nodes_caps_each_solve(folder):
+    assert planned("task.nodes=2e6").options.max_nodes == 2_000_000 and planned().options.max_nodes is None

@@ -125,9 +125,11 @@ def _solver_options(config: StudyConfig, memory: int) -> SolverOptions:
     if seconds is not None:
         checked_array("task.seconds", seconds, positive=True)
     try:
-        return SolverOptions(**asdict(config.solver), max_memory=memory, max_seconds=seconds)
+        return SolverOptions(
+            **asdict(config.solver), max_memory=memory, max_seconds=seconds, max_nodes=config.task.nodes
+        )
     except InputError as error:
-        message = str(error).replace("max_memory", "task.memory")
+        message = str(error).replace("max_memory", "task.memory").replace("max_nodes", "task.nodes")
         raise InputError(
             f"solver.{message}" if message.startswith(("method", "rtol", "atol")) else message
         ) from None

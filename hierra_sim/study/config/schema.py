@@ -35,6 +35,7 @@ class SolverConfig:
 class TaskConfig:
     memory: str = MISSING
     seconds: float | None = None
+    nodes: int | None = None
     realizations: int | None = None
     powers: int | None = None
 
