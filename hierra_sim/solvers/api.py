@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeVar, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
@@ -21,6 +22,7 @@ from .problems import (
     solve_stages,
     weighted_sum_goal,
 )
+from .scheduling import solve_schedule
 from .solution import Solution, solution_from
 
 _Solver = TypeVar("_Solver", bound=Callable[..., Solution])
@@ -49,7 +51,7 @@ def _documented(solver: _Solver) -> _Solver:
 
 @_documented
 def max_throughput(
-    net: Network, *, total_power: ArrayLike | None = None, **settings: Unpack[Settings]
+    net: Network, *, total_power: ArrayLike | None = None, on_off: bool = False, **settings: Unpack[Settings]
 ) -> Solution:
     """The highest throughput: the weighted sum of the rates.
 
@@ -59,6 +61,9 @@ def max_throughput(
         One network of K users, or a batch. Its `p_max` and `min_rate` always hold.
     total_power : float or array_like, optional
         The most that all users together may send, in W. Broadcasts against the batch.
+    on_off : bool, default False
+        Link scheduling: every power is 0 or `p_max`, and `bound` holds for such allocations only.
+        This reaches much larger networks than power control does.
     {settings}
 
     Returns
@@ -75,11 +80,15 @@ def max_throughput(
     ('optimal', 12.1)
     >>> hs.max_throughput(net, total_power=[0.01, 0.1]).value.round(1)
     array([ 5.1, 10.3])
+    >>> hs.max_throughput(net, on_off=True).power
+    array([0.2, 0.2, 0.2])
     """
-    options, goal = _options(net, settings, total_power is None), SEEKING["throughput"]
+    if not isinstance(on_off, bool | np.bool_):
+        raise InputError(f"on_off must be True or False, got {on_off!r:.60}")
+    options, goal = _options(net, settings, total_power is None or bool(on_off)), SEEKING["throughput"]
     if total_power is not None:
         goal = goal._replace(budget=per_network("total_power", total_power, net.shape))
-    return solution_from(solve(net, goal, options))
+    return solution_from(solve_schedule(net, options, goal.budget) if on_off else solve(net, goal, options))
 
 
 @_documented

@@ -24,7 +24,7 @@ BASELINES = {
     "wmmse": "baselines.wmmse",
     "binary": "baselines.binary",
 }
-_KERNELS = {"fast": "fast.search", "paper": "paper.search", **BASELINES}
+_KERNELS = {"fast": "fast.search", "paper": "paper.search", "schedule": "schedule.search", **BASELINES}
 _CHUNKS_PER_THREAD = 32
 # Bytes. A network's rows are kept for its next solve, unless that would double a large batch.
 _MOST_REMEMBERED = 2**26

@@ -1,0 +1,1 @@
+"""Link scheduling by Russian-doll search. docs/scheduling.md derives its bounds."""

@@ -1,0 +1,97 @@
+"""In a best schedule no single switch pays. Fix the links whose switch pays however the node is completed."""
+
+from ..goal import ROUNDING
+from ..machine.jit import kernel
+from ..machine.lanes import WIDTH, lanes, total
+from ..machine.logs import log1p_ratio
+from ..machine.structs import PerUser, Struct, after, load_lanes, store_lanes
+from .links import Links, filled, load_of, loss
+from .node import CLOSED, NARROWED, UNCHANGED, ScheduleNode, first_block, fix
+
+
+class Dominance(Struct):
+    links: Links
+    node: ScheduleNode
+    # The range of each link's interference. The top is raised, so that a term can be taken out of it.
+    quietest: PerUser
+    loudest: PerUser
+    # What each earns at least, if on.
+    least: PerUser
+    # The weights of the links that are on, and of those that may be.
+    w_on: PerUser
+    w_may: PerUser
+    # 1 where switching a link on might break a constraint.
+    blocked: PerUser
+
+
+@kernel
+def fix_dominated(d: Dominance) -> int:
+    node, found = d.node, UNCHANGED
+    _prepare(d)
+    for j in range(node.first, d.links.model.users):
+        on, free = node.on[j], node.free[j]
+        if on + free and _never_pays(d, j):
+            if on:
+                return CLOSED
+            fix(node, j, 0.0)
+            found = NARROWED
+        elif not on and not d.blocked[j] and _always_pays(d, j):
+            if not free:
+                return CLOSED
+            fix(node, j, 1.0)
+            found = NARROWED
+    return found
+
+
+@kernel
+def _prepare(d: Dominance) -> None:
+    links, node = d.links, d.node
+    for i in range(first_block(node.first), links.model.users, WIDTH):
+        w, on = load_lanes(links.w, i), load_lanes(node.on, i)
+        low = load_lanes(node.from_before, i) + load_lanes(node.from_after, i)
+        high = (low + load_lanes(node.from_free, i)) * (1 + ROUNDING)
+        store_lanes(d.quietest, i, low)
+        store_lanes(d.loudest, i, high)
+        store_lanes(d.least, i, w * log1p_ratio(load_lanes(links.a, i), high))
+        store_lanes(d.w_on, i, w * on)
+        store_lanes(d.w_may, i, w * (on + load_lanes(node.free, i)))
+        store_lanes(d.blocked, i, lanes(0.0))
+    for c in range(links.constraints):
+        load, used = load_of(links, c), filled(links, c, node.on) + filled(links, c, node.free)
+        for j in range(node.first, links.model.users):
+            if load[j] > 0 and used + (1.0 - node.free[j]) * load[j] > links.room[c] * (1 - ROUNDING):
+                d.blocked[j] = 1.0
+
+
+@kernel
+def _never_pays(d: Dominance, j: int) -> bool:
+    """Whether the least that j costs the links that are on exceeds the most that it earns."""
+    links, start = d.links, first_block(d.node.first)
+    caused, earned = after(links.caused, j * links.model.stride), d.node.most[j] * (1 + ROUNDING)
+    # First without the logarithm, which settles most links.
+    cost = lanes(0.0)
+    for i in range(start, links.model.users, WIDTH):
+        a, b, high = load_lanes(links.a, i), load_lanes(caused, i), load_lanes(d.loudest, i)
+        cost += load_lanes(d.w_on, i) * a * b / ((high - b) * (high + a))
+    if total(cost) <= earned:
+        return False
+    cost = lanes(0.0)
+    for i in range(start, links.model.users, WIDTH):
+        b = load_lanes(caused, i)
+        cost += load_lanes(d.w_on, i) * loss(load_lanes(links.a, i), load_lanes(d.loudest, i) - b, b)
+    return total(cost) > earned
+
+
+@kernel
+def _always_pays(d: Dominance, j: int) -> bool:
+    """Whether j, which is not on, earns more than it could cost. Its neighbours come first, to end early."""
+    links, start = d.links, first_block(d.node.first)
+    caused, left = after(links.caused, j * links.model.stride), d.least[j] * (1 - ROUNDING)
+    i = first_block(j)
+    for _ in range(start, links.model.users, WIDTH):
+        low = load_lanes(d.quietest, i)
+        left -= total(load_lanes(d.w_may, i) * loss(load_lanes(links.a, i), low, load_lanes(caused, i)))
+        if left <= 0:
+            return False
+        i = i + WIDTH if i + WIDTH < links.model.users else start
+    return True

@@ -1,0 +1,161 @@
+"""The Lagrangian bound of a node, in which the known optima of shorter suffixes are constraints.
+
+Each link after the frontier has a share θ of its rate paid for by those optima. The shares rise along
+the order, and dynamic programming picks them from eight values, one in each lane.
+"""
+
+import math
+
+from ..goal import ROUNDING, TINY
+from ..machine.jit import kernel
+from ..machine.lanes import WIDTH, Lanes, fmax, fmin, lanes, put, sqrt, total, where
+from ..machine.logs import log1p_ratio
+from ..machine.structs import PerUser, PerUserLanes, Struct, load_lanes, store_lanes
+from .links import Links, PerSuffix, PerUserInts, filled, load_of, loss
+from .node import CLOSED, NARROWED, UNCHANGED, ScheduleNode, first_block, fix
+from .scans import least_from, least_up_to
+
+SHARES = (0.0, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1.0)
+
+
+class SuffixBound(Struct):
+    links: Links
+    node: ScheduleNode
+    # No schedule of the links from each position on earns more. The last entry is 0.
+    optimum: PerSuffix
+    shares: Lanes
+    # The least that a link before the frontier loses for each unit of interference.
+    slope: PerUser
+    # The links after the frontier that are not off, and for each: what it adds if it is on,
+    # its part of the optima, and the least sum over those before it.
+    count: int
+    link: PerUserInts
+    if_on: PerUserLanes
+    paid: PerUserLanes
+    before: PerUserLanes
+
+
+@kernel
+def load_shares(s: SuffixBound) -> None:
+    for lane in range(WIDTH):
+        s.shares = put(s.shares, lane, SHARES[lane])
+
+
+@kernel
+def fix_by_bound(s: SuffixBound, level: float) -> int:
+    """Close the node if it cannot beat `level`, or else fix the links that it needs on or off for that."""
+    links, node = s.links, s.node
+    settled = size = 0.0
+    for i in range(node.first, links.model.users):
+        settled += node.on[i] * node.most[i] if i < node.frontier else 0.0
+        size += (node.on[i] + node.free[i]) * node.most[i]
+    needed = level - settled - ROUNDING * (size + s.optimum[node.frontier])
+    if s.optimum[node.frontier] <= needed:
+        return CLOSED
+    _find_slopes(s)
+    _find_terms(s)
+    found = _choose_shares(s, needed)
+    if found == UNCHANGED and links.goal.has_budget:
+        priced = _price_power(s)
+        found = _choose_shares(s, needed - priced) if priced > 0 else found
+    return found
+
+
+@kernel
+def _find_slopes(s: SuffixBound) -> None:
+    """A rate is convex in the interference, and so lies below its chord."""
+    links, node = s.links, s.node
+    for i in range(first_block(node.first), node.frontier, WIDTH):
+        low = load_lanes(node.from_before, i) + load_lanes(node.from_after, i)
+        rise = fmax(TINY, load_lanes(node.from_free, i))
+        lost = load_lanes(node.on, i) * load_lanes(links.w, i) * loss(load_lanes(links.a, i), low, rise)
+        store_lanes(s.slope, i, lost / rise)
+    for i in range(node.frontier, first_block(node.frontier + WIDTH - 1)):
+        s.slope[i] = 0.0
+
+
+@kernel
+def _find_terms(s: SuffixBound) -> None:
+    links, node, count = s.links, s.node, 0
+    for j in range(node.frontier, links.model.users):
+        if node.on[j] + node.free[j]:
+            charge = lanes(0.0)
+            for i in range(first_block(node.first), node.frontier, WIDTH):
+                charge += load_lanes(s.slope, i) * load_lanes(links.caused, j * links.model.stride + i)
+            low, high = node.from_after[j], node.from_after[j] + node.from_free[j]
+            unpaid = _most_unpaid(links.a[j], node.from_before[j], low, high, s.shares)
+            s.link[count], s.if_on[count] = j, links.w[j] * unpaid - node.free[j] * total(charge)
+            count += 1
+    s.count = count
+    for n in range(count):
+        following = s.link[n + 1] if n + 1 < count else links.model.users
+        s.paid[n] = s.shares * (s.optimum[s.link[n]] - s.optimum[following])
+
+
+@kernel
+def _most_unpaid(a: float, extra: float, low: float, high: float, share: Lanes) -> Lanes:
+    """The highest log(1 + a / (x + extra)) - share log(1 + a / x), for x from `low` to `high`."""
+    # It rises up to the positive root of a quadratic, and falls from there.
+    square, linear, constant = (
+        1.0 - share,
+        (1.0 - share) * a - 2.0 * extra * share,
+        extra * (extra + a) * share,
+    )
+    root = sqrt(linear * linear + 4.0 * square * constant)
+    peak = where(linear > 0.0, 2.0 * constant, root - linear) / where(
+        linear > 0.0, root + linear, 2.0 * square
+    )
+    x = fmin(high, fmax(low, peak))
+    return log1p_ratio(lanes(a), x + extra) - share * log1p_ratio(lanes(a), x)
+
+
+@kernel
+def _term(s: SuffixBound, n: int) -> Lanes:
+    return s.paid[n] + (s.if_on[n] if s.node.on[s.link[n]] else fmax(0.0, s.if_on[n]))
+
+
+@kernel
+def _choose_shares(s: SuffixBound, needed: float) -> int:
+    node, least = s.node, lanes(0.0)
+    for n in range(s.count):
+        s.before[n] = least
+        least = least_up_to(least + _term(s, n))
+    if least[WIDTH - 1] <= needed:
+        return CLOSED
+    found, behind = UNCHANGED, lanes(0.0)
+    for n in range(s.count - 1, -1, -1):
+        if_off = s.before[n] + s.paid[n] + behind
+        behind = least_from(behind + _term(s, n))
+        if node.free[s.link[n]]:
+            if least_from(if_off + s.if_on[n])[0] <= needed:
+                fix(node, s.link[n], 0.0)
+                found = NARROWED
+            elif least_from(if_off)[0] <= needed:
+                fix(node, s.link[n], 1.0)
+                found = NARROWED
+    return found
+
+
+@kernel
+def _price_power(s: SuffixBound) -> float:
+    """Charge free links for their power, at the price where a greedy choice fills the budget.
+
+    Returns what the power that is left is then worth.
+    """
+    links, node, budget = s.links, s.node, s.links.constraints - 1
+    power = load_of(links, budget)
+    left = links.room[budget] * (1 + ROUNDING) - filled(links, budget, node.on)
+    price, spent = math.inf, 0.0
+    while spent < left and price > 0:
+        best = taken = 0.0
+        for n in range(s.count):
+            j = s.link[n]
+            worth = s.if_on[n][0] / power[j] if node.free[j] else 0.0
+            if best <= worth < price and worth > 0:
+                best, taken = worth, power[j] + (taken if worth == best else 0.0)
+        price, spent = best, spent + taken
+    if not 0 < price < math.inf:
+        return 0.0
+    for n in range(s.count):
+        s.if_on[n] -= price * node.free[s.link[n]] * power[s.link[n]]
+    return price * left

@@ -1,0 +1,18 @@
+"""Link scheduling: the best set of links at full power."""
+
+import math
+from typing import Any
+
+from ..checks import Floats
+from ..errors import InputError
+from ..network import Network
+from .engine import solve
+from .goals import SEEKING
+from .options import SolverOptions
+
+
+def solve_schedule(net: Network, options: SolverOptions, total_power: Any = math.inf) -> Floats:
+    """Rows of results for the highest throughput with every power 0 or `p_max`."""
+    if options.method == "paper":
+        raise InputError("method='paper' does not cover link scheduling (on_off=True); use method='fast'")
+    return solve(net, SEEKING["throughput"]._replace(budget=total_power), options, algorithm="schedule")
