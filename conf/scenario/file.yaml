@@ -1,9 +1,13 @@
-# Your own channels: .npy, .npz, .h5, .mat, .csv or .txt.
+# Your own channels: .npy, .npz, .h5, .nc, .mat, .xlsx, .csv, .txt, or a store.
+# A key that is null follows from what the file says about itself.
 defaults:
   - base_file
 
 path: null
 variable: null # needed where the file holds several arrays
-axes: [realization, receiver, transmitter] # for .mat, in the order that MATLAB shows
+axes: null     # such as [realization, receiver, transmitter]; for .mat, in the order that MATLAB shows
 quantity: null # power, amplitude or db; by default real data is power and complex data amplitude
 noise: 1.0     # W; 1 means that the gains are already divided by the noise power
+header: null   # whether a first row of numbers only labels the columns
+index: null    # whether a first column of numbers only labels the rows
+self_interference: null # a variable of shape (realization, user), or none

@@ -1,6 +1,7 @@
 """Where gains come from: a random model, or a file."""
 
-from .file import FileScenario, load_channels
+from .api import load_channels
+from .file import FileScenario
 from .models.multicell import MulticellScenario
 from .models.rayleigh import RayleighScenario
 from .scenarios import SCENARIOS, open_channels

@@ -1,157 +1,157 @@
 """Channels from a file: checked once from end to end, then read tile by tile."""
 
 import hashlib
-import logging
 import os
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..checks import Floats
 from ..errors import InputError
-from ..network import MAX_SNR, MAX_USERS
-from .formats import Shape, open_array, stamp
+from ..network import MAX_USERS
+from .formats import Hints, Shape, list_arrays, stamp
 from .keys import checked_noise
-from .layout import AXES, checked_axes, fit_layout, spell
+from .layout import checked_axes, spell
+from .quantity import MEANINGS, Conversion, checked_quantity, choose_quantity
+from .reading import Reading, choose_reading
+from .self_interference import DEFAULT_NAME, find_self_interference
 from .source import Channels, ChannelSource, Scenario
+from .variables import choose_variable, find_variable
 
 _GAINS_PER_SCAN = 1 << 20
-_MEANINGS = {"power": "power gains", "amplitude": "amplitudes, |h|^2 being the gain", "db": "gains in dB"}
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass
 class FileScenario(Scenario):
-    """Gains from a file."""
+    """Gains from a file. A key that is None is taken from what the file says, or has its default."""
 
     name: str = "file"
     path: str | None = None
     variable: str | None = None
-    axes: list[str] = field(default_factory=lambda: list(AXES))
+    axes: list[str] | None = None
     quantity: str | None = None
     noise: float = 1.0  # W
+    header: bool | None = None
+    index: bool | None = None
+    self_interference: str | None = None
     study_defaults: ClassVar[dict[str, Any]] = {"realizations": None}
 
     def open(self, seed: int, bandwidth: float) -> "FileSource":
-        return open_file(self)
+        source = FileSource(self)
+        step = max(1, _GAINS_PER_SCAN // source.users**2)
+        for start in range(0, source.count, step):
+            source.read(start, min(start + step, source.count))
+        source.warn(stacklevel=2)
+        return source
 
 
 class FileSource(ChannelSource):
+    """Workers get it pickled, and so never choose a reading themselves."""
+
     count: int
 
     def __init__(self, scenario: FileScenario) -> None:
         if not isinstance(scenario.path, str | os.PathLike) or not str(scenario.path):
             raise InputError("scenario=file needs the name of a file: scenario.path=FILE")
         self.path = Path(os.path.expanduser(scenario.path)).absolute()
-        self.noise = checked_noise(scenario.noise)
-        axes = checked_axes(scenario.axes)
-        quantity = None if scenario.quantity is None else str(scenario.quantity).lower()
-        if quantity not in (None, *_MEANINGS):
-            raise InputError(f"scenario.quantity must be power, amplitude or db, got {scenario.quantity!r}")
-        if not os.path.isfile(self.path):
+        noise, quantity = checked_noise(scenario.noise), checked_quantity(scenario.quantity)
+        axes = None if scenario.axes is None else checked_axes(scenario.axes)
+        if not (os.path.isfile(self.path) or os.path.isdir(self.path)):
             problem = "is not a file" if os.path.exists(self.path) else "does not exist"
             raise InputError(f"scenario.path: {self.path} {problem}")
 
         with self._reading():
             self.stamp = stamp(self.path)
-            self.sha256 = _sha256(self.path, self.stamp)
-            self.array = open_array(self.path, scenario.variable)
-            self.layout = fit_layout(self.array, axes)
+            hints = Hints(scenario.variable, scenario.header, scenario.index, scenario.self_interference)
+            contents = list_arrays(self.path, hints)
+            if scenario.variable is None:
+                arrays, self.warnings = choose_variable(
+                    contents, [DEFAULT_NAME, scenario.self_interference or DEFAULT_NAME]
+                )
+            else:
+                arrays, self.warnings = find_variable(contents, "scenario.variable", scenario.variable), []
+            reading, doubts, rivals = choose_reading(arrays, axes)
+            self.warnings += doubts
+            self.array, self.layout = reading
             self.users, self.count = self.layout.users, self.layout.count
             if self.users > MAX_USERS:
                 raise InputError(f"it describes {self.users} users, and the limit is {MAX_USERS}")
-            self.quantity = quantity or ("amplitude" if self.array.is_complex else "power")
-            if self.array.is_complex and self.quantity != "amplitude":
-                raise InputError(f"complex values cannot be {quantity}. Set scenario.quantity=amplitude")
+            self.array.verify()
+            self.conversion = Conversion(choose_quantity(self.array, quantity), noise)
+            self.own = find_self_interference(contents, scenario.self_interference, reading, quantity, noise)
+            self.has_self_interference = self.own is not None
+            self.sha256 = self._digest(self.stamp)
         self.definition = {
             "name": "file",
             "sha256": self.sha256,
             "variable": self.array.variable,
             "axes": list(self.layout.axes),
-            "quantity": self.quantity,
-            "noise": self.noise,
+            "quantity": self.conversion.quantity,
+            "noise": noise,
         }
-        self.description = self._describe()
+        # Only where they apply, so that a plain file's store keeps its name.
+        if self.array.evidence.departures:
+            self.definition["reading"] = list(self.array.evidence.departures)
+        if self.own:
+            self.definition["self_interference"] = self.own.array.variable
+        self.description = self._describe(rivals)
 
     def read(self, start: int, stop: int) -> Channels:
-        return Channels(self.gains(start, stop))
-
-    def gains(self, start: int, stop: int) -> Floats:
         if not 0 <= start <= stop <= self.count:
             raise IndexError(f"no realizations {start} to {stop} among the {self.count} of {self.path}")
         if start == stop:
-            return np.empty((0, self.users, self.users))
+            return Channels(
+                np.empty((0, self.users, self.users)), np.empty((0, self.users)) if self.own else None
+            )
         with self._reading():
             try:
                 values = self.layout.read(self.array, start, stop)
+                own = self.own.read(start, stop) if self.own else None
             finally:
                 self._check_unchanged()
-            gains = self._over_noise(values)
-            bad = ~(np.isfinite(values) & (gains >= 0) & (gains <= MAX_SNR))
-            if bad.any():
-                n, i, j = (int(k) for k in np.argwhere(bad)[0])
-                raise self._bad_value(values[n, i, j], start + n, i, j)
-        return gains
+            gains, bad = self.conversion.gains(values)
+            if bad:
+                n, i, j = start + bad[0], bad[1], bad[2]
+                raise self.conversion.error(
+                    values[bad],
+                    f"{self.array.locate(self.layout.file_index(n, i, j))} "
+                    f"(realization {n}, receiver {i}, transmitter {j}, counting from 0)",
+                )
+        return Channels(gains, own)
 
-    def blocks(self) -> Iterator[Floats]:
-        """All gains, a bounded number at a time."""
-        step = max(1, _GAINS_PER_SCAN // self.users**2)
-        for start in range(0, self.count, step):
-            yield self.gains(start, min(start + step, self.count))
+    def warn(self, stacklevel: int) -> None:
+        for warning in self.warnings:
+            warnings.warn(f"{self.path}: {warning}", stacklevel=stacklevel + 1)
 
-    def _over_noise(self, values: np.ndarray) -> Floats:
-        with np.errstate(all="ignore"):
-            gains = values.real.astype(float, order="C")
-            if self.quantity == "amplitude":
-                gains = gains**2 + values.imag.astype(float, order="C") ** 2
-            elif self.quantity == "db":
-                gains = 10.0 ** (gains / 10)
-            return gains / self.noise
-
-    def _bad_value(self, value: complex, n: int, i: int, j: int) -> InputError:
-        where = (
-            f"{self.array.locate(self.layout.file_index(n, i, j))} "
-            f"(realization {n}, receiver {i}, transmitter {j}, counting from 0)"
-        )
-        if not np.isfinite(value):
-            return InputError(f"{'NaN or no value' if np.isnan(value) else 'inf'} at {where}")
-        if self.quantity == "power" and value.real < 0:
-            return InputError(
-                f"negative power gain {value:g} at {where}. Set scenario.quantity=db for decibels, "
-                "or scenario.quantity=amplitude for signed coefficients"
-            )
-        return InputError(
-            f"{value:g} at {where} gives a gain over noise above {MAX_SNR:g}. "
-            "Check scenario.quantity and scenario.noise"
-        )
+    def _digest(self, version: Shape) -> str:
+        arrays = [self.array, *([self.own.array] if self.own else [])]
+        return _sha256(self.path, tuple(str(array.variable) for array in arrays), version)
 
     def _check_unchanged(self) -> None:
         now = stamp(self.path)
-        if now != self.stamp and _sha256(self.path, now) != self.sha256:
+        if now != self.stamp and self._digest(now) != self.sha256:
             raise InputError("it has changed since the run began")
 
-    def _describe(self) -> str:
-        array = self.array
+    def _describe(self, rivals: list[Reading]) -> str:
+        array, noise = self.array, self.conversion.noise
         direct = np.median(np.diagonal(self.gains(0, min(self.count, 100)), axis1=1, axis2=2))
         lines = [
             f"{self.count} realization{'s' * (self.count > 1)} of {self.users} user{'s' * (self.users > 1)} "
             f"from {self.path} ({array.format})",
             (f"variable {array.variable}, " if array.variable else "")
             + f"shape {array.shape} read as {spell(self.layout.axes)}",
-            f"{'complex' if array.is_complex else 'real'} {_MEANINGS[self.quantity]}, "
-            + ("already over noise" if self.noise == 1 else f"noise {self.noise:g} W"),
+            f"{'complex' if array.is_complex else 'real'} {MEANINGS[self.conversion.quantity]}, "
+            + ("already over noise" if noise == 1 else f"noise {noise:g} W"),
         ]
-        if array.shape == (4, 4) and self.count == 1:
-            lines.append(
-                "for four flattened 2 x 2 matrices, set scenario.axes=[realization,receiver*transmitter]"
-            )
-        if direct < 1e-3 and self.noise == 1:
+        if self.own:
+            lines.append(f"self-interference from the variable {self.own.array.variable}")
+        lines += [f"for {rival}, set {rival.keys}" for rival in rivals[:1]]
+        if direct < 1e-3 and noise == 1:
             lines.append(f"a typical direct gain is only {direct:.1e}: does it need scenario.noise (in W)?")
         return "\n  ".join(lines)
 
@@ -168,35 +168,16 @@ class FileSource(ChannelSource):
             raise InputError(f"cannot read {self.path}: {error} ({type(error).__name__})") from error
 
 
-def open_file(scenario: FileScenario) -> FileSource:
-    source = FileSource(scenario)
-    for _ in source.blocks():
-        pass
-    return source
-
-
-def load_channels(
-    path: str | os.PathLike[str],
-    variable: str | None = None,
-    axes: Sequence[str] = AXES,
-    quantity: str | None = None,
-    noise: float = 1.0,
-) -> Floats:
-    """Gains over noise in 1/W, shaped (realization, receiver, transmitter), ready for `Network`.
-
-    Reads .npy, .npz, HDF5, .mat and text. The arguments are the keys of `scenario=file`: `variable`
-    picks one of several arrays, `axes` names the array's axes (for .mat, as MATLAB shows them),
-    `quantity` is "power", "amplitude" or "db" (by default power, or amplitude if complex), and `noise`
-    is in W. How the file was read is logged at level INFO.
-    """
-    source = FileSource(
-        FileScenario("file", os.fspath(path), variable, list(checked_axes(axes)), quantity, noise)
-    )
-    logger.info("%s", source.description)
-    return source.gains(0, source.count)
-
-
 @lru_cache(maxsize=16)
-def _sha256(path: Path, version: Shape) -> str:
+def _sha256(path: Path, variables: tuple[str, ...], version: Shape) -> str:
+    """Of a file, or of the files of these variables in a folder."""
+    if path.is_dir():
+        files = sorted(file for name in variables for file in (path / name).rglob("*") if file.is_file())
+        listing = "".join(f"{file.relative_to(path)} {_file_sha256(file)}\n" for file in files)
+        return hashlib.sha256(listing.encode()).hexdigest()
+    return _file_sha256(path)
+
+
+def _file_sha256(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()

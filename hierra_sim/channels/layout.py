@@ -9,17 +9,20 @@ import numpy as np
 
 from ..errors import InputError
 from .formats import FileArray, Shape
+from .names import AXES, LINK_ENDS
 
 Axes = tuple[str, ...]
-AXES = ("realization", "receiver", "transmitter")
 
-# "receiver*transmitter" is a matrix flattened as g11, g12, ...: the second name runs fastest.
-_FLAT = ("receiver*transmitter", "transmitter*receiver")
-_VALID = {
+# In "a*b", b runs fastest: "receiver*transmitter" is a matrix flattened as g11, g12, ...
+FLAT = ("receiver*transmitter", "transmitter*receiver")
+_VALID = (
     *permutations(AXES),
-    *permutations(AXES[1:]),
-    *(order for flat in _FLAT for order in permutations(("realization", flat))),
-}
+    *permutations(LINK_ENDS),
+    *(order for flat in FLAT for order in permutations(("realization", flat))),
+    # Matrices one below the other, and a single flattened one.
+    *((f"realization*{row}", column) for row, column in permutations(LINK_ENDS)),
+    *((flat,) for flat in FLAT),
+)
 
 
 @dataclass(frozen=True)
@@ -31,8 +34,9 @@ class Layout:
 
     def read(self, array: FileArray, start: int, stop: int) -> np.ndarray:
         """The file's own values, as (realization, receiver, transmitter)."""
+        steps = [self.users ** axis.count("*") * ("realization" in axis) for axis in self.axes]
         values = array.read(
-            tuple(slice(start, stop) if a == "realization" else slice(None) for a in self.axes)
+            tuple(slice(start * step, stop * step) if step else slice(None) for step in steps)
         )
         names = [name for axis in self.axes for name in axis.split("*")]
         if "realization" not in names:
@@ -42,8 +46,12 @@ class Layout:
 
     def file_index(self, realization: int, receiver: int, transmitter: int) -> Shape:
         at = dict(zip(AXES, (realization, receiver, transmitter), strict=True))
-        at[_FLAT[0]], at[_FLAT[1]] = receiver * self.users + transmitter, transmitter * self.users + receiver
-        return tuple(at[axis] for axis in self.axes)
+        parts = ([at[name] for name in axis.split("*")] for axis in self.axes)
+        return tuple(part[0] if len(part) == 1 else part[0] * self.users + part[1] for part in parts)
+
+    @property
+    def receiver_first(self) -> bool:
+        return spell(self.axes).index("receiver") < spell(self.axes).index("transmitter")
 
 
 def checked_axes(given: str | Sequence[str]) -> Axes:
@@ -62,49 +70,31 @@ def spell(axes: Axes) -> str:
     return f"[{','.join(axes)}]"
 
 
-def fit_layout(array: FileArray, axes: Axes) -> Layout:
+def meanings(axes: Axes) -> list[Axes]:
     """Three names also describe a 2-D array: one matrix, or flattened ones."""
-    shape = array.shape
-    if 0 in shape:
-        raise InputError(f"its array is empty, with shape {shape}")
-    readings = [axes]
-    if len(shape) == 2 and len(axes) == 3:
-        link = tuple(axis for axis in axes if axis != "realization")
-        flat = "*".join(link)
-        readings = [link, *{0: [(axes[0], flat)], 1: [], 2: [(flat, axes[2])]}[axes.index("realization")]]
-    fits = [layout for reading in readings if (layout := _fit(shape, reading))]
-    if not fits:
-        raise InputError(f"its shape {shape} does not fit scenario.axes={spell(axes)}. {_advice(shape)}")
-    # A 4 x 4 table is far more often four users than a study of four draws.
-    if len(fits) == 2 and shape[0] > 4:
-        one, many = fits
-        raise InputError(
-            f"its shape {shape} may be one matrix of {one.users} users (set scenario.axes={spell(one.axes)}) "
-            f"or {many.count} flattened ones of {many.users} users (set scenario.axes={spell(many.axes)})"
-        )
-    layout = fits[0]
-    if array.doubt_about_order and layout.axes != axes and layout.count > 1 and layout.users > 1:
-        by_row, by_column = (tuple(f if "*" in axis else axis for axis in layout.axes) for f in _FLAT)
-        raise InputError(
-            f"its shape {shape} holds flattened matrices, {array.doubt_about_order}. "
-            f"Set scenario.axes={spell(by_column)} for g11, g21, ..., as MATLAB's reshape leaves them, "
-            f"or scenario.axes={spell(by_row)} for g11, g12, ..."
-        )
-    return layout
+    if len(axes) < 3:
+        return [axes]
+    link = tuple(axis for axis in axes if axis != "realization")
+    flat = "*".join(link)
+    return [axes, link, *{0: [(axes[0], flat)], 1: [], 2: [(flat, axes[2])]}[axes.index("realization")]]
+
+
+def layouts(shape: Shape) -> list[Layout]:
+    """All that fit."""
+    return [layout for axes in _VALID if len(axes) == len(shape) and (layout := _fit(shape, axes))]
 
 
 def _fit(shape: Shape, axes: Axes) -> Layout | None:
-    if len(shape) != len(axes):
-        return None
     sizes = dict(zip(axes, shape, strict=True))
-    count = sizes.pop("realization", 1)
-    users = isqrt(int(np.prod(list(sizes.values()))))
-    square = all(size == (users**2 if "*" in axis else users) for axis, size in sizes.items())
-    return Layout(axes, count, users) if square else None
-
-
-def _advice(shape: Shape) -> str:
-    fitting = sorted(spell(axes) for axes in _VALID if _fit(shape, axes))
-    if fitting:
-        return "Set " + " or ".join(f"scenario.axes={axes}" for axes in fitting[:2])
-    return "It must hold K x K matrices along a third axis, one such matrix, or a flattened one in each row"
+    link = next(axis for axis in axes if "realization" not in axis)
+    users = isqrt(sizes[link]) if "*" in link else sizes[link]
+    count = 1
+    if not users:
+        return None
+    for axis, size in sizes.items():
+        one = users ** (axis.count("*") + ("realization" not in axis))
+        if not size or (size % one if "realization" in axis else size != one):
+            return None
+        count *= size // one
+    # With one matrix or one user, a stack is only another name for a simpler layout.
+    return None if axes[0].startswith("realization*") and 1 in (count, users) else Layout(axes, count, users)

@@ -10,6 +10,7 @@ from scipy.io import savemat
 import hierra_sim as hs
 from hierra_sim.channels import FileScenario, open_channels
 from hierra_sim.errors import InputError
+from tests.channels.support import source_of
 
 RNG = np.random.default_rng(0)
 H = RNG.normal(size=(7, 3, 3)) + 1j * RNG.normal(size=(7, 3, 3))
@@ -55,10 +56,6 @@ def save(tmp_path):
         return tmp_path / name
 
     return write
-
-
-def source_of(path, **keys):
-    return open_channels(FileScenario(path=str(path), **keys), 0, 1.0)
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -142,7 +139,7 @@ def changed(value):
         ("a.npy", GAIN, {"variable": "H"}, "leave out scenario.variable"),
         ("v5.mat", GAIN.T, {}, r"\(3, 3, 7\).*Set scenario.axes=\[receiver,transmitter,realization\]"),
         ("v5.mat", GAIN.reshape(7, 9), {}, r"MATLAB and numpy.*\[realization,transmitter\*receiver\]"),
-        ("v5.mat", {"gain": GAIN}, {}, r"no plain numeric array, only H \(struct\)"),
+        ("v5.mat", "text", {}, r"no plain numeric array of matrices, only H \(char\)"),
         ("a.npy", np.ones((16, 16)), {}, "one matrix of 16 users.*16 flattened ones of 4 users"),
         ("a.npy", np.ones((5, 3, 4)), {}, "does not fit scenario.axes"),
         ("a.npy", np.ones((0, 3, 3)), {}, "empty"),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
+from hierra_sim.analysis.exports import export
 from tests.channels.test_files import DRAWS_LAST, GAIN, WRITERS, H
 from tests.support import assert_same_results, cli
 
@@ -53,3 +54,20 @@ def test_a_nan_is_one_message_and_nothing_is_written(tmp_path):
     [message] = done.stderr.splitlines()
     assert "NaN or no value at index [6, 0, 1]" in message
     assert [path.name for path in tmp_path.iterdir()] == ["a.npy"]
+
+
+def test_a_store_and_its_exports_give_their_channels_back(tmp_path, client):
+    np.save(tmp_path / "a.npy", GAIN)
+    results = run(tmp_path / "a.npy", client, tmp_path / "a.zarr")
+    for name in ("b.nc", "b.npz", "b.mat"):
+        export(results, tmp_path / name)
+        np.testing.assert_array_equal(hs.load_channels(tmp_path / name), GAIN)
+    assert_same_results(run(tmp_path / "a.zarr", client, tmp_path / "again.zarr"), results)
+
+
+def test_a_rival_reading_is_named_once_and_not_by_each_worker(tmp_path):
+    np.savetxt(tmp_path / "a.txt", np.tile(1.5 + 99 * np.eye(4), (2, 1)))
+    keys = "scenario=file scenario.path=a.txt power_dbm=0 strategies=[full_power] task.realizations=2"
+    done = cli("run", *keys.split(), "cluster.workers=1", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert " ".join((done.stdout + done.stderr).split()).count("may be 2 matrices of 4 users") == 1

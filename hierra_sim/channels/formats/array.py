@@ -1,17 +1,38 @@
-"""An array in a file, and the choice of one among several."""
+"""What every format yields: arrays, each with what the file says about it."""
 
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ...errors import InputError
-
 Index = tuple[slice, ...]
 Shape = tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What a file says about one array. Formats collect it, and `reading` weighs it."""
+
+    # For each axis, its name in `scenario.axes`, or None where the file is silent.
+    axes: tuple[str | None, ...] = ()
+    # Names, titles and attributes that may state the quantity.
+    captions: tuple[str, ...] = ()
+    # Why these numbers are hardly all gains, such as a column that counts 0, 1, 2, ...
+    objections: tuple[str, ...] = ()
+    # Likewise, where gains might do the same by chance.
+    doubts: tuple[str, ...] = ()
+    # Why a flattened matrix may run column by column.
+    doubt_about_order: str | None = None
+    # The keys that tell it from the other arrays made of the same numbers, such as "header=true".
+    keys: tuple[str, ...] = ()
+    # How it departs from the plain numbers in the file. These words are part of a store's definition,
+    # so that no store mixes two readings: changing one renames stores.
+    departures: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -24,19 +45,18 @@ class FileArray(ABC):
     variable: str | None
     shape: Shape
     is_complex: bool
+    evidence: Evidence = field(default=Evidence(), kw_only=True)
 
     @abstractmethod
     def read(self, index: Index) -> np.ndarray:
         """The part at one slice for each axis."""
 
+    def verify(self) -> None:  # noqa: B027
+        """Check the format's own checksum, where `read` does not."""
+
     @property
     def from_matlab(self) -> bool:
         return self.format.startswith("MATLAB")
-
-    @property
-    def doubt_about_order(self) -> str | None:
-        """Why a flattened matrix may run column by column, if there is a reason to think so."""
-        return "which MATLAB and numpy order differently" if self.from_matlab else None
 
     def locate(self, index: Shape) -> str:
         """One entry's place, as its owner would look it up."""
@@ -45,43 +65,50 @@ class FileArray(ABC):
         return f"{self.variable or 'index '}{list(index)}"
 
 
-Loader = Callable[[Path, str], np.ndarray]
+@dataclass(frozen=True)
+class LoadedArray(FileArray):
+    """For what cannot be read in parts: loaded once a process, not once a tile."""
+
+    loader: Callable[[Path, str], np.ndarray]
+
+    def read(self, index: Index) -> np.ndarray:
+        return load_once(self.loader, self.path, str(self.variable))[index]
 
 
-def load_whole(loader: Loader, path: Path, variable: str) -> np.ndarray:
-    """For formats that cannot be read in parts: once a process, not once a tile."""
-    return _last_loaded(loader, path, variable, stamp(path))
+@dataclass(frozen=True)
+class Hints:
+    """The keys that a format needs in order to list its arrays."""
+
+    variable: str | None = None
+    header: bool | None = None
+    index: bool | None = None
+    self_interference: str | None = None
+
+    def passes_over(self, name: str) -> bool:
+        """Whether a variable is not asked for, and so need not be unpacked."""
+        asked = f"{self.variable} {self.self_interference or 'self_interference'}"
+        return self.variable is not None and name.rpartition("/")[2] not in re.findall(r"\w+", asked)
 
 
-@lru_cache(maxsize=1)
-def _last_loaded(loader: Loader, path: Path, variable: str, version: Shape) -> np.ndarray:
-    return loader(path, variable)
+@dataclass
+class Contents:
+    # Several with one `variable` are rival ways to take the same numbers, the plainest first.
+    arrays: list[FileArray] = field(default_factory=list)
+    # What the remaining variables are, by name.
+    other: dict[str, str] = field(default_factory=dict)
+
+
+def load_once(loader: Callable[..., Any], path: Path, *arguments: Hashable) -> Any:
+    return _loaded(loader, path, arguments, stamp(path))
+
+
+# Room for a file's unpacked bytes, its gains and its self-interference.
+@lru_cache(maxsize=3)
+def _loaded(loader: Callable[..., Any], path: Path, arguments: tuple, version: Shape) -> Any:
+    return loader(path, *arguments)
 
 
 def stamp(path: Path) -> Shape:
-    """Changes whenever the file does."""
-    status = path.stat()
-    return status.st_size, status.st_mtime_ns, status.st_ctime_ns
-
-
-def choose_variable(wanted: str | None, numeric: dict[str, Shape], other: dict[str, str]) -> str:
-    """The one asked for, or the only one that can hold matrices. `other` says what the rest are."""
-    matrices = [name for name, shape in numeric.items() if sum(size > 1 for size in shape) >= 2]
-    candidates = matrices or list(numeric)
-    if wanted is None and len(candidates) == 1:
-        return candidates[0]
-    if wanted is not None and wanted in numeric:
-        return wanted
-
-    contents = [f"{name} {numeric[name]}" for name in sorted(numeric, key=lambda name: name not in matrices)]
-    contents += [f"{name} ({kind})" for name, kind in other.items()]
-    listing = ", ".join(contents[:20]) + (", ..." if len(contents) > 20 else "") or "nothing"
-    if wanted in other:
-        raise InputError(f"scenario.variable={wanted} is no plain numeric array. The file holds {listing}")
-    if wanted is not None:
-        raise InputError(f"scenario.variable={wanted} is not in the file, which holds {listing}")
-    if not numeric:
-        raise InputError(f"it holds no plain numeric array, only {listing}. Save the gains as one")
-    raise InputError(
-        f"it holds several variables: {listing}. Choose one, such as scenario.variable={candidates[0]}"
-    )
+    """Changes whenever the file does, or an entry of the folder."""
+    entries = [entry.stat() for entry in (sorted(path.iterdir()) if path.is_dir() else [path])]
+    return tuple(n for status in entries for n in (status.st_size, status.st_mtime_ns, status.st_ctime_ns))

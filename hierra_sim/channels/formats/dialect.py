@@ -38,7 +38,10 @@ def detect_encoding(head: bytes) -> str:
     if max(even, odd) > len(head) / 3 and min(even, odd) < len(head) / 20:
         return "utf-16-le" if odd > even else "utf-16-be"
     if even or odd:
-        raise InputError("it is neither text nor in the .npy, .npz, HDF5 or .mat format")
+        raise InputError(
+            "it is neither text nor in the .npy, .npz, HDF5, netCDF, .mat or .xlsx format. "
+            "Convert raw numbers with numpy.save('gains.npy', numpy.fromfile(FILE).reshape(-1, K, K))"
+        )
     # Numbers are ASCII in every code page, so the choice can only garble a title.
     return "utf-8-sig"
 

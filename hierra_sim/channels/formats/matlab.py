@@ -1,28 +1,36 @@
 """MATLAB files before v7.3."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from scipy.io import loadmat, whosmat
 
-from .array import FileArray, Index, choose_variable, load_whole
+from .array import Contents, Hints
+from .compression import open_bytes
+from .matlab_values import add_variable, find_array
 
+_CONTAINERS = {"sparse", "cell", "struct"}
 _NUMERIC = {"double", "single"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 
 
-class MatlabArray(FileArray):
-    def read(self, index: Index) -> np.ndarray:
-        return load_whole(_load, self.path, str(self.variable))[index]
+def list_arrays(path: Path, hints: Hints) -> Contents:
+    contents = Contents()
+    with open_bytes(path) as file:
+        variables = whosmat(file)
+    # One at a time, and none is kept: a saved workspace may be far larger than its channels.
+    for name, _, kind in variables:
+        if kind in _NUMERIC or (kind in _CONTAINERS and not hints.passes_over(name)):
+            add_variable(contents, path, "MATLAB v5", name, _variable(path, name), _load)
+        else:
+            contents.other[name] = kind
+    return contents
 
 
-def open_matlab(path: Path, variable: str | None) -> FileArray:
-    contents = whosmat(str(path), appendmat=False)
-    numeric = {name: shape for name, shape, kind in contents if kind in _NUMERIC}
-    other = {name: kind for name, _, kind in contents if kind not in _NUMERIC}
-    name = choose_variable(variable, numeric, other)
-    values = load_whole(_load, path, name)
-    return MatlabArray(path, "MATLAB v5", name, values.shape, np.iscomplexobj(values))
+def _variable(path: Path, name: str) -> Any:
+    with open_bytes(path) as file:
+        return loadmat(file, variable_names=[name])[name]
 
 
-def _load(path: Path, variable: str) -> np.ndarray:
-    return loadmat(str(path), appendmat=False, variable_names=[variable])[variable]
+def _load(path: Path, name: str) -> np.ndarray:
+    return find_array(name, _variable(path, name.partition(".")[0]))

@@ -10,7 +10,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ...errors import InputError
-from .array import FileArray, Index, Shape, choose_variable, load_whole
+from .array import Contents, FileArray, Hints, Index, LoadedArray, Shape
+from .compression import is_compressed, open_bytes
 
 Header = tuple[Shape, bool, np.dtype]
 
@@ -26,51 +27,62 @@ class MappedArray(FileArray):
     def read(self, index: Index) -> np.ndarray:
         return np.array(np.memmap(self.path, self.dtype, "r", self.offset, self.shape, self.order)[index])
 
-
-class CompressedArray(FileArray):
-    def read(self, index: Index) -> np.ndarray:
-        return load_whole(_load_member, self.path, str(self.variable))[index]
-
-
-def open_npy(path: Path) -> FileArray:
-    with path.open("rb") as file:
-        return _mapped(path, "NumPy .npy", None, file)
+    def verify(self) -> None:
+        if self.variable is not None:
+            # Reading to the end checks the member's CRC, which a memory map would pass by.
+            with zipfile.ZipFile(self.path) as archive, archive.open(f"{self.variable}.npy") as file:
+                while file.read(1 << 22):
+                    pass
 
 
-def open_npz(path: Path, variable: str | None) -> FileArray:
-    with zipfile.ZipFile(path) as archive:
+def list_arrays(path: Path, hints: Hints) -> Contents:
+    with open_bytes(path) as file:
+        if file.read(2) == b"PK":
+            return _list_members(path, file)
+        file.seek(0)
+        shape, _, dtype = header = _header(file)
+        if dtype.kind not in "fiuc":
+            raise InputError(f"it holds {_kind(dtype)}. Save the gains as a plain numeric array")
+        if is_compressed(path):
+            return Contents(
+                [LoadedArray(path, "NumPy .npy, compressed", None, shape, dtype.kind == "c", _load)]
+            )
+        return Contents([_mapped(path, "NumPy .npy", None, header, file.tell())])
+
+
+def _list_members(path: Path, file: IO[bytes]) -> Contents:
+    contents = Contents()
+    with zipfile.ZipFile(file) as archive:
         members = {m.filename[:-4]: m for m in archive.infolist() if m.filename.endswith(".npy")}
-        if not members:
-            raise InputError("it is a zip archive with no NumPy array in it. Save a spreadsheet as .csv")
-        headers = {}
+        if {"format", "shape", "data"} <= members.keys():
+            raise InputError(
+                "it is a SciPy sparse matrix. "
+                "Convert it with numpy.save('gains.npy', scipy.sparse.load_npz(FILE).toarray())"
+            )
         for name, member in members.items():
-            with archive.open(member) as file:
-                headers[name] = _header(file)
-        numeric = {name: shape for name, (shape, _, dtype) in headers.items() if dtype.kind in "fiuc"}
-        other = {name: _kind(dtype) for name, (_, _, dtype) in headers.items() if name not in numeric}
-        name = choose_variable(variable, numeric, other)
-        if members[name].compress_type != zipfile.ZIP_STORED:
-            shape, _, dtype = headers[name]
-            return CompressedArray(path, "NumPy .npz, compressed", name, shape, dtype.kind == "c")
-        # Reading to the end checks the member's CRC, which a memory map would pass by.
-        with archive.open(members[name]) as file:
-            while file.read(1 << 22):
-                pass
-    with path.open("rb") as file:
-        # A zip member's data follows a 30-byte header, which ends in the lengths of two more fields.
-        file.seek(members[name].header_offset + 26)
-        file.seek(sum(struct.unpack("<HH", file.read(4))), 1)
-        return _mapped(path, "NumPy .npz", name, file)
+            with archive.open(member) as stream:
+                shape, _, dtype = header = _header(stream)
+                start = stream.tell()
+            if dtype.kind not in "fiuc":
+                contents.other[name] = _kind(dtype)
+            elif member.compress_type != zipfile.ZIP_STORED or is_compressed(path):
+                format = "NumPy .npz, compressed"
+                contents.arrays.append(LoadedArray(path, format, name, shape, dtype.kind == "c", _load))
+            else:
+                # A zip member's data follows a 30-byte header, which ends in the lengths of two more fields.
+                file.seek(member.header_offset + 26)
+                start += member.header_offset + 30 + sum(struct.unpack("<HH", file.read(4)))
+                contents.arrays.append(_mapped(path, "NumPy .npz", name, header, start))
+    return contents
 
 
-def _mapped(path: Path, format: str, variable: str | None, file: IO[bytes]) -> MappedArray:
-    shape, fortran, dtype = _header(file)
-    if dtype.kind not in "fiuc":
-        raise InputError(f"it holds {_kind(dtype)}. Save the gains as a plain numeric array")
-    if path.stat().st_size < file.tell() + np.prod(shape, dtype=float) * dtype.itemsize:
+def _mapped(path: Path, format: str, variable: str | None, header: Header, offset: int) -> MappedArray:
+    shape, fortran, dtype = header
+    if path.stat().st_size < offset + np.prod(shape, dtype=float) * dtype.itemsize:
         raise InputError(f"it is too short for its shape {shape}. Was it copied completely?")
-    order: Literal["C", "F"] = "F" if fortran else "C"
-    return MappedArray(path, format, variable, shape, dtype.kind == "c", dtype, file.tell(), order)
+    return MappedArray(
+        path, format, variable, shape, dtype.kind == "c", dtype, offset, "F" if fortran else "C"
+    )
 
 
 def _header(file: IO[bytes]) -> Header:
@@ -82,6 +94,7 @@ def _kind(dtype: np.dtype) -> str:
     return "pickled objects, which are never loaded" if dtype.hasobject else f"values of type {dtype}"
 
 
-def _load_member(path: Path, variable: str) -> np.ndarray:
-    with np.load(path, allow_pickle=False) as archive:
-        return archive[variable]
+def _load(path: Path, variable: str) -> np.ndarray:
+    with open_bytes(path) as file:
+        loaded = np.load(file, allow_pickle=False)
+        return loaded if isinstance(loaded, np.ndarray) else loaded[variable]

@@ -1,0 +1,132 @@
+"""The array that a table with one link in each line describes. Its lines may come in any order."""
+
+from array import array
+from dataclasses import dataclass, replace
+from math import prod
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ...errors import InputError
+from ..names import LINK_ENDS, user_of
+from .array import Evidence, FileArray, Index, Shape, load_once
+from .lines import TextFile, check_width
+from .table import has_numbers
+
+Label = tuple[float | str, ...]
+
+
+@dataclass(frozen=True)
+class Columns:
+    first_line: int
+    width: int
+    # For each axis of the array, the columns that number it.
+    axes: tuple[tuple[int, ...], ...]
+    # That of the gain, or of its real and imaginary parts.
+    value: tuple[int, ...]
+
+
+class Links(NamedTuple):
+    # For each axis: its labels in order, and each line's place among them.
+    labels: list[list[Label]]
+    places: list[np.ndarray]
+    values: np.ndarray
+    lines: np.ndarray
+
+
+@dataclass(frozen=True)
+class LongArray(FileArray):
+    file: TextFile
+    columns: Columns
+
+    def read(self, index: Index) -> np.ndarray:
+        return load_once(_arrange, self.path, self.file, self.columns)[index]
+
+    def locate(self, index: Shape) -> str:
+        links = read_links(self.file, self.columns)
+        there = np.all([places == at for places, at in zip(links.places, index, strict=True)], axis=0)
+        return f"line {links.lines[there][0]}"
+
+    def verify(self) -> None:
+        links = read_links(self.file, self.columns)
+        ends = [
+            labels for labels, axis in zip(links.labels, self.evidence.axes, strict=True) if axis in LINK_ENDS
+        ]
+        if (
+            len(ends) == 2
+            and ends[0] != ends[1]
+            and any(isinstance(x, str) for label in ends[0] + ends[1] for x in label)
+        ):
+            raise InputError(
+                "its receivers and transmitters have different names. Number both, each pair alike"
+            )
+
+
+def long_array(
+    file: TextFile, columns: Columns, format: str, variable: str | None, evidence: Evidence
+) -> LongArray:
+    links = read_links(file, columns)
+    return LongArray(
+        file.path,
+        f"{format}, one link in each line",
+        variable,
+        tuple(len(labels) for labels in links.labels),
+        np.iscomplexobj(links.values),
+        file,
+        columns,
+        evidence=replace(evidence, departures=("long table",)),
+    )
+
+
+def read_links(file: TextFile, columns: Columns) -> Links:
+    return load_once(_read_links, file.path, file, columns)
+
+
+def _read_links(path: Path, file: TextFile, columns: Columns) -> Links:
+    # Each spelling of a label gets a number as it comes, and these are sorted afterwards.
+    seen: list[dict[tuple[str, ...], int]] = [{} for _ in columns.axes]
+    codes, parts, lines = [array("q") for _ in seen], array("d"), array("q")
+    with file.open() as stream:
+        for line, cells in file.rows(stream, 1):
+            if line < columns.first_line or not has_numbers(cells):
+                continue
+            check_width(line, cells, columns.width)
+            for known, code, axis in zip(seen, codes, columns.axes, strict=True):
+                code.append(known.setdefault(tuple(cells[column] for column in axis), len(known)))
+            first, *second = file.numbers(line, [cells[column] for column in columns.value])
+            parts.extend((first.real, second[0].real if second else first.imag))
+            lines.append(line)
+    labels, places = [], []
+    for known, code in zip(seen, codes, strict=True):
+        meant = [tuple(map(user_of, spelling)) for spelling in known]
+        labels.append(sorted(set(meant), key=lambda label: [(isinstance(x, str), x) for x in label]))
+        place = {label: n for n, label in enumerate(labels[-1])}
+        places.append(np.array([place[label] for label in meant])[np.asarray(code)])
+    values = np.asarray(parts).view(complex)
+    is_complex = len(columns.value) == 2 or values.imag.any()
+    return Links(labels, places, values if is_complex else values.real, np.asarray(lines))
+
+
+def _arrange(path: Path, file: TextFile, columns: Columns) -> np.ndarray:
+    links = read_links(file, columns)
+    shape = [len(labels) for labels in links.labels]
+    flat = np.ravel_multi_index(links.places, shape)
+    order = np.argsort(flat, kind="stable")
+    if (twice := np.flatnonzero(np.diff(flat[order]) == 0)).size:
+        one, other = links.lines[order[twice[0] : twice[0] + 2]]
+        raise InputError(
+            f"lines {one} and {other} give the same link. "
+            "Keep one, or number the draws in a column called realization"
+        )
+    if len(flat) < prod(shape):
+        missing = np.argmax(np.append(flat[order], -1) != np.arange(len(flat) + 1))
+        at = [
+            x
+            for labels, n in zip(links.labels, np.unravel_index(missing, shape), strict=True)
+            for x in labels[n]
+        ]
+        columns_at = sorted(zip((column for axis in columns.axes for column in axis), at, strict=True))
+        named = ", ".join(f"{x:g}" if isinstance(x, float) else x for _, x in columns_at)
+        raise InputError(f"no line gives the link ({named}). Write an absent link with the gain 0")
+    return links.values[order].reshape(shape)

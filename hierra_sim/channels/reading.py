@@ -1,0 +1,168 @@
+"""Choose the one reading of a file that fits the keys and all evidence, or refuse and list the readings.
+
+A reading is an array and a layout that fits its shape. Each step narrows them:
+
+1. `scenario.axes` if it is set, and otherwise the axes that the file names.
+2. Those whose array has the fewest objections against it, such as a column that counts.
+3. Where the file names no axes, the documented default.
+
+A rival that is left over and likely gets a warning.
+"""
+
+from math import isqrt
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import InputError
+from .formats import FileArray
+from .layout import FLAT, Axes, Layout, layouts, meanings, spell
+from .names import AXES, LINK_ENDS
+
+# By how much the share of receivers that hear their own transmitter best must differ to tell readings apart.
+_TELLING = 0.2
+
+
+class Reading(NamedTuple):
+    array: FileArray
+    layout: Layout
+
+    def __str__(self) -> str:
+        count, users = self.layout.count, self.layout.users
+        flat = "flattened ones" if set(FLAT) & set(self.layout.axes) else "matrices"
+        flat = "realizations" if users == 1 else flat
+        return f"{'one matrix' if count == 1 else f'{count} {flat}'} of {users} user{'s' * (users > 1)}"
+
+    @property
+    def keys(self) -> str:
+        keys = (f"axes={spell(self.layout.axes)}", *self.array.evidence.keys)
+        return " ".join(f"scenario.{key}" for key in keys)
+
+    @property
+    def agrees(self) -> bool:
+        """Whether no axis contradicts its name in the file."""
+        said = zip(self.array.evidence.axes, self.layout.axes, strict=False)
+        return all(name in (None, axis) for name, axis in said)
+
+    @property
+    def is_named(self) -> bool:
+        """Whether the file's names leave at most open which end of a link comes first, in a square."""
+        said = self.array.evidence.axes
+        flat = set(FLAT) & set(self.layout.axes)
+        return any(said) and (not flat or flat <= set(said))
+
+
+def choose_reading(arrays: list[FileArray], axes: Axes | None) -> tuple[Reading, list[str], list[Reading]]:
+    """The reading, warnings about it, and the unlikely rivals. `arrays` are ways to take one variable."""
+    shape = arrays[0].shape
+    if 0 in shape:
+        raise InputError(f"its array is empty, with shape {shape}")
+    every = [Reading(array, layout) for array in arrays for layout in layouts(array.shape)]
+    allowed = every if axes else [reading for reading in every if reading.agrees]
+    usual = [r for r in allowed if r.layout.axes in meanings(axes or AXES)]
+    if not axes:
+        named = [r for r in allowed if r.is_named and all(r.array is not u.array for u in usual)]
+        usual += [
+            r for r in named if r.layout.receiver_first or {*r.array.evidence.axes} & {*LINK_ENDS, *FLAT}
+        ]
+    # Three names may mean two things for a square table, and then the file's names still count.
+    usual = [r for r in usual if r.agrees or not any(u.agrees for u in usual if u.array is r.array)]
+    if not usual:
+        raise InputError(_misfit(arrays[0], axes, every))
+
+    # One user is hardly ever meant, and among equals the plainest array comes first.
+    best = min(usual, key=lambda r: (r.layout.users == 1, len(r.array.evidence.objections)))
+    _check_unambiguous(best, [r for r in usual if r.array is best.array], every, axes)
+
+    warnings = [f"its gains include {objection}" for objection in best.array.evidence.objections]
+    if best.layout.users == 1 and best.layout.count > 1 and len(shape) == 2 and not axes:
+        warnings.append(f"it is read as {best}. If that is meant, set {best.keys}")
+    if not best.agrees:
+        said = spell(tuple(name or "?" for name in best.array.evidence.axes))
+        warnings.append(
+            f"it is read as {spell(best.layout.axes)}, as scenario.axes says, but its own order is {said}"
+        )
+    rivals = [
+        r
+        for r in usual
+        if r.array is not best.array and r.layout.users > 1 and not r.array.evidence.objections
+    ]
+    likely = rivals[:1]
+    others = [r for r in allowed if r.array is best.array and r != best and not axes and r.layout.users > 1]
+    others = [r for r in others if r.layout.receiver_first and not _is_transpose(r, best)]
+    likely += [rival for rival in others if _is_likely(rival, best)]
+    warnings += [
+        f"it is read as {best} ({best.keys}), but may be {rival} ({rival.keys}). Set those keys to say which"
+        for rival in likely
+    ]
+    return best, warnings, [rival for rival in others if rival not in likely]
+
+
+def _check_unambiguous(best: Reading, usual: list[Reading], every: list[Reading], axes: Axes | None) -> None:
+    array, layout = best
+    # A 4 x 4 table is far more often four users than a study of four draws.
+    if len(usual) > 1 and array.shape[0] > 4:
+        raise InputError(f"its shape {array.shape} may be {_choices(usual)}")
+    column = layout.users == 1 and len(array.shape) == 2 and not axes and not any(array.evidence.axes)
+    if column and any(layout.count % k**2 == 0 for k in range(2, isqrt(layout.count) + 1)):
+        several = [reading for reading in every if reading.layout.users > 1]
+        raise InputError(
+            f"its single column may be {_choices([*several, best])}. "
+            "For several matrices, write one in each row"
+        )
+    told = layout.axes == axes or (not axes and best.is_named)
+    if (
+        array.evidence.doubt_about_order
+        and not told
+        and layout.count > 1
+        and layout.users > 1
+        and len(array.shape) == 2
+    ):
+        by_row, by_column = (tuple(flat if "*" in axis else axis for axis in layout.axes) for flat in FLAT)
+        raise InputError(
+            f"its shape {array.shape} holds flattened matrices, {array.evidence.doubt_about_order}. "
+            f"Set scenario.axes={spell(by_column)} for g11, g21, ..., as MATLAB's reshape leaves them, "
+            f"or scenario.axes={spell(by_row)} for g11, g12, ..."
+        )
+
+
+def _misfit(array: FileArray, axes: Axes | None, every: list[Reading]) -> str:
+    said = array.evidence.axes
+    if any(said) and not axes and not any(reading.agrees for reading in every):
+        problem = f"the names of its axes, {spell(tuple(name or '?' for name in said))}"
+    else:
+        problem = f"scenario.axes={spell(axes or AXES)}"
+    readings = [r for r in every if r.layout.users > 1] or every
+    advice = "Set " + " or ".join(f"{r.keys} for {r}" for r in readings[:6])
+    if not readings:
+        advice = (
+            "It must hold K x K matrices along a third axis, one such matrix, or a flattened one in each row"
+        )
+    return f"its shape {array.shape} does not fit {problem}. {advice}"
+
+
+def _choices(readings: list[Reading]) -> str:
+    return " or ".join(f"{reading} (set {reading.keys})" for reading in readings)
+
+
+def _is_transpose(one: Reading, other: Reading) -> bool:
+    return [a.count("realization") for a in one.layout.axes] == [
+        a.count("realization") for a in other.layout.axes
+    ] and (one.layout.users == other.layout.users)
+
+
+def _is_likely(rival: Reading, chosen: Reading) -> bool:
+    """By custom, unless the direct links, which are mostly the strong ones, say otherwise."""
+    theirs, ours = _dominance(rival), _dominance(chosen)
+    # Only a cube has rivals among 3-D arrays, and only MATLAB's users put the realizations last by custom.
+    if len(rival.array.shape) == 2 or (rival.array.from_matlab and rival.layout.axes[-1] == "realization"):
+        return ours < max(theirs + _TELLING, 0.6) and rival.layout.axes[0] not in FLAT
+    return theirs > max(ours + _TELLING, 0.9)
+
+
+def _dominance(reading: Reading) -> float:
+    """The share of receivers that hear their own transmitter best, over the share that chance gives."""
+    array, layout = reading
+    values = layout.read(array, 0, min(layout.count, max(1, 2000 // layout.users**2)))
+    share = np.mean((abs(values) if array.is_complex else values).argmax(axis=2) == np.arange(layout.users))
+    return float(share * layout.users - 1) / max(1, layout.users - 1)

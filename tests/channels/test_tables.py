@@ -1,0 +1,205 @@
+"""What a table's names, labels and counting rows and columns say about it."""
+
+import bz2
+import gzip
+import lzma
+import pickle
+import re
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hierra_sim as hs
+from hierra_sim.errors import InputError
+from tests.channels.support import AXES, G, M, assert_reads, source_of
+
+FLAT = pd.DataFrame(G.reshape(2, 9))
+SERIES = pd.Series(
+    G.ravel(), pd.MultiIndex.from_product([range(2), range(3), range(3)], names=AXES), name="gain"
+)
+LONG = SERIES.reset_index()
+SHUFFLED = LONG.sample(frac=1, random_state=0)
+PAIRS = np.array([M[:2, :2] + n for n in range(5)])
+FOUR = np.array([np.arange(1.5, 17).reshape(4, 4) + 900 * np.eye(4) + n for n in range(2)])
+RX, TX = ["rx1", "rx2", "rx3"], ["tx1", "tx2", "tx3"]
+
+
+def rows(matrix, separator=","):
+    return "".join(separator.join(map(str, row)) + "\n" for row in np.asarray(matrix).tolist())
+
+
+def pairs(header, extra=""):
+    return header + "\n" + rows(PAIRS.reshape(5, 4)).replace("\n", extra + "\n")
+
+
+# Each text, its gains, and what its store's definition must record beside the axes.
+TABLES = {
+    "long, from 1": ((SHUFFLED + [1, 1, 1, 0]).to_csv(), G, ["long table"]),  # noqa: RUF005
+    "long, short names": (LONG.set_axis(["draw", "RX", "tx_id", "h"], axis=1).to_csv(), G, ["long table"]),
+    "long, no header": (SHUFFLED.to_csv(header=False, index=False), G, ["long table"]),
+    "long, savetxt": (rows(LONG.to_numpy(), " "), G, ["long table"]),
+    "long, unknown names": (LONG.set_axis([*"kijx"], axis=1).to_csv(), G, ["long table"]),
+    "long, one matrix": (LONG[:9].iloc[:, 1:].to_csv(index=False), M, ["long table"]),
+    "long, more columns": (LONG.assign(distance=7.5, note="ok").to_csv(), G, ["long table"]),
+    "long, German": ("Kanäle\n" + LONG.to_csv(sep=";", decimal=",", index=False), G, ["long table"]),
+    "long, complex": (
+        LONG.assign(h_re=0.6 * LONG.gain**0.5, h_im=0.8 * LONG.gain**0.5).drop(columns="gain").to_csv(),
+        G,
+        ["long table"],
+    ),
+    "long, named users": (
+        SHUFFLED.assign(receiver=LONG.receiver.map({0: "rx1", 1: "rx2", 2: "rx10"}).astype(str)).to_csv(),
+        G,
+        ["long table"],
+    ),
+    "unstacked": (SERIES.unstack().to_csv(), G, ["index"]),
+    "unstacked, transposed": (SERIES.unstack("receiver").to_csv(), G, ["index"]),
+    "index of a matrix": (pd.DataFrame(M).to_csv(header=False), M, ["index"]),
+    "index of five draws": (pd.DataFrame(PAIRS.reshape(5, 4)).to_csv(header=False), PAIRS, ["index"]),
+    "index that restarts": (pd.concat([FLAT, FLAT]).to_csv(), [*G, *G], ["index"]),
+    "index in any order": (FLAT.set_axis([7, 3]).to_csv(), G, ["index"]),
+    "header from 1": (FLAT.rename(columns=lambda c: c + 1).to_csv(index=False), G, ["header"]),
+    "header above whole numbers": (FLAT.astype(int).to_csv(index=False), np.floor(G), ["header"]),
+    "header that recurs": (2 * FLAT.to_csv(index=False), [*G, *G], ["recurring header"]),
+    "numbered from 1": (pd.DataFrame(M, [1, 2, 3], [1, 2, 3]).to_csv(), M, None),
+    "whole numbers from pandas": (pd.DataFrame(M).astype(int).to_csv(), np.floor(M), None),
+    "rows are transmitters": (pd.DataFrame(M.T, TX, RX).to_csv(), M, None),
+    "corner": (pd.DataFrame(M.T).to_csv(index_label="tx\\rx"), M, ["index"]),
+    "labels that restart": (pd.concat([pd.DataFrame(m, RX, TX) for m in G]).to_csv(), G, None),
+    "gains among results": (
+        pairs("g11,g12,g21,g22,p1,p2,r1,r2,sumrate", ",.2,.1,5,4,9"),
+        PAIRS,
+        ["named columns"],
+    ),
+    "links named by their ends": (pairs("tx1_rx1,tx1_rx2,tx2_rx1,tx2_rx2"), PAIRS.transpose(0, 2, 1), None),
+    "titled blocks": ("".join(f"Realization {n}\n{rows(m, ' ')}\n" for n, m in enumerate(G)), G, None),
+    "titled pairs": ("".join(f"Draw {n}\n{rows(m, ' ')}" for n, m in enumerate(PAIRS)), PAIRS, None),
+    "ruled titles": (
+        "".join(f"-- {n} of 5 draws --\n{rows(m, ' ')}" for n, m in enumerate(PAIRS)),
+        PAIRS,
+        None,
+    ),
+    "a setting in dB": ("# SNR 10 dB, P in dBm, shadowing_db = 8\n" + rows(M), M, None),
+    "a title as wide as the table": ("Sample channel\n" + rows(PAIRS[0], " "), PAIRS[0], None),
+}
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(text):
+        (tmp_path / "a.csv").write_text(text, encoding="utf-8")
+        return tmp_path / "a.csv"
+
+    return write
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_tables(write, name):
+    text, expected, departures = TABLES[name]
+    source = assert_reads(write(text), expected)
+    assert source.definition.get("reading") == departures
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(source)).gains(0, 1), source.gains(0, 1))
+
+
+def test_a_long_table_in_every_order_of_columns(write):
+    for columns in permutations(LONG.columns):
+        assert_reads(write(SHUFFLED[list(columns)].to_csv(index=False)), G)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (LONG.drop(index=14).to_csv(), r"no line gives the link \(1, 1, 2\)"),
+        (LONG[:-1].to_csv(header=False, index=False), r"no line gives the link \(1, 2, 2\)"),
+        (LONG.iloc[:, 1:].to_csv(index=False), "lines 2 and 11 give the same link"),
+        (LONG.to_csv().replace("60.5", "nan"), "NaN or no value at line 7 "),
+        (LONG.rename(columns={"gain": "a"}).assign(b=1.5).to_csv(), "several variables.*scenario.variable=a"),
+        (LONG.rename(columns={"gain": "gain (dB)"}).to_csv(), "scenario.quantity=db"),
+        (pairs("g11_dB,g12_dB,g21_dB,g22_dB"), "'g11_dB'. Set scenario.quantity=db"),
+        ("# Channel gains in dB\n" + rows(M), "scenario.quantity=db"),
+        ("Channel magnitudes\n" + rows(M), "scenario.quantity=amplitude"),
+        (pd.DataFrame(M, RX[::-1], TX).to_csv(), "Sort both in the same order"),
+        (rows(M.reshape(9, 1)), r"3 users \(set scenario.axes=\[receiver\*transmitter,realization\]"),
+        (rows(G.reshape(18, 1)), "18 realizations of 1 user.*one in each row"),
+        (rows(G.reshape(6, 3)), r"\[realization\*receiver,transmitter\] for 2 matrices of 3 users"),
+        (rows(FLAT) + "draw,3\n", "line 3 has 2 values"),
+    ],
+)
+def test_refusals(write, text, message):
+    with pytest.raises(InputError, match=message):
+        source_of(write(text))
+
+
+def test_the_keys_that_a_message_offers_give_its_readings(write):
+    path = write(rows(FOUR.reshape(8, 4)))
+    with pytest.warns(
+        UserWarning, match="8 flattened ones of 2 users.*may be 2 matrices of 4 users"
+    ) as caught:
+        assert hs.load_channels(path).shape == (8, 2, 2)
+    assert [warning.filename for warning in caught] == [__file__]
+    default, rival = re.findall(r"scenario.axes=(\[.*?\])", str(caught[0].message))
+    assert_reads(path, FOUR.reshape(8, 2, 2), axes=default)
+    assert_reads(path, FOUR, axes=rival)
+    assert_reads(write(rows(np.tile(PAIRS.reshape(5, 4), (4, 1)))), np.tile(PAIRS, (4, 1, 1)))
+
+
+def test_header_and_index_decide(write):
+    path = write("1,2,3,4\n0.5,6,7,8\n")
+    with pytest.warns(UserWarning, match="scenario.header=true"):
+        plain = source_of(path)
+    assert (
+        assert_reads(path, [[[1, 2], [3, 4.0]], [[0.5, 6], [7, 8]]], header=False).definition
+        == plain.definition
+    )
+    assert assert_reads(path, [[0.5, 6], [7, 8]], header=True).definition != plain.definition
+    assert source_of(write(FLAT.to_csv(index=False)), header=False).count == 3
+
+    path = write(pd.DataFrame(M).to_csv(header=False))
+    assert_reads(path, np.c_[range(3), M].reshape(3, 2, 2), index=False)
+    assert_reads(write(rows(np.c_[[17, 4, 9], M])), M, index=True)
+
+
+def test_one_user_must_be_asked_for(write):
+    assert_reads(write(rows(M.reshape(9, 1))), M.reshape(9, 1, 1), axes="[realization,receiver*transmitter]")
+    with pytest.warns(UserWarning, match="3 realizations of 1 user"):
+        assert source_of(write(rows(M[:, :1]))).count == 3
+
+
+def test_an_absent_link_in_db(write):
+    assert_reads(write("30,-inf\n10,20\n"), [[1000.0, 0], [10, 100]], quantity="db")
+    assert_reads(write(pairs("g11_dB,g12_dB,g21_dB,g22_dB")), PAIRS, quantity="power")
+
+
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_compressed_text(tmp_path, compress):
+    for text in (FLAT.to_csv(), LONG.to_csv()):
+        (tmp_path / "a").write_bytes(compress(text.encode()))
+        assert_reads(tmp_path / "a", G)
+
+
+def test_workbooks(tmp_path):
+    path = tmp_path / "a.xlsx"
+    pd.DataFrame(M.T, TX, RX).to_excel(path, startrow=2, startcol=1)
+    assert_reads(path, M)
+    with pd.ExcelWriter(path) as book:
+        pd.DataFrame(["Notes"]).to_excel(book, sheet_name="notes", header=False, index=False)
+        (FLAT + 1).to_excel(book, sheet_name="wide")
+        SHUFFLED.to_excel(book, sheet_name="long")
+    assert_reads(path, G + 1, variable="wide")
+    assert_reads(path, G, variable="long")
+    with pytest.raises(InputError, match=r"several variables: wide.*long"):
+        source_of(path)
+
+
+def test_a_line_has_a_limit(write):
+    with pytest.raises(InputError, match="line 1 is longer than 8,000,000 characters"):
+        source_of(write("0.123456," * 1_000_000))
+    with pytest.raises(InputError, match="line 401 is longer"):
+        source_of(write(200 * rows(FLAT) + "0.123456," * 1_000_000))
+
+
+def test_the_longest_line_of_the_largest_network_is_within_it(tmp_path):
+    np.savetxt(tmp_path / "a.txt", np.full((1, 256**2), -1 - 1j))
+    assert_reads(tmp_path / "a.txt", np.full((256, 256), 2.0))
