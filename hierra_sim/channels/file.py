@@ -58,17 +58,20 @@ class FileSource(ChannelSource):
     def __init__(self, scenario: FileScenario) -> None:
         if not isinstance(scenario.path, str | os.PathLike) or not str(scenario.path):
             raise InputError("scenario=file needs the name of a file: scenario.path=FILE")
-        self.path = Path(os.path.expanduser(scenario.path)).absolute()
+        self.location = Path(os.path.expanduser(scenario.path)).absolute()
         noise, quantity = checked_noise(scenario.noise), checked_quantity(scenario.quantity)
         axes = None if scenario.axes is None else checked_axes(scenario.axes)
-        if not (os.path.isfile(self.path) or os.path.isdir(self.path)):
-            problem = "is not a file" if os.path.exists(self.path) else "does not exist"
-            raise InputError(f"scenario.path: {self.path} {problem}")
+        if not (os.path.isfile(self.location) or os.path.isdir(self.location)):
+            problem = "is not a file" if os.path.exists(self.location) else "does not exist"
+            raise InputError(f"scenario.path: {self.location} {problem}")
+        # The file that every worker must see. For a store, that is its root's metadata.
+        roots = [self.location / name for name in ("zarr.json", ".zgroup")]
+        self.path = next(filter(os.path.isfile, roots), self.location)
 
         with self._reading():
-            self.stamp = stamp(self.path)
+            self.stamp = stamp(self.location)
             hints = Hints(scenario.variable, scenario.header, scenario.index, scenario.self_interference)
-            contents = list_arrays(self.path, hints)
+            contents = list_arrays(self.location, hints)
             if scenario.variable is None:
                 arrays, self.warnings = choose_variable(
                     contents, [DEFAULT_NAME, scenario.self_interference or DEFAULT_NAME]
@@ -103,7 +106,7 @@ class FileSource(ChannelSource):
 
     def read(self, start: int, stop: int) -> Channels:
         if not 0 <= start <= stop <= self.count:
-            raise IndexError(f"no realizations {start} to {stop} among the {self.count} of {self.path}")
+            raise IndexError(f"no realizations {start} to {stop} among the {self.count} of {self.location}")
         if start == stop:
             return Channels(
                 np.empty((0, self.users, self.users)), np.empty((0, self.users)) if self.own else None
@@ -126,14 +129,14 @@ class FileSource(ChannelSource):
 
     def warn(self, stacklevel: int) -> None:
         for warning in self.warnings:
-            warnings.warn(f"{self.path}: {warning}", stacklevel=stacklevel + 1)
+            warnings.warn(f"{self.location}: {warning}", stacklevel=stacklevel + 1)
 
     def _digest(self, version: Shape) -> str:
         arrays = [self.array, *([self.own.array] if self.own else [])]
-        return _sha256(self.path, tuple(str(array.variable) for array in arrays), version)
+        return _sha256(self.location, tuple(str(array.variable) for array in arrays), version)
 
     def _check_unchanged(self) -> None:
-        now = stamp(self.path)
+        now = stamp(self.location)
         if now != self.stamp and self._digest(now) != self.sha256:
             raise InputError("it has changed since the run began")
 
@@ -142,7 +145,7 @@ class FileSource(ChannelSource):
         direct = np.median(np.diagonal(self.gains(0, min(self.count, 100)), axis1=1, axis2=2))
         lines = [
             f"{self.count} realization{'s' * (self.count > 1)} of {self.users} user{'s' * (self.users > 1)} "
-            f"from {self.path} ({array.format})",
+            f"from {self.location} ({array.format})",
             (f"variable {array.variable}, " if array.variable else "")
             + f"shape {array.shape} read as {spell(self.layout.axes)}",
             f"{'complex' if array.is_complex else 'real'} {MEANINGS[self.conversion.quantity]}, "
@@ -160,12 +163,12 @@ class FileSource(ChannelSource):
         try:
             yield
         except InputError as error:
-            raise InputError(f"cannot use {self.path}: {error}") from None
+            raise InputError(f"cannot use {self.location}: {error}") from None
         except MemoryError:
-            raise InputError(f"{self.path} does not fit into memory. Save it as .npy or HDF5") from None
+            raise InputError(f"{self.location} does not fit into memory. Save it as .npy or HDF5") from None
         # Each format's library has errors of its own for a damaged file.
         except Exception as error:
-            raise InputError(f"cannot read {self.path}: {error} ({type(error).__name__})") from error
+            raise InputError(f"cannot read {self.location}: {error} ({type(error).__name__})") from error
 
 
 @lru_cache(maxsize=16)

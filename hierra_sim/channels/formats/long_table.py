@@ -60,7 +60,7 @@ def named_long_table(
         file, dialect=replace(file.dialect, decimal=detect_decimal(numbers, file.dialect.separator))
     )
     axes = {axis: columns for axis, columns in by_axis.items() if columns}
-    titles = tuple(text.strip() for line, text in sample.items() if line < top and text.strip())
+    titles = tuple(text.strip() for line, text in sample.items() if top != line < min(data) and text.strip())
     return [
         long_array(
             file,

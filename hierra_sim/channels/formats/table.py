@@ -18,7 +18,7 @@ class Table:
     # The cells of a row, and those among them that are gains.
     width: int
     columns: range | tuple[int, ...]
-    # The last line above the rows, without a cell above remarks.
+    # The columns' names, without one for the remarks.
     header: tuple[str, ...]
     # The most numbers in a line. A title has fewer.
     numbers: int
@@ -30,6 +30,7 @@ class Table:
     evidence: Evidence = field(default_factory=Evidence)
     # The cells before a column of remarks.
     stop: int = 0
+    header_line: int = 0
 
     def values(self, cells: list[str]) -> list[str]:
         if isinstance(self.columns, range):
@@ -38,6 +39,9 @@ class Table:
 
     def is_row(self, cells: list[str]) -> bool:
         return has_numbers(cells) and not is_title(cells, self.numbers)
+
+    def holds_gains(self, cells: list[str]) -> bool:
+        return self.is_row(cells) and not (self.numeric_header and cells == self.numeric_header[1])
 
     def name(self, column: int) -> str:
         """The header's cell above a column. A header may lack its first cell."""
@@ -72,9 +76,17 @@ def find_table(lines: dict[int, list[str]]) -> Table:
     numeric = (line, headings[line]) if header and has_numbers(header) and _is_numbered(header) else None
     data = [cells[:stop] for cells in rows.values() if not numeric or cells != numeric[1]]
     labels = int(_has_labels(data, header, stop))
-    if not numeric and _count_numbers(header) and is_title(header, numbers):
-        header = []
-    return Table(min(rows), width, range(labels, stop), tuple(header), numbers, numeric, stop=stop)
+    if not numeric:
+        # A row of units may stand between the names and the numbers.
+        named = [n for n, cells in headings.items() if len(cells) in (width - 1, width) and _has_names(cells)]
+        line = max(named, default=line)
+        header = headings.get(line, [])
+        header = header if len(header) == stop and not labels else header[: len(header) - remarks]
+        if _count_numbers(header) and is_title(header, numbers):
+            header = []
+    return Table(
+        min(rows), width, range(labels, stop), tuple(header), numbers, numeric, stop=stop, header_line=line
+    )
 
 
 def is_word(cell: str) -> bool:
@@ -102,6 +114,11 @@ def counts(cells: list[str], first: int) -> bool:
 
 def _count_numbers(cells: list[str]) -> int:
     return sum(looks_numeric(cell) for cell in cells if cell)
+
+
+def _has_names(cells: list[str]) -> bool:
+    """Whether several cells are such as g12 or tx1."""
+    return sum(is_word(cell) and bool(re.search(r"\d", cell)) for cell in cells) > 1
 
 
 def _is_numbered(cells: list[str]) -> bool:

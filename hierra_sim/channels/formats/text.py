@@ -35,12 +35,11 @@ def list_tables(
     decimal = detect_decimal({line: table.values(cells) for line, cells in data.items()}, separator)
     file = replace(file, dialect=replace(file.dialect, decimal=decimal))
     format = format or str(file.dialect)
-    header_line = max((line for line in rows if line < table.first_line), default=0)
     # Of a header, only the cells above the gains say something about them.
     titles = tuple(
         text.strip()
         for line, text in sample.items()
-        if line < table.first_line and text.strip() and not (line == header_line and table.names)
+        if line < table.first_line and text.strip() and not (line == table.header_line and table.names)
     )
     arrays: list[FileArray] = []
     errors = []
