@@ -7,7 +7,6 @@ import pytest
 
 import hierra_sim as hs
 from hierra_sim.status import Status
-from hierra_sim.strategies import batched
 from tests.support import numbered_channels
 
 
@@ -24,7 +23,7 @@ def test_only_the_calls_that_overrun_are_stopped_and_a_higher_limit_tries_them_a
                 time.sleep(1e6)
         return net.p_max
 
-    @batched
+    @hs.batched
     def slow_batch(net):
         if 1002 in net.gain[:, 0, 0] and not cured.exists():
             time.sleep(1e6)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.strategies import reads
+from hierra_sim.channels.source import Channels
 from hierra_sim.study.config.compose import Composer, to_study_config
 from hierra_sim.study.config.plan import plan
 from hierra_sim.study.driver.execute import Observer, execute
@@ -73,14 +73,14 @@ def test_a_retrained_model_gets_a_new_store(shares, folder):
     model = folder / "model.npy"
     for share in (0.25, 0.75):
         np.save(model, share)
-        assert shares(reads(model)(lambda net: np.load(model) * net.p_max)) == {share}
+        assert shares(hs.reads(model)(lambda net: np.load(model) * net.p_max)) == {share}
 
 
 def test_a_model_that_is_retrained_during_a_run_ends_it(shares, folder):
     model = folder / "model.npy"
     np.save(model, 0.25)
 
-    @reads(model)
+    @hs.reads(model)
     def retrained(net):
         np.save(model, 0.75)
         return np.load(model) * net.p_max
@@ -104,8 +104,8 @@ class Transposed:
     def __init__(self, source):
         self.source, self.description = source, source.description
 
-    def gains(self, start, stop):
-        return self.source.gains(start, stop).swapaxes(1, 2)
+    def read(self, start, stop):
+        return Channels(self.source.gains(start, stop).swapaxes(1, 2))
 
 
 @pytest.mark.parametrize("realizations", [4, 6])

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ...status import Status
+from ...status import LIMITS, Status
 from ...store.files import Files
 from ...store.inventory import survey
 from ...store.schema import Layout
@@ -18,7 +18,7 @@ from ...store.tiles import read_chunk
 
 # Fewer say too little of the variance.
 FIRST_ROUND = 32
-_USABLE = (Status.OPTIMAL, Status.HEURISTIC)
+_USABLE = (Status.OPTIMAL, Status.HEURISTIC, *LIMITS)
 _LEAST_GROWTH, _MOST_GROWTH = 1.05, 4.0
 
 
@@ -34,8 +34,11 @@ class ThroughputMoments:
         for state in survey(files, layout, realizations.start):
             rows, columns = layout.span(state.tile)
             new = slice(max(realizations.start - rows.start, 0), len(rows)), slice(len(columns))
-            usable: Any = np.all(np.isin(state.status[new], _USABLE), axis=-1, keepdims=True)
-            throughput = np.where(usable, read_chunk(files, layout, state.tile, "throughput")[new], 0.0)
+            stored = read_chunk(files, layout, state.tile, "throughput")[new]
+            # As in the report, a solve that stopped at a limit counts if it has an allocation.
+            has_result = np.isin(state.status[new], _USABLE) & np.isfinite(stored)
+            usable: Any = has_result.all(axis=-1, keepdims=True)
+            throughput = np.where(usable, stored, 0.0)
             here = slice(columns.start, columns.stop)
             # A realization at a time, so that the sums are the same to the last bit for any tile.
             for used, values in zip(usable, throughput, strict=True):

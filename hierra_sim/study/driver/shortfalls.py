@@ -6,6 +6,7 @@ from ...store.inventory import Inventory
 _REMEDIES = {
     Status.MEMORY_LIMIT: "the memory limit; a higher task.memory",
     Status.TIME_LIMIT: "the time limit; a higher task.seconds",
+    Status.NODE_LIMIT: "the node limit; a higher task.nodes",
 }
 _CAUSES_SHOWN = 10
 

@@ -17,6 +17,10 @@ from ...store.tiles import DamagedTile, read_chunk, read_tile
 _TILES_COMPARED = 8
 # Another CPU's log and cos differ in the last bits. Any misreading differs by far more.
 _ROUNDING = 1e-9
+_ENTRIES = {
+    "gain": "the gain from transmitter {1} to receiver {0}",
+    "self_interference": "the self-interference of user {0}",
+}
 
 
 def check_stored_gains(files: Files, layout: Layout, channels: ChannelSource) -> None:
@@ -39,16 +43,17 @@ def check_stored_gains(files: Files, layout: Layout, channels: ChannelSource) ->
 def _compare(files: Files, layout: Layout, tile: Tile, channels: ChannelSource) -> None:
     rows = layout.span(tile)[0]
     solved = (read_chunk(files, layout, tile, "status")[: len(rows)] != Status.PENDING).any(axis=(1, 2))
-    stored = read_chunk(files, layout, tile, "gain")[: len(rows)]
-    given = channels.gains(rows.start, rows.stop)
-    differs = ~np.isclose(stored, given, rtol=_ROUNDING, atol=0) & solved[:, None, None]
-    if differs.any() and "gain" not in read_tile(files, layout, tile)[1]:
-        n, i, j = np.argwhere(differs)[0]
-        raise _refusal(
-            files,
-            f"in realization {rows[n]}, the gain from transmitter {j} to receiver {i} is "
-            f"{stored[n, i, j]:.10g} there and {given[n, i, j]:.10g} here",
-        )
+    for name, given in channels.read(rows.start, rows.stop)._asdict().items():
+        if given is None:
+            continue
+        stored = read_chunk(files, layout, tile, name)[: len(rows)]
+        differs = ~np.isclose(stored, given, rtol=_ROUNDING, atol=0)
+        differs[~solved] = False
+        if differs.any() and name not in read_tile(files, layout, tile)[1]:
+            n, *users = at = tuple(np.argwhere(differs)[0])
+            what = _ENTRIES[name].format(*users)
+            values = f"{stored[at]:.10g} there and {given[at]:.10g} here"
+            raise _refusal(files, f"in realization {rows[n]}, {what} is {values}")
 
 
 def _refusal(files: Files, difference: str) -> InputError:

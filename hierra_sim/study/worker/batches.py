@@ -7,9 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...channels.source import Channels
 from ...checks import Floats
 from ...status import Status
-from ...store.schema import VARIABLES
+from ...store.schema import SOLVE_VARIABLES, VARIABLES
 from ...store.tiles import Cause, TileData
 from ...strategies import SolverOptions
 from .context import Solved
@@ -41,7 +42,7 @@ def unsolved(status: np.ndarray, causes: dict[int, Cause], options: SolverOption
 
 
 def _no_result(**known: float | None) -> dict[str, np.ndarray]:
-    return {name: np.array([known.get(name, v.fill)]) for name, v in VARIABLES.items() if name != "gain"}
+    return {name: np.array([known.get(name, VARIABLES[name].fill)]) for name in SOLVE_VARIABLES}
 
 
 @dataclass
@@ -51,7 +52,7 @@ class TileSolver:
     data: TileData
     dbm: Floats
     options: SolverOptions
-    solve: Callable[[Sequence[int], Floats, Floats], list[Solved]]
+    solve: Callable[[Sequence[int], Channels, Floats], list[Solved]]
 
     def batches(self, todo: np.ndarray) -> Iterator[None]:
         """Solve all of `todo`, and yield after each batch."""
@@ -74,8 +75,10 @@ class TileSolver:
 
     def _bisect(self, instances: np.ndarray, chosen: list[int], deaths: int = 0) -> Iterator[None]:
         rows, columns = instances.T
+        arrays = self.data.arrays
+        channels = Channels(**{name: arrays[name][rows] for name in Channels._fields if name in arrays})
         try:
-            results = self.solve(chosen, self.data.arrays["gain"][rows], self.dbm[columns])
+            results = self.solve(chosen, channels, self.dbm[columns])
         except ChildProcessError:
             raise
         except LoadFailed as failure:

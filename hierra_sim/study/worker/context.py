@@ -9,7 +9,7 @@ from typing import Any
 import cloudpickle
 import numpy as np
 
-from ...channels import ChannelSource
+from ...channels.source import Channels, ChannelSource
 from ...checks import Floats
 from ...errors import InputError
 from ...store import network_at
@@ -45,9 +45,9 @@ class RunContext:
                 strategy.identity.check_files(strategy.label)
 
     def solve(
-        self, chosen: Sequence[int], gain: Floats, dbm: Floats, watchdog: Watchdog | None = None
+        self, chosen: Sequence[int], channels: Channels, dbm: Floats, watchdog: Watchdog | None = None
     ) -> list[Solved]:
-        net = network_at(self.definition, gain, dbm)
+        net = network_at(self.definition, channels.gain, dbm, channels.self_interference)
         results = []
         for outcome in solve_strategies([self.strategies[i] for i in chosen], net, self.options, watchdog):
             throughput = _over_users(net.weights * outcome.rate)

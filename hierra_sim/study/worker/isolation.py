@@ -18,6 +18,7 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from typing import NoReturn
 
+from ...channels.source import Channels
 from ...checks import Floats
 from ...errors import InputError
 from ...strategies.time_limit import Watchdog
@@ -56,11 +57,11 @@ class Isolated:
     def started(self) -> bool:
         return self._server is not None
 
-    def solve(self, chosen: Sequence[int], gain: Floats, dbm: Floats) -> list[Solved]:
+    def solve(self, chosen: Sequence[int], channels: Channels, dbm: Floats) -> list[Solved]:
         if not self.started:
             self._start()
         try:
-            self._pipe.send((chosen, gain, dbm))
+            self._pipe.send((chosen, channels, dbm))
             answer = self._pipe.recv()
         except (EOFError, OSError):
             answer = _death(self.close())
@@ -183,14 +184,14 @@ def _work(pickled: bytes, server: Connection, watchdog: Watchdog) -> NoReturn:
         os.setpgid(0, 0)
         threading.Thread(target=_end_with_parent, args=(os.getppid(),), daemon=True).start()
         while True:
-            chosen, gain, dbm = server.recv()
+            chosen, channels, dbm = server.recv()
             try:
                 context = unpack(pickled)
             except InputError as error:
                 server.send(LoadFailed(error))
                 continue
             try:
-                answer: list[Solved] | SolveFailed = context.solve(chosen, gain, dbm, watchdog)
+                answer: list[Solved] | SolveFailed = context.solve(chosen, channels, dbm, watchdog)
             except (Exception, SystemExit) as error:
                 answer = SolveFailed.raised(error)
             # The process ends by a kill, which would lose what an algorithm has printed.

@@ -11,6 +11,7 @@ from functools import partial
 
 import numpy as np
 
+from ...channels.source import Channels
 from ...checks import Floats
 from ...status import Status
 from ...store.claim import check_claim
@@ -74,7 +75,9 @@ def solve_tile(pickled: bytes, assignment: Assignment) -> Ending:
     files.write(tile.marker, marker)
 
     rows, columns = layout.span(tile)
-    data.arrays["gain"][: len(rows)] = context.channels.gains(rows.start, rows.stop)
+    for name, values in context.channels.read(rows.start, rows.stop)._asdict().items():
+        if values is not None:
+            data.arrays[name][: len(rows)] = values
     dbm = np.array(context.definition["power_dbm"][columns.start : columns.stop])
     had_result = data.arrays["status"] != Status.PENDING
 
@@ -114,13 +117,13 @@ def solve_tile(pickled: bytes, assignment: Assignment) -> Ending:
 
 
 def _solve_within_limit(
-    context: RunContext, child: Isolated, chosen: Sequence[int], gain: Floats, dbm: Floats
+    context: RunContext, child: Isolated, chosen: Sequence[int], channels: Channels, dbm: Floats
 ) -> list[Solved]:
     """Our searches keep to a time limit by themselves. A user's algorithm runs where it can be stopped."""
     timed = [i for i in chosen if context.strategies[i].algorithm and context.options.max_seconds]
-    solved = dict(zip(timed, child.solve(timed, gain, dbm), strict=True)) if timed else {}
+    solved = dict(zip(timed, child.solve(timed, channels, dbm), strict=True)) if timed else {}
     others = [i for i in chosen if i not in timed]
-    solved.update(zip(others, context.solve(others, gain, dbm), strict=True))
+    solved.update(zip(others, context.solve(others, channels, dbm), strict=True))
     return [solved[i] for i in chosen]
 
 
