@@ -37,7 +37,8 @@ def choose_variable(contents: Contents, besides: Iterable[str]) -> tuple[list[Fi
     matrices = [array for array in reversed(arrays.values()) if _is_matrix(array)]
     unread = [name for name, kind in contents.other.items() if kind.startswith(_UNREAD)]
     named = [a for a in arrays.values() if set(LINK_ENDS) <= set(a.evidence.axes) and not _is_octave(a)]
-    plain = [array for array in matrices if "nested" not in array.evidence.departures]
+    loose = [array for array in arrays.values() if "nested" not in array.evidence.departures]
+    plain = [array for array in loose if _is_matrix(array)]
     rivals = list(unread)
     # Beside a variable with the axes of a link, others are ruled out only by names of their own.
     unnamed = [a for a in matrices if layouts(a.shape) and (not any(a.evidence.axes) or "Excel" in a.format)]
@@ -49,8 +50,13 @@ def choose_variable(contents: Contents, besides: Iterable[str]) -> tuple[list[Fi
     elif len(matrices) == 1 or (len(plain) == 1 and layouts(plain[0].shape)):
         chosen = (plain or matrices)[0]
         rivals += [str(array.variable) for array in matrices if array is not chosen and layouts(array.shape)]
-    elif len(arrays) == 1 and not unread:
-        [chosen] = arrays.values()
+    elif (
+        not matrices
+        and not unread
+        and (len(arrays) == 1 or (len(loose) == 1 and max(loose[0].shape, default=1) > 1))
+    ):
+        # One flattened matrix, or one user. A lone number beside a struct is a parameter.
+        chosen = (loose or [*arrays.values()])[0]
     elif matrices:
         best = max(matrices, key=lambda array: (bool(layouts(array.shape)), len(array.shape)))
         raise InputError(

@@ -124,6 +124,11 @@ def test_a_scalar_is_not_the_channel(tmp_path):
         source_of(tmp_path / "a.mat")
 
 
+def test_one_flattened_matrix_beside_a_struct_of_settings(tmp_path):
+    savemat(tmp_path / "a.mat", {"H": M.ravel(), "settings": {"K": 3.0}})
+    assert_reads(tmp_path / "a.mat", M)
+
+
 def test_defaults_with_a_likely_rival(tmp_path):
     savemat(tmp_path / "a.mat", {"H": G, "old": {"H": 2 * G}})
     with pytest.warns(UserWarning, match=r"variable H, though old\.H"):
