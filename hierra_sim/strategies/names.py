@@ -28,16 +28,30 @@ _EXAMPLES = {
     "weighted_sum": "weighted_sum:1e-6:5",
     "profile": "profile:throughput@1e6:power@0.1",
 }
-_NAMES = (*_EXAMPLES, "htee", *BASELINES)
+_NAMES = (*_EXAMPLES, "htee", "schedule", *BASELINES)
+# No user's function has one of these labels. In format-1 stores it may have any other, so add none.
+_RESERVED = (
+    "tp",
+    "gee",
+    "min_power",
+    "hierarchy",
+    "weighted_sum",
+    "profile",
+    "htee",
+    "full_power",
+    "wmmse",
+    "binary",
+)
 _HTEE = re.compile(r"htee(\d+\.?\d*)")
 
 
 def parse_strategies(names: Sequence[str | Callable], omegas: Sequence[float]) -> tuple[Strategy, ...]:
     """`htee` stands for one strategy for each ω."""
     strategies: list[Strategy] = []
+    listed = [name for name in names if isinstance(name, str)]
     for name in names:
         if callable(name):
-            label = _free_label(name, [strategy.label for strategy in strategies])
+            label = _free_label(name, [strategy.label for strategy in strategies], listed)
             strategies.append(_custom(label, name))
         elif name == "htee":
             if not len(omegas):
@@ -58,12 +72,12 @@ def strategy_from_label(label: str) -> Strategy:
     return _built_in(str(label)) or Strategy(str(label), "custom")
 
 
-def _free_label(algorithm: Callable, taken: list[str]) -> str:
-    """Its name, changed where a store's reader would take it for another strategy."""
+def _free_label(algorithm: Callable, taken: list[str], listed: list[str]) -> str:
+    """Its name, changed where it is reserved, or that of another strategy in the study."""
     inner = getattr(algorithm, "func", algorithm)
     name = str(getattr(algorithm, "__name__", None) or getattr(inner, "__name__", type(inner).__name__))
     name = name.strip("<>").replace(":", "_") or "own"
-    name = f"own_{name}" if name in _NAMES or _HTEE.fullmatch(name) else name
+    name = f"own_{name}" if name in _RESERVED or name in listed or _HTEE.fullmatch(name) else name
     return next(
         label for n in range(len(taken) + 1) if (label := f"{name}_{n + 1}" if n else name) not in taken
     )
@@ -96,6 +110,8 @@ def _built_in(name: Any) -> Strategy | None:
         raise InputError(f"a strategy must be a name or a function, got {name!r:.80}")
     if name in BASELINES:
         return Strategy(name, "baseline")
+    if name == "schedule":
+        return Strategy(name, name, (("throughput", 1.0),))
     kind, *parts = name.split(":")
     try:
         if percent := _HTEE.fullmatch(name):

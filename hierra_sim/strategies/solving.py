@@ -13,6 +13,7 @@ from ..solvers.engine import solve
 from ..solvers.goals import SEEKING
 from ..solvers.options import SolverOptions
 from ..solvers.problems import profile_goal, solve_for, solve_stages, weighted_sum_goal
+from ..solvers.scheduling import solve_schedule
 from .custom import run_algorithm
 from .outcome import Outcome
 from .strategy import Strategy
@@ -45,17 +46,21 @@ def solve_strategies(
 def warm_up(strategies: Sequence[Strategy], options: SolverOptions) -> None:
     """Compile the kernels that these strategies need, or load them from the cache."""
     net, goal = Network([[1.0]], 1.0), SEEKING["throughput"]
-    if any(not strategy.heuristic for strategy in strategies):
+    if any(not strategy.heuristic and strategy.kind != "schedule" for strategy in strategies):
         solve(net, goal, replace(options, max_nodes=1))
     for strategy in strategies:
         if strategy.kind == "baseline":
             solve(net, goal, options, algorithm=strategy.label)
+        elif strategy.kind == "schedule":
+            solve_schedule(net, options)
 
 
 def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dict[str, Floats]) -> Outcome:
     if strategy.kind == "baseline":
         results = solve(net, SEEKING["throughput"], options, algorithm=strategy.label)
         results[..., rows.BOUND] = math.nan
+    elif strategy.kind == "schedule":
+        results = solve_schedule(net, options)
     elif strategy.kind == "weighted_sum":
         results = solve(net, weighted_sum_goal(*strategy.weights.values()), options)
     elif strategy.kind == "profile":

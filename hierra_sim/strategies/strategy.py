@@ -21,9 +21,10 @@ MOST_BINARY_USERS = 32
 @dataclass(frozen=True)
 class Strategy:
     label: str
-    # "tp", "gee", "min_power", "htee", "hierarchy", "weighted_sum", "profile", "baseline" or "custom".
+    # "tp", "gee", "min_power", "schedule", "htee", "hierarchy", "weighted_sum", "profile", "baseline" or
+    # "custom".
     kind: str
-    # Of the first five kinds. A single stage may have a fixed constraint.
+    # Of the first six kinds. A single stage may have a fixed constraint.
     stages: tuple[Stage, ...] = ()
     throughput: float = 0.0
     total_power: float = math.inf
@@ -74,7 +75,8 @@ class Strategy:
             except InputError as error:
                 raise InputError(f"strategy {self.label!r}: {error}") from None
         constrained = self.total_power < math.inf or (self.throughput > 0 and not self.minimises)
-        if method == "paper" and not self.heuristic and (constrained or not is_published(self.stages)):
+        covered = is_published(self.stages) and not constrained and self.kind != "schedule"
+        if method == "paper" and not self.heuristic and not covered:
             raise InputError(f"solver=paper covers tp, gee, htee and min_power, but not {self.label!r}")
 
     def value(self, net: Network, power: Floats) -> Floats:

@@ -104,6 +104,14 @@ def test_a_function_never_takes_a_built_in_or_used_label():
     assert [strategy.label for strategy in strategies] == ["own_tp", "tp", "lambda", "lambda_2", "own_tp_2"]
 
 
+def test_a_function_keeps_the_label_that_it_has_in_format_1_stores():
+    def schedule(net):
+        return net.p_max
+
+    assert parse_strategies([schedule], [])[0].label == "schedule"
+    assert [s.label for s in parse_strategies([schedule, "schedule"], [])] == ["own_schedule", "schedule"]
+
+
 def test_the_fingerprint_follows_code_and_data():
     source = """
 import numpy as np

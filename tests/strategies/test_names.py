@@ -11,6 +11,7 @@ NET = hs.Network(np.random.default_rng(0).exponential(size=(5, 3, 3)) * (5 + 100
 SAME = {
     "tp": hs.max_throughput,
     "gee": hs.max_gee,
+    "schedule": lambda net: hs.max_throughput(net, on_off=True),
     "htee97.5": lambda net: hs.htee(net, 0.975),
     "tp:total_power@0.1": lambda net: hs.max_throughput(net, total_power=0.1),
     "gee:throughput@6": lambda net: hs.max_gee(net, throughput=6),
@@ -81,6 +82,7 @@ def test_a_bad_name_is_refused(names, message):
         ("profile:rates@1@2", 3, "fast", "one for each of 3 users"),
         ("profile:gee@0", 3, "fast", "at least one positive weight"),
         ("weighted_sum:1:1", 3, "paper", "solver=paper covers"),
+        ("schedule", 3, "paper", "solver=paper covers"),
         ("gee:throughput@1", 3, "paper", "solver=paper covers"),
     ],
 )

@@ -1,4 +1,4 @@
-"""What studies of large networks need of a run: a cap on nodes, and self-interference by realization."""
+"""What studies of large networks need: a cap on nodes, schedules, and self-interference by realization."""
 
 import numpy as np
 import pytest
@@ -42,3 +42,12 @@ def test_each_realizations_self_interference_is_solved_with_and_stored(client, f
     np.testing.assert_array_equal(ds.self_interference, own)
     np.testing.assert_allclose(ds.rate, np.repeat(net.rate(net.p_max).reshape(5, 1, 3), 2, axis=1))
     assert command("verify", "a.zarr").returncode == 0
+
+
+def test_the_best_schedule_is_that_of_enumeration_and_is_reported(client, folder, command):
+    ds = hs.run(*HARD, "realizations=5", "strategies=[tp,schedule,binary]", "store=a.zarr", client=client)
+    schedule, binary = (ds.sel(strategy=name) for name in ("schedule", "binary"))
+    assert (schedule.status == Status.OPTIMAL).all() and np.isin(schedule.power, [0.0, 1.0]).all()
+    np.testing.assert_allclose(schedule.throughput, binary.throughput, rtol=1e-4)
+    assert command("verify", "a.zarr").returncode == 0
+    assert "schedule" in command("report", "a.zarr").stdout
