@@ -1,7 +1,4 @@
-"""Russian-doll search: bound the last link, then the last two, and so on, each by depth-first search.
-
-That proves little until it ends. So large networks take several passes, to ever smaller gaps.
-"""
+"""Russian-doll search: bound the last link, then the last two, and so on, each by depth-first search."""
 
 from ..batch import INFEASIBLE, NODE_LIMIT, OPTIMAL, RUNNING, Batch
 from ..goal import ROUNDING, GoalState, tolerance
@@ -13,7 +10,8 @@ from .links import Links, PerUserInts, load_links
 from .local_search import BestSchedules, extend, forget, from_nothing, offer, perturb
 from .node import CLOSED, UNCHANGED, ScheduleNode, evaluate, fix, keep_feasible
 from .ordering import LinkOrdering, order_links
-from .suffix_bound import SuffixBound, fix_by_bound, load_shares
+from .passes import next_gap
+from .suffix_bound import SuffixBound, fix_by_bound
 
 # Up to here, one pass is quick.
 _FEW = 20
@@ -49,7 +47,6 @@ def _begin(s: Scheduler, status: int) -> int:
         return INFEASIBLE
     order_links(s.ordering)
     load_links(links)
-    load_shares(s.bound)
     forget(s.incumbents)
     from_nothing(s.incumbents)
     s.bound.optimum[users] = 0.0
@@ -165,14 +162,8 @@ def _with_link(s: Scheduler, k: int) -> float:
 
 @kernel
 def _narrow_gap(s: Scheduler) -> None:
-    """So that each pass takes a few times the nodes of the last."""
     nodes = s.batch.nodes - s.pass_began
-    if nodes > 5 * s.last_pass > 0:
-        s.gap *= 0.7
-    elif nodes < 2 * s.last_pass and s.gap < 0.1:
-        s.gap *= 0.1
-    else:
-        s.gap *= 0.5
+    s.gap = next_gap(s.gap, nodes, s.last_pass)
     if s.gap < 0.002 or s.gap * s.goal.best < 1.5 * tolerance(s.goal, s.goal.best):
         s.gap = 0.0
     s.pass_began, s.last_pass = s.batch.nodes, nodes

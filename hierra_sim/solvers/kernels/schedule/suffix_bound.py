@@ -8,14 +8,11 @@ import math
 
 from ..goal import ROUNDING, TINY
 from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, Lanes, fmax, fmin, lanes, put, sqrt, total, where
-from ..machine.logs import log1p_ratio
+from ..machine.lanes import WIDTH, Lanes, fmax, lanes, total
 from ..machine.structs import PerUser, PerUserLanes, Struct, load_lanes, store_lanes
 from .links import Links, PerSuffix, PerUserInts, filled, load_of, loss
 from .node import CLOSED, NARROWED, UNCHANGED, ScheduleNode, first_block, fix
-from .scans import least_from, least_up_to
-
-SHARES = (0.0, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9, 1.0)
+from .shares import least_from, least_up_to, most_unpaid, shares
 
 
 class SuffixBound(Struct):
@@ -23,7 +20,6 @@ class SuffixBound(Struct):
     node: ScheduleNode
     # No schedule of the links from each position on earns more. The last entry is 0.
     optimum: PerSuffix
-    shares: Lanes
     # The least that a link before the frontier loses for each unit of interference.
     slope: PerUser
     # The links after the frontier that are not off, and for each: what it adds if it is on,
@@ -33,12 +29,6 @@ class SuffixBound(Struct):
     if_on: PerUserLanes
     paid: PerUserLanes
     before: PerUserLanes
-
-
-@kernel
-def load_shares(s: SuffixBound) -> None:
-    for lane in range(WIDTH):
-        s.shares = put(s.shares, lane, SHARES[lane])
 
 
 @kernel
@@ -83,30 +73,13 @@ def _find_terms(s: SuffixBound) -> None:
             for i in range(first_block(node.first), node.frontier, WIDTH):
                 charge += load_lanes(s.slope, i) * load_lanes(links.caused, j * links.model.stride + i)
             low, high = node.from_after[j], node.from_after[j] + node.from_free[j]
-            unpaid = _most_unpaid(links.a[j], node.from_before[j], low, high, s.shares)
+            unpaid = most_unpaid(links.a[j], node.from_before[j], low, high)
             s.link[count], s.if_on[count] = j, links.w[j] * unpaid - node.free[j] * total(charge)
             count += 1
     s.count = count
     for n in range(count):
         following = s.link[n + 1] if n + 1 < count else links.model.users
-        s.paid[n] = s.shares * (s.optimum[s.link[n]] - s.optimum[following])
-
-
-@kernel
-def _most_unpaid(a: float, extra: float, low: float, high: float, share: Lanes) -> Lanes:
-    """The highest log(1 + a / (x + extra)) - share log(1 + a / x), for x from `low` to `high`."""
-    # It rises up to the positive root of a quadratic, and falls from there.
-    square, linear, constant = (
-        1.0 - share,
-        (1.0 - share) * a - 2.0 * extra * share,
-        extra * (extra + a) * share,
-    )
-    root = sqrt(linear * linear + 4.0 * square * constant)
-    peak = where(linear > 0.0, 2.0 * constant, root - linear) / where(
-        linear > 0.0, root + linear, 2.0 * square
-    )
-    x = fmin(high, fmax(low, peak))
-    return log1p_ratio(lanes(a), x + extra) - share * log1p_ratio(lanes(a), x)
+        s.paid[n] = shares() * (s.optimum[s.link[n]] - s.optimum[following])
 
 
 @kernel
