@@ -62,7 +62,7 @@ def _check(net, found, optimum, budget=None):
     assert net.is_feasible(power)[feasible].all()
     assert budget is None or (power.sum(axis=-1) <= budget).all()
     np.testing.assert_allclose(found.value[feasible], net.throughput(power)[feasible], rtol=1e-12)
-    assert (found.bound[feasible] >= optimum[feasible] * (1 - 1e-13)).all()
+    assert (found.bound[feasible] >= optimum[feasible] * (1 - 1e-13)).all(), "an allocation beats the bound"
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -76,6 +76,22 @@ def test_it_finds_what_enumeration_finds(users, count, kind):
         solved = found.status == "optimal"
         assert (solved | np.isnan(optimum)).all()
         assert (found.bound <= found.value * (1 + rtol))[solved].all()
+
+
+def test_interchangeable_links():
+    rng, group = np.random.default_rng(0), np.repeat([0, 1, 2], 3)
+    gain = rng.exponential(size=(300, 3, 3))[:, group][:, :, group]
+    gain += np.eye(9) * rng.exponential(5, (300, 1, 3))[..., group]
+    # In two networks of three, one gain sets a link apart from the rest of its group.
+    gain[np.arange(200), rng.integers(9, size=200), rng.integers(9, size=200)] *= 5
+    net = hs.Network(gain, 1.0)
+    _check(net, hs.max_throughput(net, on_off=True, rtol=1e-11), _enumerated(net))
+
+
+def test_forty_equal_links_have_a_closed_form():
+    found = hs.max_throughput(hs.Network(9 * np.eye(40) + 1, 1.0), on_off=True, max_nodes=20_000)
+    assert found.status == "optimal"
+    assert found.value == pytest.approx(max(on * np.log2(1 + 10 / on) for on in range(1, 41)))
 
 
 def _blocks(seed, count, blocks, size, kind):
