@@ -15,3 +15,7 @@ class InputError(ValueError):
     ...     print(error)
     p_max must be zero or positive, got -1
     """
+
+
+class LongSearchWarning(UserWarning):
+    """A solve without a cap is unlikely to end within hours."""

@@ -62,7 +62,7 @@ def solve_stages(
 
 
 def _inherit_status(results: Floats, before: Floats, objective: str) -> None:
-    """A stage is no more certain than the one before. Its bound holds, as its constraints are looser."""
+    """A stage is no more certain than the one before. Its bound is for the constraints that it was given."""
     status = before[..., rows.STATUS]
     np.copyto(results[..., rows.STATUS], status, where=status != Status.OPTIMAL)
     unknown = np.isnan(before[..., rows.VALUE]) & (status != Status.INFEASIBLE)

@@ -16,3 +16,7 @@ THROUGHPUT, THROUGHPUT_STEP, PRICE, GEE, GEE_STEP, BUDGET, BUDGET_STEP, COMMON_R
 
 # A result: these, then the powers and the rates. MEMORY is the most that the open boxes took, in bytes.
 VALUE, BOUND, STATUS, NODES, SECONDS, MEMORY, RESULT_HEAD = range(7)
+
+# An open box: these, then its lower and its upper corner. BOX_SHARE is its part of the search tree, had
+# every split been even.
+BOX_UPPER, BOX_THETA_LOW, BOX_THETA_HIGH, BOX_SHARE, BOX_HEAD = range(5)

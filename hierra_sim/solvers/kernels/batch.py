@@ -37,6 +37,9 @@ class Batch(Struct):
     max_seconds: float
     max_nodes: int
 
+    # The instance before `index` is closed for now, and Python is to take its open boxes.
+    is_suspended: bool
+
     # Of the instance at `index`.
     is_open: bool
     began: float

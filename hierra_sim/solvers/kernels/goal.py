@@ -21,6 +21,8 @@ class GoalState(Struct):
     model: Model
     rtol: float
     atol: float
+    # The level is never lower. A search that ends then proves only that nothing reaches it.
+    aspiration: float
     throughput: float
     throughput_step: float
     price: float
@@ -76,9 +78,10 @@ def load_goal(goal: GoalState, row: Doubles) -> None:
     # Until there is an allocation, the level is one that every allocation reaches.
     goal.best = -math.inf
     if goal.budget_step > 0:
-        set_level(goal, min(0.0, (goal.budget - all_power * (1 + 1e-9)) / goal.budget_step))
+        level = min(0.0, (goal.budget - all_power * (1 + 1e-9)) / goal.budget_step)
     else:
-        set_level(goal, -goal.price * all_power / goal.throughput_step if goal.price > 0 else 0.0)
+        level = -goal.price * all_power / goal.throughput_step if goal.price > 0 else 0.0
+    set_level(goal, max(level, goal.aspiration))
 
 
 @kernel
@@ -91,7 +94,7 @@ def tolerance(goal: GoalState, value: float) -> float:
 def raise_best(goal: GoalState, value: float) -> None:
     """Call with `best_power` set."""
     goal.best = value
-    set_level(goal, value + max(tolerance(goal, value), TINY))
+    set_level(goal, max(value + max(tolerance(goal, value), TINY), goal.aspiration))
 
 
 @kernel

@@ -13,7 +13,7 @@ SLICE_SECONDS = 0.05
 def slice_loop(
     begin: Callable[[Any, int], int], step: Callable[[Any], int], finish: Callable[[Any], float]
 ) -> Callable[[Any], int]:
-    """A kernel that works for one slice, and returns how many instances are left.
+    """A kernel that works for one slice, and returns 0 once no work is left.
 
     The three kernels get the algorithm's struct, which has a field `batch`. `begin` also gets the status
     with which the instance was opened. It and `step` return a status, and `finish` an upper bound on
@@ -33,6 +33,8 @@ def slice_loop(
                 status = TIME_LIMIT if time - batch.began > batch.max_seconds else RUNNING
             if status != RUNNING:
                 time = close_instance(batch, status, finish(s))
+            if batch.is_suspended:
+                return 1
         if batch.index >= batch.stop:
             release(batch)
         return batch.stop - batch.index

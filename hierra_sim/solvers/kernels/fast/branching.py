@@ -16,7 +16,7 @@ from ..machine.lanes import (
     sqrt,
     where,
 )
-from .stack import push
+from .stack import push_lane
 from .state import Search
 from .water_filling import own_slope
 
@@ -35,13 +35,12 @@ def split(s: Search) -> bool:
     chosen = box.alive & bits(user >= 0.0) & (-1 if has_idle_lanes else ~shrunk)
     if not make_room(s.batch, s.stacked + count_lanes(chosen)):
         return False
+    box.share = where(mask_of(chosen), 0.5 * box.share, box.share)
     left = chosen
     while left:
         lane = lowest_lane(left)
         left &= left - 1
-        corners = push(s, box.upper[lane], box.theta_low[lane], box.theta_high[lane])
-        for k in range(users):
-            corners[k], corners[users + k] = box.l[k][lane], box.u[k][lane]
+        corners = push_lane(s, lane)
         corners[int(user[lane]) + (0 if keeps_low >> lane & 1 else users)] = cut[lane]
     for k in range(users):
         here = user == float(k)

@@ -2,6 +2,7 @@
 
 import math
 
+from ...rows import BOX_HEAD
 from ..batch import MEMORY_LIMIT, OPTIMAL, RUNNING, make_room, start_of
 from ..goal import FINEST, HUGE, ROUNDING
 from ..machine.jit import kernel
@@ -11,21 +12,31 @@ from ..machine.structs import load_lanes
 from .incumbent import offer_one
 from .local_search import local_search, perturb
 from .min_rates import raise_min_rates, solve_least
-from .stack import CORNERS, push
+from .stack import push
 from .state import Search
+from .suspension import resume
 from .symmetry import find_symmetries
+
+
+@kernel
+def prepare(s: Search) -> None:
+    batch = s.batch
+    batch.box_size, batch.heap_size = BOX_HEAD + 2 * s.model.users, 0
+    s.users_on = s.users_above_0db = 0
+    s.sweeps = s.random = s.continuation.sweeps if s.continuation.is_active else 0
+    _classify(s)
+    if batch.has_starts:
+        offer_one(s, start_of(batch))
 
 
 @kernel
 def begin(s: Search) -> int:
     """Returns a status. OPTIMAL with no allocation means that there is none."""
     batch, goal = s.batch, s.goal
-    batch.box_size, batch.heap_size = CORNERS + 2 * s.model.users, 0
-    s.sweeps = s.random = s.users_on = s.users_above_0db = 0
-    _classify(s)
+    prepare(s)
     find_symmetries(s)
-    if batch.has_starts:
-        offer_one(s, start_of(batch))
+    if s.continuation.is_active and s.continuation.count >= 0:
+        return resume(s)
     upper = _meet_min_rates(s)
     if not s.constrained:
         if batch.has_starts:
@@ -101,22 +112,28 @@ def _interference_free_bound(s: Search) -> float:
 
 
 @kernel
+def power_is_free(s: Search) -> bool:
+    goal = s.goal
+    return not (goal.has_gee or goal.has_budget or goal.price > 0 or goal.min_rates_move)
+
+
+@kernel
 def _stack_roots(s: Search, upper: float) -> int:
     """One box; or, where scaling all powers up cannot hurt, one for each first user at full power."""
     goal, users = s.goal, s.model.users
-    power_is_free = not (goal.has_gee or goal.has_budget or goal.price > 0 or goal.min_rates_move)
-    roots = users if power_is_free else 1
+    is_free = power_is_free(s)
+    roots = users if is_free else 1
     if not make_room(s.batch, roots):
         s.undecided_bound = upper
         return MEMORY_LIMIT
     for full in range(roots):
-        if power_is_free and s.limit[full] == 0:
+        if is_free and s.limit[full] == 0:
             continue
-        corners = push(s, upper, 0.0, HUGE if goal.has_gee or goal.has_budget else 0.0)
+        corners = push(s, upper, 0.0, HUGE if goal.has_gee or goal.has_budget else 0.0, 1.0 / roots)
         for k in range(users):
             corners[k], corners[users + k] = s.least[k], s.limit[k]
-            if power_is_free and k < full:
+            if is_free and k < full:
                 corners[users + k] *= 1 - 2.0**-53
-        if power_is_free:
+        if is_free:
             corners[full] = s.limit[full]
     return RUNNING

@@ -53,24 +53,24 @@ def local_search(s: Search, chosen: int, steps: int) -> None:
     goal, climbing = s.goal, chosen
     s.points.nu = lanes(math.inf)
     for step in range(steps):
-        before = _worth(s)
-        _move(s, True)
+        before = worth(s)
+        move(s, True)
         offer(s, chosen)
-        gain = _worth(s) - before
+        gain = worth(s) - before
         if step or not goal.has_budget:
             # A lane goes on while a few more such gains could make it the best.
             climbing &= bits((gain > 0.1 * tolerance(goal, goal.level)) & (before + 4.0 * gain > goal.best))
         if not climbing:
             break
     for _ in range(_LANDINGS if goal.has_budget else 0):
-        if not chosen & bits(_worth(s) > goal.best + 0.05 * tolerance(goal, goal.level)):
+        if not chosen & bits(worth(s) > goal.best + 0.05 * tolerance(goal, goal.level)):
             break
-        _move(s, False)
+        move(s, False)
         offer(s, chosen)
 
 
 @kernel
-def _worth(s: Search) -> Lanes:
+def worth(s: Search) -> Lanes:
     """The level that each point reaches; under a throughput target, once it is scaled to meet that."""
     points = s.points
     if s.goal.has_budget:
@@ -79,7 +79,7 @@ def _worth(s: Search) -> Lanes:
 
 
 @kernel
-def _move(s: Search, reshape: bool) -> None:
+def move(s: Search, reshape: bool) -> None:
     """One step of water-filling if `reshape`; and under a throughput target, one towards meeting it."""
     model, goal, points = s.model, s.goal, s.points
     for k in range(model.users):

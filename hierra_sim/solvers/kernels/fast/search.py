@@ -17,6 +17,7 @@ from .narrowing import narrow
 from .range_reduction import reduce_ranges
 from .stack import fill_lanes, leave_undecided, open_bound
 from .state import Search
+from .suspension import is_due, suspend
 
 
 @kernel
@@ -36,6 +37,7 @@ def _step(s: Search) -> int:
 
 @kernel
 def _finish(s: Search) -> float:
+    s.continuation.undecided_bound = s.undecided_bound
     upper = open_bound(s)
     return max(upper, add_feasibility_margin(s))
 
@@ -54,6 +56,8 @@ def _sweep(s: Search) -> int:
     fill_lanes(s)
     if not box.alive:
         return OPTIMAL if s.undecided_bound == -math.inf else NODE_LIMIT
+    if is_due(s):
+        return suspend(s)
     if not _count_boxes(s):
         return NODE_LIMIT
     narrowings, ties, in_logs = _effort(s)

@@ -1,20 +1,30 @@
-"""The boxes that wait for a lane, last in first out. Each is its upper bound, its range of θ, l and u."""
+"""The boxes that wait for a lane, last in first out. rows.py gives their form."""
 
+from ...rows import BOX_HEAD, BOX_SHARE, BOX_THETA_HIGH, BOX_THETA_LOW, BOX_UPPER
 from ..machine.jit import kernel
 from ..machine.lanes import lowest_lane, put
 from ..machine.structs import Doubles, after
 from .state import ALL, Search
 
-UPPER, THETA_LOW, THETA_HIGH, CORNERS = range(4)
+
+@kernel
+def push(s: Search, upper: float, theta_low: float, theta_high: float, share: float) -> Doubles:
+    """Add a box, and return where its corners go. There must be room."""
+    entry = after(s.batch.boxes, s.stacked * s.batch.box_size)
+    entry[BOX_UPPER], entry[BOX_SHARE] = upper, share
+    entry[BOX_THETA_LOW], entry[BOX_THETA_HIGH] = theta_low, theta_high
+    s.stacked += 1
+    return after(entry, BOX_HEAD)
 
 
 @kernel
-def push(s: Search, upper: float, theta_low: float, theta_high: float) -> Doubles:
-    """Add a box, and return where its corners go. There must be room."""
-    entry = after(s.batch.boxes, s.stacked * s.batch.box_size)
-    entry[UPPER], entry[THETA_LOW], entry[THETA_HIGH] = upper, theta_low, theta_high
-    s.stacked += 1
-    return after(entry, CORNERS)
+def push_lane(s: Search, lane: int) -> Doubles:
+    """Add a copy of this lane's box, and return its corners."""
+    box, users = s.box, s.model.users
+    corners = push(s, box.upper[lane], box.theta_low[lane], box.theta_high[lane], box.share[lane])
+    for k in range(users):
+        corners[k], corners[users + k] = box.l[k][lane], box.u[k][lane]
+    return corners
 
 
 @kernel
@@ -23,16 +33,17 @@ def fill_lanes(s: Search) -> None:
     while box.alive != ALL and s.stacked:
         s.stacked -= 1
         entry = after(s.batch.boxes, s.stacked * s.batch.box_size)
-        if entry[UPPER] < s.goal.level:
+        if entry[BOX_UPPER] < s.goal.level:
             continue
         lane = lowest_lane(~box.alive)
         box.alive |= 1 << lane
-        box.upper = put(box.upper, lane, entry[UPPER])
-        box.theta_low = put(box.theta_low, lane, entry[THETA_LOW])
-        box.theta_high = put(box.theta_high, lane, entry[THETA_HIGH])
+        box.upper = put(box.upper, lane, entry[BOX_UPPER])
+        box.theta_low = put(box.theta_low, lane, entry[BOX_THETA_LOW])
+        box.theta_high = put(box.theta_high, lane, entry[BOX_THETA_HIGH])
+        box.share = put(box.share, lane, entry[BOX_SHARE])
         for k in range(users):
-            box.l[k] = put(box.l[k], lane, entry[CORNERS + k])
-            box.u[k] = put(box.u[k], lane, entry[CORNERS + users + k])
+            box.l[k] = put(box.l[k], lane, entry[BOX_HEAD + k])
+            box.u[k] = put(box.u[k], lane, entry[BOX_HEAD + users + k])
 
 
 @kernel
@@ -50,5 +61,5 @@ def open_bound(s: Search) -> float:
     leave_undecided(s, s.box.alive)
     upper = s.undecided_bound
     for index in range(s.stacked):
-        upper = max(upper, s.batch.boxes[index * s.batch.box_size + UPPER])
+        upper = max(upper, s.batch.boxes[index * s.batch.box_size + BOX_UPPER])
     return upper

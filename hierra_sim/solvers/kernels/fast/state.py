@@ -5,7 +5,7 @@ from typing import Annotated
 from ..batch import Batch
 from ..goal import GoalState
 from ..machine.lanes import WIDTH, Lanes
-from ..machine.structs import LanesArray, Matrix, PerUser, PerUserLanes, Struct
+from ..machine.structs import Doubles, LanesArray, Matrix, PerUser, PerUserLanes, Struct
 from ..model import Model
 
 # A set of lanes is an integer with one bit for each.
@@ -23,6 +23,7 @@ class Boxes(Struct):
     u: PerUserLanes
     # No allocation in the box reaches a higher level.
     upper: Lanes
+    share: Lanes
     # At an optimum in the box, a watt of user k has the price θ tariff_k.
     theta_low: Lanes
     theta_high: Lanes
@@ -149,6 +150,18 @@ class Points(Struct):
     flattest: Lanes
 
 
+class Continuation(Struct):
+    """What Python and the kernel exchange about a long search."""
+
+    # If not, the search is an instance's first, and the fields below are not read.
+    is_active: bool
+    # The boxes to go on with, and how many, or -1 for the root. After a suspension, how many are open.
+    boxes: Doubles
+    count: int
+    sweeps: int
+    undecided_bound: float
+
+
 class Search(Struct):
     batch: Batch
     model: Model
@@ -159,6 +172,7 @@ class Search(Struct):
     log_bound: LogBound
     tableau: Tableau
     points: Points
+    continuation: Continuation
 
     # Whether the goal has so many constraints that their multipliers take a linear programme.
     constrained: bool

@@ -1,0 +1,23 @@
+"""What the controller needs of a bound."""
+
+from enum import IntEnum
+from typing import Protocol
+
+from .instance import Instance
+
+
+class Promise(IntEnum):
+    """What more work is likely to achieve. The values weigh a bound against the search."""
+
+    NOTHING = 0
+    A_TIGHTER_BOUND = 1
+    A_CERTIFICATE = 8
+
+
+class Bound(Protocol):
+    def __init__(self, instance: Instance) -> None: ...
+
+    def promise(self) -> Promise: ...
+
+    def advance(self, nodes: int) -> None:
+        """Work for about this many nodes, and tell the instance what came of it."""

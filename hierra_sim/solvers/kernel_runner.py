@@ -1,0 +1,98 @@
+"""A compiled kernel with its workspace. The only caller of the kernels, and so of numba."""
+
+import ctypes
+import math
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from importlib import import_module
+from typing import Any, get_type_hints
+
+import numpy as np
+
+from ..checks import Floats
+from .options import DEFAULT_MEMORY, SolverOptions
+
+
+class KernelRunner:
+    """One thread uses it at a time. `module` is in kernels/, and its entry point is `solve`."""
+
+    def __init__(self, module: str, users: int) -> None:
+        from .kernels import batch, goal, model
+        from .kernels.machine import cache, structs
+
+        entry = import_module(f"{__package__}.kernels.{module}").solve
+        struct = next(iter(get_type_hints(entry).values()))
+        self._slice = cache.compiled(entry, structs.pointer_to(struct))
+        self.workspace = workspace = structs.Workspace(struct, users)
+        self.batch, self.goal = workspace.view(batch.Batch), workspace.view(goal.GoalState)
+        sizes = workspace.view(model.Model)
+        sizes.users, sizes.stride = users, structs.padded(users)
+
+    def load(
+        self, networks: Floats, goals: Floats, starts: Floats | None, results: Floats, options: SolverOptions
+    ) -> None:
+        """The caller keeps the arrays alive. A single row of goals serves every instance."""
+        batch, goal = self.batch, self.goal
+        batch.networks, batch.goals, batch.results = address(networks), address(goals), address(results)
+        batch.goal_stride = goals.shape[-1] if goals.ndim > 1 else 0
+        batch.has_starts, batch.starts = (False, 0) if starts is None else (True, address(starts))
+        batch.max_memory = options.max_memory or DEFAULT_MEMORY
+        batch.max_seconds = options.max_seconds or math.inf
+        batch.max_nodes = options.max_nodes or 2**62
+        goal.rtol, goal.atol, goal.aspiration = options.rtol, options.atol, -math.inf
+
+    def run(
+        self,
+        first: int,
+        stop: int,
+        cancelled: threading.Event | None = None,
+        on_suspension: Callable[["KernelRunner"], None] | None = None,
+    ) -> None:
+        """Python sees a Ctrl-C between two slices."""
+        batch, start = self.batch, self.workspace.address
+        batch.index, batch.stop = first, stop
+        left = 1
+        try:
+            while (left := self._slice(start)) and not (cancelled and cancelled.is_set()):
+                if on_suspension and batch.is_suspended:
+                    batch.is_suspended = False
+                    on_suspension(self)
+        finally:
+            if left:
+                # An empty slice frees the open boxes.
+                batch.stop, batch.is_suspended = 0, False
+                self._slice(start)
+
+
+@lru_cache(maxsize=32)
+def idle_runners(module: str, users: int) -> list[KernelRunner]:
+    return []
+
+
+def take_runner(module: str, users: int) -> KernelRunner:
+    try:
+        return idle_runners(module, users).pop()
+    except IndexError:
+        pass
+    return KernelRunner(module, users)
+
+
+@contextmanager
+def borrowed_runner(module: str, users: int) -> Iterator[KernelRunner]:
+    runner = take_runner(module, users)
+    yield runner
+    idle_runners(module, users).append(runner)
+
+
+def address(array: Floats) -> int:
+    # Five times as fast as `array.ctypes.data`.
+    return ctypes.addressof(ctypes.c_char.from_buffer(array))  # type: ignore[arg-type]
+
+
+def doubles_at(pointer: Any, count: int) -> Floats:
+    """A view of a kernel's memory."""
+    return (
+        np.frombuffer(memoryview((ctypes.c_double * count).from_address(pointer))) if count else np.empty(0)
+    )

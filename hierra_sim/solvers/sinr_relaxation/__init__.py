@@ -1,0 +1,5 @@
+"""A semidefinite bound in the users' SINRs, for networks too large to search. docs/bounds.md derives it."""
+
+from .relaxation import SinrRelaxation
+
+__all__ = ["SinrRelaxation"]
