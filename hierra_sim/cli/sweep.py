@@ -14,7 +14,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, open_dict
 
-from ..cluster import check_cluster, janitor, new_job_name
+from ..cluster import cancel_jobs_at_exit, check_cluster, new_job_name
 from ..errors import InputError
 from ..store.errors import RunFailed
 from ..store.writer import inspect
@@ -78,7 +78,7 @@ def _leaving_no_jobs(config: DictConfig) -> Iterator[list[str]]:
         yield []
         return
     name = new_job_name(config.hydra.launcher.name)
-    with janitor(name, jobs_end_by_themselves=True):
+    with cancel_jobs_at_exit(name, jobs_end_by_themselves=True):
         yield [f"hydra.launcher.name='{name}'"]
 
 

@@ -7,16 +7,16 @@ from .errors import ClusterError, Terminated
 from .fork import renew_thread_pools
 from .kinds import CLUSTERS
 from .lifecycle import check_cluster, is_spare_task, job_script, open_cluster
-from .slurm_jobs.cleanup import janitor, new_job_name
+from .slurm_jobs.cleanup import cancel_jobs_at_exit, new_job_name
 
 __all__ = [
     "CLUSTERS",
     "ClusterConfig",
     "ClusterError",
     "Terminated",
+    "cancel_jobs_at_exit",
     "check_cluster",
     "is_spare_task",
-    "janitor",
     "job_script",
     "new_job_name",
     "open_cluster",

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 from ...errors import InputError
 from ..credentials import write_secret
-from ..slurm_jobs.cleanup import janitor, new_job_name
+from ..slurm_jobs.cleanup import cancel_jobs_at_exit, new_job_name
 from ..slurm_jobs.job_script import CREDENTIALS_FILE, JobKeys, run_folder, sbatch_command, worker_script
 
 if TYPE_CHECKING:
@@ -53,7 +53,7 @@ class SlurmCluster(JobKeys):
         with (
             _private_folder(run_folder(self, run)) as folder,
             open_scheduler(scheduler_host(self), self.dashboard) as (cluster, client),
-            janitor(run, folder / CREDENTIALS_FILE),
+            cancel_jobs_at_exit(run, folder / CREDENTIALS_FILE),
             worker_job_class(script, cluster.sync) as job_class,
         ):
             write_secret(folder / CREDENTIALS_FILE, worker_credentials(cluster, self.interface))

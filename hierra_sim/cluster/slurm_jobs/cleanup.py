@@ -37,13 +37,15 @@ def unfiltered_environment() -> dict[str, str]:
 
 
 @contextmanager
-def janitor(name: str, secret: Path | None = None, *, jobs_end_by_themselves: bool = False) -> Iterator[None]:
+def cancel_jobs_at_exit(
+    name: str, secret: Path | None = None, *, jobs_end_by_themselves: bool = False
+) -> Iterator[None]:
     """When the block or this process ends, the jobs called `name` are cancelled and `secret` is deleted.
 
     Jobs that end by themselves get some seconds to do so, unless the block failed.
     """
     process = subprocess.Popen(
-        ["sh", "-c", _SCRIPT, "hierra-janitor", name, str(secret or "")],
+        ["sh", "-c", _SCRIPT, "hierra-cancel-jobs", name, str(secret or "")],
         stdin=subprocess.PIPE,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,

@@ -48,7 +48,7 @@ def worker_job_class(script: str, on_loop: Callable[..., Any]) -> Iterator[type]
             self.status = Status.running
 
         async def close(self) -> None:
-            """The janitor cancels all jobs with one command."""
+            """`cancel_jobs_at_exit` cancels all jobs with one command."""
             self.status = Status.closed
 
     async def finish_submissions() -> None:
