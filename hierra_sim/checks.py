@@ -1,5 +1,6 @@
 """Turn arguments into numbers, or say what is wrong with them."""
 
+import os
 import re
 from decimal import Decimal
 from numbers import Real
@@ -77,3 +78,15 @@ def parse_bytes(name: str, size: Any) -> int:
     if isinstance(amount, bool) or not isinstance(amount, int | float | np.number) or not 1 <= amount < 2**62:
         raise InputError(f"{name} must be a finite size of at least one byte, got {size!r}")
     return int(amount)
+
+
+JIT_DISABLED = (
+    "NUMBA_DISABLE_JIT is set, but hierra_sim's solvers and baselines run only compiled: unset it. "
+    "To debug a jitted function of your own, call its .py_func"
+)
+
+
+def check_jit_enabled() -> None:
+    """Without importing numba, which takes a second."""
+    if re.fullmatch(r"\s*[-+]?0*[1-9]\d*\s*", os.environ.get("NUMBA_DISABLE_JIT", "")):
+        raise InputError(JIT_DISABLED)

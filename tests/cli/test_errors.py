@@ -117,3 +117,17 @@ for args in sys.argv[1:]:
 def test_messages_survive_an_ascii_locale(tmp_path):
     done = cli("run", "precision=5", cwd=tmp_path, env={"PYTHONIOENCODING": "ascii"})
     assert done.returncode == 2 and "precision must lie between" in done.stderr
+
+
+def test_a_run_without_numbas_compiler_is_refused_at_once(command, folder, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    done = command("run", "realizations=2")
+    assert (done.returncode, done.stdout, list(folder.iterdir())) == (2, "", [])
+    assert done.stderr.startswith("error: NUMBA_DISABLE_JIT is set") and done.stderr.count("\n") == 1
+
+
+def test_a_solve_without_numbas_compiler_names_the_variable():
+    code = "import hierra_sim as hs; hs.max_throughput(hs.Network([[1.0]], 1))"
+    env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    assert "InputError: NUMBA_DISABLE_JIT is set" in done.stderr.splitlines()[-1]

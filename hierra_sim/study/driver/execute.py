@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ... import __version__
+from ...checks import check_jit_enabled
 from ...cluster import open_cluster
 from ...status import Status
 from ...store.claim import check_claim
@@ -41,6 +42,13 @@ class Observer:
 
 def execute(study: Study, observer: Observer, client: Any = None) -> Inventory:
     """Run the study, and return the inventory of the realizations that it asked for."""
+    # Workers that we start inherit the variable.
+    if (
+        client is None
+        and study.config.cluster.name != "remote"
+        and any(not s.algorithm for s in study.strategies)
+    ):
+        check_jit_enabled()
     observer.note(study.channels.description)
     for warning in fingerprint_warnings(study):
         observer.warn(warning)

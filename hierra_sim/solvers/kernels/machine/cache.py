@@ -14,6 +14,8 @@ from typing import Any
 import numba
 from numba.core import types
 
+from ....checks import JIT_DISABLED
+from ....errors import InputError
 from .jit import OPTIONS
 
 _KERNELS = Path(__file__).parent.parent
@@ -23,6 +25,8 @@ _compiling = threading.Lock()
 @functools.cache
 def compiled(function: Callable[[Any], int], argument: types.Type) -> Callable[[int], int]:
     """`function`, callable from Python with a struct's address. It releases the GIL and is cached on disk."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        raise InputError(JIT_DISABLED)
     with _compiling:
         folder = cache_folder()
         dispatcher = numba.njit(function, nogil=True, **OPTIONS)
