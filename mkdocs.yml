@@ -28,6 +28,7 @@ nav:
       - howto-labels.md
   - Evidence:
       - paper.md
+      - set-ups.md
       - bounds.md
       - performance.md
       - scale.md

@@ -11,6 +11,7 @@ _MODULES = {
     "Network": "network",
     "InputError": "errors",
     "Solution": "solvers",
+    "baseline": "solvers.baselines",
     "hierarchy": "solvers",
     "htee": "solvers",
     "max_gee": "solvers",
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from .solvers import min_power as min_power
     from .solvers import utility_profile as utility_profile
     from .solvers import weighted_sum as weighted_sum
+    from .solvers.baselines import baseline as baseline
     from .store import open_results as open_results
     from .strategies import batched as batched
     from .strategies import reads as reads

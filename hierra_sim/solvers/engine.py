@@ -20,6 +20,8 @@ from .options import SolverOptions
 BASELINES = {
     "full_power": "baselines.full_power",
     "wmmse": "baselines.wmmse",
+    "fplinq": "baselines.fplinq",
+    "greedy": "baselines.greedy",
     "binary": "baselines.binary",
 }
 _KERNELS = {"fast": "fast.search", "paper": "paper.search", "schedule": "schedule.search", **BASELINES}

@@ -9,6 +9,7 @@ import numpy as np
 from ..checks import Floats
 from ..network import Network
 from ..solvers import rows
+from ..solvers.baselines import solve_baseline
 from ..solvers.engine import solve
 from ..solvers.goals import SEEKING
 from ..solvers.options import SolverOptions
@@ -46,19 +47,18 @@ def solve_strategies(
 def warm_up(strategies: Sequence[Strategy], options: SolverOptions) -> None:
     """Compile the kernels that these strategies need, or load them from the cache."""
     net, goal = Network([[1.0]], 1.0), SEEKING["throughput"]
-    if any(not strategy.heuristic and strategy.kind != "schedule" for strategy in strategies):
+    if any(not strategy.heuristic and not strategy.on_off for strategy in strategies):
         solve(net, goal, replace(options, max_nodes=1))
     for strategy in strategies:
         if strategy.kind == "baseline":
-            solve(net, goal, options, algorithm=strategy.label)
+            solve_baseline(net, strategy.label, options)
         elif strategy.kind == "schedule":
             solve_schedule(net, options)
 
 
 def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dict[str, Floats]) -> Outcome:
     if strategy.kind == "baseline":
-        results = solve(net, SEEKING["throughput"], options, algorithm=strategy.label)
-        results[..., rows.BOUND] = math.nan
+        results = solve_baseline(net, strategy.label, options)
     elif strategy.kind == "schedule":
         results = solve_schedule(net, options)
     elif strategy.kind == "weighted_sum":

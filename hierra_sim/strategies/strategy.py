@@ -10,12 +10,10 @@ import numpy as np
 from ..checks import Floats
 from ..errors import InputError
 from ..network import FEASIBILITY_SLACK, Network
+from ..solvers.baselines import check_baseline
 from ..solvers.objectives import OBJECTIVES
 from ..solvers.problems import Stage, is_published, profile_goal
 from .fingerprint import Fingerprint
-
-# Its 2^K patterns take a few minutes at this size.
-MOST_BINARY_USERS = 32
 
 
 @dataclass(frozen=True)
@@ -50,6 +48,11 @@ class Strategy:
         return self.kind in ("baseline", "custom")
 
     @property
+    def on_off(self) -> bool:
+        """Whether it searches schedules alone, so that its bound says nothing of other allocations."""
+        return self.kind == "schedule"
+
+    @property
     def objective(self) -> str:
         """That of its last stage, if it has stages."""
         return self.stages[-1][0] if self.stages else ""
@@ -65,17 +68,15 @@ class Strategy:
 
     def check(self, users: int, method: str) -> None:
         """Refuse what cannot be run on networks of this size, or by this method."""
-        if self.label == "binary" and users > MOST_BINARY_USERS:
-            raise InputError(
-                f"binary tries all 2^K patterns and takes up to {MOST_BINARY_USERS} users, not {users}"
-            )
+        if self.kind == "baseline":
+            check_baseline(self.label, users)
         if self.kind == "profile":
             try:
                 profile_goal(self.weights, Network(np.eye(users), 1.0))
             except InputError as error:
                 raise InputError(f"strategy {self.label!r}: {error}") from None
         constrained = self.total_power < math.inf or (self.throughput > 0 and not self.minimises)
-        covered = is_published(self.stages) and not constrained and self.kind != "schedule"
+        covered = is_published(self.stages) and not constrained and not self.on_off
         if method == "paper" and not self.heuristic and not covered:
             raise InputError(f"solver=paper covers tp, gee, htee and min_power, but not {self.label!r}")
 

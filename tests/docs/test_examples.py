@@ -21,7 +21,7 @@ DOCS = ROOT / "docs"
 # Other pages' examples need a cluster.
 PYTHON_PAGES = [ROOT / "README.md"]
 PYTHON_PAGES += [DOCS / f"{name}.md" for name in ("solvers", "methods", "channels", "report", "paper")]
-PYTHON_PAGES += [DOCS / f"{name}.md" for name in ("index", "running", "store")]
+PYTHON_PAGES += [DOCS / f"{name}.md" for name in ("index", "running", "store", "set-ups")]
 
 
 def has_python(page):

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
+from hierra_sim.solvers.engine import BASELINES
 from hierra_sim.status import Status
 from hierra_sim.strategies import SolverOptions, parse_strategies, solve_strategies, solving
 
@@ -56,6 +57,88 @@ def test_wmmse_follows_the_textbook_iteration():
     assert (throughput <= hs.max_throughput(net).bound).all()
 
 
+def spread_out(users, **more):
+    """Networks in which several links are on, and self-interference changes their order."""
+    rng = np.random.default_rng(users)
+    gain = 10 ** rng.normal(size=(30, users, users)) * (1 + 30 * np.eye(users))
+    weights, own = rng.uniform(0.5, 2, users), 10 ** rng.normal(size=(30, users))
+    return hs.Network(
+        gain, rng.uniform(0.5, 9, users), noise=2, weights=weights, self_interference=own, **more
+    )
+
+
+def plain_fplinq(net):
+    """In Shen and Yu's variables: the SINRs z, the quadratic transform's y, and the relaxed schedule x."""
+    signal = np.diag(net.gain) * net.p_max
+    received = (net.gain + np.diag(net.self_interference)) * net.p_max
+    x = np.ones(net.users)
+    for _ in range(100):
+        total = received @ x + net.noise
+        z = signal * x / (total - signal * x)
+        y = np.sqrt(net.weights * (1 + z) * signal * x) / total
+        x = np.minimum(1, (y * np.sqrt(net.weights * (1 + z) * signal) / (received.T @ y**2)) ** 2)
+    return net.p_max * (np.sqrt(x) > 0.5)
+
+
+def plain_greedy(net):
+    alone = np.diag(net.p_max)
+    power = np.zeros(net.users)
+    for link in np.argsort(-net.throughput(alone), kind="stable"):
+        if net.throughput(power + alone[link]) > net.throughput(power):
+            power += alone[link]
+    return power
+
+
+@pytest.mark.parametrize("users", [1, 2, 9, 21])
+@pytest.mark.parametrize(("name", "plain"), [("fplinq", plain_fplinq), ("greedy", plain_greedy)])
+def test_a_scheduling_baseline_is_its_plain_version(name, plain, users):
+    net = spread_out(users)
+    found, expected = hs.baseline(net, name), np.array([plain(net[n]) for n in range(30)])
+    np.testing.assert_array_equal(found.power, expected)
+    np.testing.assert_allclose(found.value, net.throughput(expected), rtol=1e-12)
+    assert (found.status == "heuristic").all() and np.isnan(found.bound).all()
+
+
+@pytest.mark.parametrize("name", ["fplinq", "greedy"])
+def test_a_scheduling_baseline_only_tests_the_minimum_rates(name):
+    free, net = hs.baseline(spread_out(5), name), spread_out(5, min_rate=[0.5, 0, 0, 0, 0])
+    found, feasible = hs.baseline(net, name), net.is_feasible(free.power)
+    assert 0 < feasible.sum() < 30
+    np.testing.assert_array_equal(found.power, np.where(feasible[:, None], free.power, np.nan))
+    np.testing.assert_array_equal(found.status, np.where(feasible, "heuristic", "infeasible"))
+
+
+@pytest.mark.parametrize("name", ["fplinq", "greedy"])
+def test_a_link_without_gain_weight_or_budget_stays_off(name):
+    net = hs.Network(np.diag([3.0, 0, 3, 3]), p_max=[1, 1, 0, 1], weights=[1, 1, 1, 0])
+    assert hs.baseline(net, name).power.tolist() == [1, 0, 0, 0]
+
+
+@pytest.mark.parametrize("name", BASELINES)
+def test_a_baseline_is_the_strategy_of_its_name(name):
+    net = spread_out(6)
+    np.testing.assert_array_equal(hs.baseline(net, name, threads=2).power, run(name, net).power)
+    assert hs.baseline(net[3], name).value == hs.baseline(net, name).value[3]
+
+
+def test_enumeration_heeds_a_time_limit():
+    assert hs.baseline(spread_out(32)[0], "binary", max_seconds=0.01).status == "time_limit"
+
+
+@pytest.mark.parametrize(
+    ("net", "name", "message"),
+    [
+        (networks(2), "WMMSE", "unknown baseline 'WMMSE'; choose from full_power, wmmse"),
+        (networks(2), ["wmmse"], "unknown baseline"),
+        (networks(33), "binary", "up to 32 users, not 33; the strategy schedule"),
+        (np.eye(2), "wmmse", "net must be a Network"),
+    ],
+)
+def test_a_bad_call_of_baseline_is_refused(net, name, message):
+    with pytest.raises(hs.InputError, match=message):
+        hs.baseline(net, name)
+
+
 @pytest.mark.parametrize(
     ("answer", "cause"),
     [
@@ -91,7 +174,7 @@ def test_rounding_below_zero_counts_as_off():
 
 def test_each_baseline_is_warmed_up(monkeypatch):
     warmed = []
-    monkeypatch.setattr(solving, "solve", lambda *_, algorithm="": warmed.append(algorithm))
+    monkeypatch.setattr(solving, "solve_baseline", lambda net, name, options: warmed.append(name))
     solving.warm_up(parse_strategies(["wmmse", "binary"], []), SolverOptions())
     assert warmed == ["wmmse", "binary"]
 

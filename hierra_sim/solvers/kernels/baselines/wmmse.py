@@ -31,12 +31,13 @@ def _step(s: Wmmse) -> int:
             break
         before = t.R[0]
         s.batch.nodes += 1
-        _iterate(s)
+        iterate(s)
     return keep_best(t, 1)
 
 
 @kernel
-def _iterate(s: Wmmse) -> None:
+def iterate(s: Wmmse) -> None:
+    """One step from `p`, whose interference `evaluate` has set."""
     t, model = s.trials, s.trials.model
     for i in range(model.users):
         p = t.p[i][0]

@@ -1,0 +1,36 @@
+"""FPLinQ (Shen and Yu): fractional programming on relaxed schedules, rounded to on/off.
+
+Its three updates, of the SINRs, of the quadratic transform's variables and of the powers, make up one step
+of WMMSE.
+"""
+
+from ..machine.jit import kernel
+from ..machine.lanes import lanes
+from ..slices import slice_loop
+from .trials import at_full_power, begin_as_opened, evaluate, keep_best, no_bound
+from .wmmse import Wmmse, iterate
+
+_STEPS = 100
+# A link is on if its amplitude ends above half of the largest.
+_LEAST_SHARE = 0.25
+
+
+@kernel
+def _step(s: Wmmse) -> int:
+    t = s.trials
+    at_full_power(t)
+    for _ in range(_STEPS):
+        evaluate(t)
+        iterate(s)
+    s.batch.nodes += _STEPS
+    for k in range(t.model.users):
+        p_max = t.model.p_max[k]
+        t.p[k] = lanes(p_max if t.p[k][0] > _LEAST_SHARE * p_max else 0.0)
+    return keep_best(t, 1)
+
+
+_run_slice = slice_loop(begin_as_opened, _step, no_bound)
+
+
+def solve(s: Wmmse) -> int:
+    return _run_slice(s)

@@ -1,0 +1,57 @@
+"""Greedy scheduling (Cui, Shen and Yu): try each link once, and leave it on if the throughput rises.
+
+Links are tried by falling weighted rate without the others' interference; of equals, the first.
+"""
+
+import math
+
+from ..batch import Batch
+from ..machine.jit import kernel
+from ..machine.lanes import lanes
+from ..machine.logs import log1p_ratio
+from ..machine.structs import PerUser, Struct
+from ..slices import slice_loop
+from .trials import Trials, begin_as_opened, evaluate, keep_best, no_bound
+
+
+class Greedy(Struct):
+    batch: Batch
+    trials: Trials
+    # Each link's weighted rate when it is alone, or -inf once it has been tried.
+    alone: PerUser
+
+
+@kernel
+def _step(s: Greedy) -> int:
+    t, model, throughput = s.trials, s.trials.model, 0.0
+    for k in range(model.users):
+        p = lanes(model.p_max[k])
+        s.alone[k] = model.w[k] * log1p_ratio(model.a[k] * p, 1.0 + model.s[k] * p)[0]
+        t.p[k] = lanes(0.0)
+    for _ in range(model.users):
+        link = _take_strongest(s)
+        t.p[link] = lanes(model.p_max[link])
+        evaluate(t)
+        if t.R[0] > throughput:
+            throughput = t.R[0]
+        else:
+            t.p[link] = lanes(0.0)
+    s.batch.nodes += model.users
+    return keep_best(t, 1)
+
+
+@kernel
+def _take_strongest(s: Greedy) -> int:
+    link = 0
+    for k in range(s.trials.model.users):
+        if s.alone[k] > s.alone[link]:
+            link = k
+    s.alone[link] = -math.inf
+    return link
+
+
+_run_slice = slice_loop(begin_as_opened, _step, no_bound)
+
+
+def solve(s: Greedy) -> int:
+    return _run_slice(s)
