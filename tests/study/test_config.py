@@ -111,6 +111,32 @@ def test_tiles_that_do_not_suit_the_study_get_advice(folder):
     assert "100 workers share 4 tile(s)" in misfit(planned().header.layout, workers=100)
 
 
+@pytest.mark.parametrize(
+    ("keys", "least", "most"),
+    [
+        ("strategies=[tp,wmmse]", 1, 1),
+        ("strategies=[tp,wmmse] task.nodes=2e6", 1, 1),
+        ("strategies=[tp,wmmse] task.seconds=10", 1, 1),
+        ("strategies=[tp,wmmse] task.nodes=1e4", 10, 100),
+        ("strategies=[tp,wmmse] task.seconds=0.1", 10, 20),
+        ("strategies=[htee] task.seconds=0.1", 5, 10),
+        ("strategies=[schedule]", 2, 10),
+        ("strategies=[greedy]", 250, 250),
+    ],
+)
+def test_the_tiles_of_a_large_network_follow_its_caps(folder, keys, least, most):
+    layout = planned("scenario=d2d", "scenario.users=50", *keys.split()).header.layout
+    assert least <= layout.tile_realizations <= most
+
+
+def test_a_batched_algorithm_gets_larger_tiles(folder):
+    (folder / "mine.py").write_text(
+        "import hierra_sim as hs\ndef one(net): return net.p_max\nmany = hs.batched(lambda net: net.p_max)"
+    )
+    one, many = (planned(f"strategies=[mine.{name}]", "realizations=1e4") for name in ("one", "many"))
+    assert many.header.layout.tile_realizations > 5 * one.header.layout.tile_realizations
+
+
 def test_a_scenario_brings_its_defaults_and_the_users_keys_override_them(folder):
     config = planned("scenario=d2d").config
     assert (config.power_dbm, config.network.bandwidth, config.network.mu) == (40, 5e6, 4)

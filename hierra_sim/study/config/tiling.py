@@ -1,7 +1,7 @@
 """Choose a study's tile. Results do not depend on it; the balance of work and the number of files do."""
 
 from collections.abc import Sequence
-from math import ceil
+from math import ceil, inf
 
 from ...errors import InputError
 from ...store.schema import Layout
@@ -13,6 +13,8 @@ _CHEAP_ROWS = 250
 _MOST_TILES, _FILES_PER_TILE, _FILE_QUOTA = 8000, 11, 100_000
 _TILES_OF_SLOW_STUDIES = 1000
 _TASK_SECONDS = 2.0
+_LEAST_SECONDS = 2e-5
+_SECONDS_PER_NODE_AND_USER = 1e-7
 _DEFAULT_BYTES = 64e6
 _MOST_BYTES = 2e9
 
@@ -23,7 +25,7 @@ def choose_layout(
     for key, size in (("realizations", task.realizations), ("powers", task.powers)):
         if size is not None and size < 1:
             raise InputError(f"task.{key} must be at least 1, got {size}")
-    instances = _TASK_SECONDS / sum(_guess_seconds(strategy, users, method) for strategy in strategies)
+    instances = _TASK_SECONDS / sum(_guess_seconds(strategy, users, method, task) for strategy in strategies)
     instance_bytes = 8 * len(strategies) * (2 * users + 7)
 
     # A realization is split only if it is slow, and while that does not make too many tiles.
@@ -57,11 +59,21 @@ def misfit(layout: Layout, workers: int) -> str | None:
     return None
 
 
-def _guess_seconds(strategy: Strategy, users: int, method: str) -> float:
+def _guess_seconds(strategy: Strategy, users: int, method: str, task: TaskConfig) -> float:
     """The order of magnitude of one solve."""
+    longest = max(task.seconds or inf, _LEAST_SECONDS)
+    if strategy.kind == "custom":
+        return min(1e-4 if strategy.batched else 1e-3, longest)
     if strategy.label == "binary":
-        return 5e-8 * 2**users
-    if strategy.heuristic:
-        return 1e-3 if strategy.kind == "custom" else 2e-5
-    extra_users = min(max(users - 4, 0), 40)
-    return 0.2 * 4**extra_users if method == "paper" else 2e-5 * 2.3**extra_users
+        return min(5e-8 * 2**users, longest)
+    if strategy.kind == "baseline":
+        return _LEAST_SECONDS * max(1, users / 4) ** 2
+    if task.nodes:
+        longest = min(longest, task.nodes * users * _SECONDS_PER_NODE_AND_USER)
+    extra_users = min(max(users - 4, 0), 60)
+    if method == "paper":
+        uncapped = 0.2 * 4**extra_users
+    else:
+        uncapped = _LEAST_SECONDS * (1.25 if strategy.on_off else 2.3) ** extra_users
+    # The caps hold for each stage.
+    return max(_LEAST_SECONDS, min(uncapped, longest * max(1, len(strategy.stages))))
