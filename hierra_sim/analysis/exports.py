@@ -13,9 +13,8 @@ from numpy.lib import format as npy
 
 from ..errors import InputError
 from ..status import STATUS_NAMES
-from ..strategies import strategy_from_label
 from .output import output_file
-from .reading import Block, blocks, channel_file, labels_of
+from .reading import Block, blocks, channel_file, labels_of, strategies_of
 
 # MATLAB's limit on one variable of a v5 file, which scipy and Octave read too.
 MAT_BYTES = 2**31 - 1024
@@ -56,18 +55,13 @@ def _tidy(ds: xr.Dataset, rows: slice, block: Block) -> pd.DataFrame:
         **{f"power_{user}_W": block["power"][..., user] for user in range(ds.sizes["user"])},
         **{f"rate_{user}_bit_per_s": block["rate"][..., user] for user in range(ds.sizes["user"])},
         "bound": block["bound"],
-        "bound_unit": np.array([_bound_unit(label) for label in labels], object),
+        "bound_unit": np.array(["" if s.heuristic else s.unit for s in strategies_of(ds)], object),
         "nodes": block["nodes"],
         "time_s": block["seconds"],
     }
     shape = block["status"].shape
     frame = pd.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
     return frame.astype({"nodes": "Int64"})
-
-
-def _bound_unit(label: str) -> str:
-    strategy = strategy_from_label(label)
-    return "" if strategy.heuristic else strategy.unit
 
 
 def _write_netcdf(ds: xr.Dataset, path: Path) -> None:

@@ -6,10 +6,9 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
 import xarray as xr
 
-from ..store.optima import is_on_off
-from ..strategies import Strategy, strategy_from_label
+from ..strategies import Strategy
 from .presentation import Unit, plural, unit_of, word_for
-from .reading import labels_of
+from .reading import strategies_of
 from .statistics.totals import mean_of
 
 _HEADING = """
@@ -22,7 +21,7 @@ optimum. So the exact hierarchy's mean may lie on either side of the table's."""
 
 def proven_ranges(at: xr.Dataset, units: dict[str, Unit]) -> Iterator[str]:
     """Lines of text on the summary at one P. None if no solve was capped."""
-    rows = [(strategy_from_label(label), at.isel(strategy=n)) for n, label in enumerate(labels_of(at))]
+    rows = [(strategy, at.isel(strategy=n)) for n, strategy in enumerate(strategies_of(at))]
     for strategy, row in rows:
         if row["capped"] and row["certified"].isnull():
             yield f"  {strategy.label}: {plural(int(row['capped']), 'solve')} cut short, with an allocation"
@@ -37,8 +36,8 @@ def proven_ranges(at: xr.Dataset, units: dict[str, Unit]) -> Iterator[str]:
 
 
 def _claim(strategy: Strategy, row: xr.Dataset, unit: Unit) -> str:
-    objective = strategy.objective or ("throughput" if is_on_off(strategy) else "value")
-    subject = ("the best schedule's " if is_on_off(strategy) else "the optimal ") + word_for(objective)
+    objective = strategy.objective or "value"
+    subject = ("the best schedule's " if strategy.on_off else "the optimal ") + word_for(objective)
     suffix = "" if unit.name == "1" else f" {unit.name}"
     bound, name = unit.factor * float(row["bound"]), mean_of(objective)
     if not math.isfinite(bound):

@@ -9,6 +9,7 @@ import xarray as xr
 
 from ..errors import InputError
 from ..status import LIMITS, Status
+from ..strategies import Strategy, strategy_from_label
 
 Block = dict[str, np.ndarray]
 
@@ -26,6 +27,11 @@ def channel_file(ds: xr.Dataset) -> str | None:
 
 def labels_of(ds: xr.Dataset) -> list[str]:
     return [str(label) for label in ds["strategy"].values]
+
+
+def strategies_of(ds: xr.Dataset) -> list[Strategy]:
+    definition = definition_of(ds)
+    return [strategy_from_label(label, definition) for label in labels_of(ds)]
 
 
 def has_result(status: np.ndarray, values: np.ndarray) -> np.ndarray:

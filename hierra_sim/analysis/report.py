@@ -11,7 +11,7 @@ from .figures.catalogue import charts
 from .figures.dat_files import dat_table
 from .output import output_file
 from .presentation import Study
-from .reading import labels_of
+from .reading import strategies_of
 from .statistics.pooling import group_studies, study_names
 from .statistics.summary import summarize
 
@@ -35,7 +35,9 @@ def write_report(studies: list[Study], folder: Path) -> list[str]:
     from .figures.layout import drawn
     from .figures.styles import Styles
 
-    styles = Styles((s for study in studies for s in labels_of(study.summary)), (s.name for s in studies))
+    strategies = [strategy for study in studies for strategy in strategies_of(study.summary)]
+    own = {strategy.label for strategy in strategies if strategy.kind == "custom"}
+    styles = Styles((strategy.label for strategy in strategies), (study.name for study in studies), own)
     names = []
     for chart in charts(studies):
         with output_file(folder / f"{chart.name}.dat") as path:

@@ -20,7 +20,7 @@ from ..analysis.presentation import (
     word_for,
 )
 from ..analysis.ranges import proven_ranges
-from ..analysis.reading import definition_of, labels_of
+from ..analysis.reading import definition_of, labels_of, strategies_of
 from ..analysis.statistics.totals import has_gap
 from .exits import plain
 
@@ -63,7 +63,7 @@ def _parts(study: Study, units: dict[str, Unit], sign: str) -> Iterator[Text | T
     if "objective" in summary.coords:
         for objective in summary["objective"].values:
             yield from _gaps(summary.sel(objective=objective), word_for(objective))
-    elif any(map(has_gap, labels)):
+    elif any(map(has_gap, strategies_of(summary))):
         yield Text("\nAdd tp or gee to the strategies to see the heuristics' gap to the optimum.")
 
 

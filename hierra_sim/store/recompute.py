@@ -77,14 +77,15 @@ def _claim_faults(
     power = np.where(has_power[:, None], own["power"], 0.0)
     optimal = own["status"] == Status.OPTIMAL
     feasible = strategy.meets_constraints(net, power, np.where(optimal, best, 0.0))
-    # A store may hold a user's algorithm under a label that has since been given to a strategy of ours.
-    ours = (own["status"] != Status.HEURISTIC) & (not strategy.heuristic)
-    yield "the allocation is infeasible", has_power & ~np.where(ours, feasible, net.is_feasible(power))
+    yield "the allocation is infeasible", has_power & ~feasible
+    if strategy.on_off:
+        at_budget = np.isclose(power, net.p_max, rtol=_ROUNDING, atol=0)
+        yield "a link is neither off nor at full power", ~((power == 0) | at_budget).all(axis=-1)
     if not strategy.heuristic:
         value = strategy.value(net, power)
         gap = value - own["bound"] if strategy.minimises else own["bound"] - value
         rounding = _ROUNDING * abs(value)
-        yield "the bound is missing", has_power & ours & np.isnan(own["bound"])
+        yield "the bound is missing", has_power & np.isnan(own["bound"])
         yield "the value lies beyond its bound", has_power & (gap < -rounding)
         yield (
             "the gap exceeds the tolerance",

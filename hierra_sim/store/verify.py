@@ -28,7 +28,7 @@ class Finding:
 
 def verify(files: Files, header: Header) -> Iterator[Finding]:
     """What was checked and found in each tile. Pending solves are not a problem."""
-    strategies = [strategy_from_label(label) for label in header.labels]
+    strategies = [strategy_from_label(label, header.definition) for label in header.labels]
 
     def check(tile: Tile) -> Finding:
         finding = _check_tile(files, header, strategies, tile)

@@ -2,7 +2,7 @@
 
 import difflib
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -67,9 +67,14 @@ def parse_strategies(names: Sequence[str | Callable], omegas: Sequence[float]) -
     return tuple(strategies)
 
 
-def strategy_from_label(label: str) -> Strategy:
-    """The strategy behind a label in a store. A user's own is not imported."""
-    return _built_in(str(label)) or Strategy(str(label), "custom")
+def strategy_from_label(label: str, definition: Mapping[str, Any] | None = None) -> Strategy:
+    """The strategy behind a label in a store. A user's own is not imported.
+
+    It may have a label of ours that is not reserved. Only the store's `definition` tells, by its digest.
+    """
+    label = str(label)
+    is_own = any(name.startswith(f"{label}#") for name in (definition or {}).get("strategies", ()))
+    return (None if is_own else _built_in(label)) or Strategy(label, "custom")
 
 
 def _free_label(algorithm: Callable, taken: list[str], listed: list[str]) -> str:

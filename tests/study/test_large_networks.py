@@ -1,10 +1,16 @@
 """What studies of large networks need: a cap on nodes, schedules, and self-interference by realization."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import hierra_sim as hs
+from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.status import Status
+from hierra_sim.store.files import open_files
+from hierra_sim.store.header import read_header
+from hierra_sim.store.schema import Tile
+from hierra_sim.store.tiles import read_tile, write_tile
 from tests.support import assert_same_results
 
 HARD = "scenario=rayleigh", "scenario.users=8", "power_dbm=30", "strategies=[tp]"
@@ -51,3 +57,44 @@ def test_the_best_schedule_is_that_of_enumeration_and_is_reported(client, folder
     np.testing.assert_allclose(schedule.throughput, binary.throughput, rtol=1e-4)
     assert command("verify", "a.zarr").returncode == 0
     assert "schedule" in command("report", "a.zarr").stdout
+
+    files, tile = open_files("a.zarr"), Tile(0, 0)
+    layout = read_header(files).layout
+    data, _ = read_tile(files, layout, tile)
+    data.arrays["power"][0, 0, 1] *= 0.999
+    write_tile(files.write, layout, tile, data, replaced=data.fresh)
+    assert (
+        "schedule: a link is neither off nor at full power: realization 0"
+        in command("verify", "a.zarr").stdout
+    )
+
+
+def test_a_users_function_is_not_taken_for_our_strategy_of_its_name(client, folder, command, monkeypatch):
+    def schedule(net):
+        return net.p_max / 2
+
+    def greedy(net):
+        return net.p_max / 3
+
+    strategies = ["tp", schedule, greedy, "fplinq"]
+    ds = hs.run("power_dbm=0", realizations=3, strategies=strategies, store="a.zarr", client=client)
+    assert ds.strategy.values.tolist() == ["tp", "schedule", "greedy", "fplinq"]
+    np.testing.assert_allclose(ds.power.sel(strategy="greedy"), 1e-3 / 3)
+    assert command("verify", "a.zarr").stdout == "12 solves are in order.\n"
+    command("export", "a.zarr", "a.csv")
+    assert pd.read_csv("a.csv").dropna(subset="bound_unit").strategy.unique().tolist() == ["tp"]
+
+    shown, name = set(), Styles.name
+    monkeypatch.setattr(Styles, "name", lambda *args: shown.add(name(*args)) or name(*args))
+    assert command("report", "a.zarr").returncode == 0
+    assert shown == {"TP", "schedule", "greedy", "FPLinQ"}
+
+
+def test_self_interference_comes_back_from_a_store_and_its_exports(client, folder, command):
+    keys = "power_dbm=20", "network.bandwidth=2e7", "realizations=4", "strategies=[wmmse]"
+    first = hs.run("scenario=cell_free", "scenario.users=4", *keys, store="a.zarr", client=client)
+    for path in ("a.zarr", "a.npz", "a.mat", "a.nc"):
+        assert path == "a.zarr" or command("export", "a.zarr", path).returncode == 0
+        assert_same_results(
+            hs.run("scenario=file", f"scenario.path={folder / path}", *keys, client=client), first
+        )

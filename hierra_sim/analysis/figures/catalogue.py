@@ -8,10 +8,9 @@ import xarray as xr
 
 from ...checks import Floats
 from ...solvers.objectives import OBJECTIVES
-from ...store.optima import is_on_off
 from ...strategies import strategy_from_label
 from ..presentation import Study, Unit, has_outage, plural, shown_budgets, units_for, word_for
-from ..reading import definition_of, labels_of
+from ..reading import definition_of, labels_of, strategies_of
 from ..statistics.totals import mean_of
 from .notes import about, gap_notes, mean_notes
 from .specification import Chart, Curve, Values
@@ -98,7 +97,7 @@ def _pareto(studies: list[Study], dbm: float, units: dict[str, Unit]) -> Chart:
 
 
 def _front_omegas(summary: xr.Dataset, tp: float) -> Floats:
-    strategies = [strategy_from_label(label) for label in labels_of(summary)]
+    strategies = strategies_of(summary)
     return np.array([s.omega if s.kind == "htee" else tp if s.label == "tp" else np.nan for s in strategies])
 
 
@@ -127,8 +126,8 @@ def _upper(row: xr.Dataset, name: str) -> Floats | None:
 
 def _bound(row: xr.Dataset, label: str, name: str, units: dict[str, Unit]) -> Floats | None:
     """The other end of the range of the optimum. A later stage has none, and a schedule's would mislead."""
-    strategy = strategy_from_label(label)
-    has_range = len(strategy.stages) == 1 and mean_of(strategy.objective) == name and not is_on_off(strategy)
+    strategy = strategy_from_label(label, definition_of(row))
+    has_range = len(strategy.stages) == 1 and mean_of(strategy.objective) == name and not strategy.on_off
     return units[name].factor * row["bound"].values if has_range and (row["certified"] < 1).any() else None
 
 

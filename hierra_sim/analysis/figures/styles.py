@@ -1,6 +1,6 @@
 """How strategies and studies look. A strategy keeps its look in every figure of a report."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from itertools import cycle
 from typing import Any
 
@@ -52,12 +52,15 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (9, 2))
 
 
 class Styles:
-    """Colour and marker tell strategies apart, and dashes tell studies apart."""
+    """Colour and marker tell strategies apart, and dashes tell studies apart.
 
-    def __init__(self, strategies: Iterable[str], studies: Iterable[str]) -> None:
+    `own` are the labels of users' algorithms, which are shown as they are.
+    """
+
+    def __init__(self, strategies: Iterable[str], studies: Iterable[str], own: Container[str] = ()) -> None:
         parsed = [strategy_from_label(label) for label in dict.fromkeys(strategies)]
         self._looks: dict[str, tuple[Any, str]] = dict(_FIXED)
-        self._names = dict(_NAMES)
+        self._names = {label: name for label, name in _NAMES.items() if label not in own}
         htee = sorted((s for s in parsed if s.kind == "htee"), key=lambda s: -s.omega)
         shades = colormaps["YlOrBr"](np.linspace(0.9, 0.5, len(htee)))
         for strategy, shade, marker in zip(htee, shades, cycle("sdph8H"), strict=False):

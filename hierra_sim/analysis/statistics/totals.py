@@ -8,9 +8,9 @@ import xarray as xr
 
 from ...solvers.objectives import OBJECTIVES
 from ...status import LIMITS, STATUS_NAMES, Status
-from ...store.optima import is_on_off, optimum_columns
+from ...store.optima import optimum_columns
 from ...store.schema import VARIABLES
-from ...strategies import strategy_from_label
+from ...strategies import Strategy, strategy_from_label
 from ..reading import Block, has_result
 from .gaps import Gap
 from .moments import Moments, divide, paired_ratio, wilson_interval
@@ -25,10 +25,9 @@ def mean_of(objective: str) -> str | None:
     return next((name for name in (objective, f"total_{objective}") if name in MEANS), None)
 
 
-def has_gap(label: str) -> bool:
+def has_gap(strategy: Strategy) -> bool:
     """Whether a strategy is measured against the optimum of power control."""
-    strategy = strategy_from_label(label)
-    return strategy.heuristic or is_on_off(strategy)
+    return strategy.heuristic or strategy.on_off
 
 
 class Totals:
@@ -36,8 +35,8 @@ class Totals:
 
     def __init__(self, labels: list[str], compared: np.ndarray, definition: dict[str, Any]) -> None:
         self.labels, self.compared = labels, compared
-        strategies = [strategy_from_label(label) for label in labels]
-        self.heuristic = np.array([s.heuristic and not is_on_off(s) for s in strategies])
+        strategies = [strategy_from_label(label, definition) for label in labels]
+        self.heuristic = np.array([s.heuristic for s in strategies])
         self.optima = optimum_columns(strategies)
         self.moments = {name: Moments(compared.shape) for name in MEANS}
         self.extra_power = Moments(compared.shape)
@@ -48,7 +47,7 @@ class Totals:
         self.gaps: dict[str, list[Gap]] = {}
         self.objectives = [name for name in OBJECTIVES if name in self.optima and name in MEANS]
         tolerance = definition.get("solver.rtol", 1e-4), definition.get("solver.atol", 0.0)
-        for label, objective in product(filter(has_gap, labels), self.objectives):
+        for label, objective in product((s.label for s in strategies if has_gap(s)), self.objectives):
             columns = labels.index(label), self.optima[objective]
             self.gaps.setdefault(label, []).append(Gap(objective, columns, len(compared), *tolerance))
 
@@ -102,7 +101,7 @@ class Totals:
         return variables | {"relative_power": (_DIMS, ratio), "relative_power_ci": (_DIMS, width)}
 
     def _bounds(self) -> dict[str, tuple]:
-        # An older store may hold a user's algorithm under what is now the label of a strategy of ours.
+        # Without the dataset's attributes, only the status tells a user's `schedule` from ours.
         heuristic = self.heuristic | (self.solves[..., Status.HEURISTIC] > 0)
         count = np.where(heuristic, 0, self.moments["throughput"].count)
         bound = divide(self.bounds, count)
