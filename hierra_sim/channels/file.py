@@ -85,8 +85,11 @@ class FileSource(ChannelSource):
             if self.users > MAX_USERS:
                 raise InputError(f"it describes {self.users} users, and the limit is {MAX_USERS}")
             self.array.verify()
-            self.conversion = Conversion(choose_quantity(self.array, quantity), noise)
-            self.own = find_self_interference(contents, scenario.self_interference, reading, quantity, noise)
+            chosen, doubts = choose_quantity(self.array, quantity)
+            self.warnings += doubts
+            self.conversion = Conversion(chosen, noise)
+            self.own, doubts = find_self_interference(contents, hints, reading, quantity, noise)
+            self.warnings += doubts
             self.has_self_interference = self.own is not None
             self.sha256 = self._digest(self.stamp)
         self.definition = {

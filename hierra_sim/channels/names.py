@@ -1,7 +1,7 @@
 """What the names in a file say: of dimensions, columns, rows and variables."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from ..errors import InputError
 
@@ -20,15 +20,16 @@ _ROLES = {
 # These say something only as the whole of a name.
 _SHORT = {"n": "realization", "seed": "realization", "to": "receiver", "from": "transmitter"}
 _FILLERS = {"id", "idx", "index", "no", "nr", "num", "number", "n", "user", "link", "dim"}
-_SUBJECTS = {"gain", "gains", "channel", "channels", "loss", "pathloss", "values", "unit", "units", "g", "h"}
-_SUBJECTS |= {"matrix", "value", "tx", "rx"}
-# "10 dB" and "shadowing_db = 8" state a parameter, and not the unit of the table.
-_PARAMETER = re.compile(r"(?<![a-z\d])\d+\s*db|db[m\W]*\s*[-+]?\d", re.IGNORECASE)
+_FILLERS |= {"node", "ue", "bs", "ap", "device", "cell"}
+_GAIN = {"gain", "gains", "g", "h"}
+_OF_GAIN = {"channel", "path", "link", "power", "linear", "lin", "db"}
+_ROWS_OR_COLUMNS = re.compile(r"\b(row|col)(?:umn)?s?\W+(?:are |is )?(?:the )?([a-z]+)", re.IGNORECASE)
 
 
 def words(name: str) -> list[str]:
     """The parts of snake_case, camelCase or prose, in lower case."""
-    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub("dB", " db", name)).lower())
+    name = re.sub("dB[mW]?", lambda unit: f" {unit[0].lower()} ", name)
+    return re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def roles(name: str) -> list[str]:
@@ -43,25 +44,27 @@ def role(name: str) -> str | None:
     return found.pop() if len(found) == 1 else _SHORT.get(name.lower())
 
 
-def common_role(names: Iterable[str]) -> str | None:
-    found = {role(name) for name in names}
-    return found.pop() if len(found) == 1 else None
+def common_role(names: Sequence[str]) -> str | None:
+    """Of names that differ only in their numbers."""
+    return role(names[0]) if len({tuple(words(name)) for name in names}) == 1 else None
 
 
-def stated_quantity(texts: Iterable[str]) -> tuple[str, str] | None:
-    """The `scenario.quantity` other than power that one of `texts` speaks of, and that text."""
-    for text in texts:
-        said = set(words(_PARAMETER.sub(" ", text)))
-        if said & {"linear", "not", "squared"} or re.search(r"\^2|\*\*2|²", text):
-            continue
-        # A sentence must speak of the table, and not of a setting such as "P in dBm".
-        if " " in text.strip("#% ") and not said & _SUBJECTS and said - {"in", "db"}:
-            continue
-        if said & {"db", "dbm", "dbw", "decibel", "decibels"}:
-            return "db", text
-        if said & {"amplitude", "amplitudes", "magnitude", "magnitudes"}:
-            return "amplitude", text
-    return None
+def axes_in_titles(titles: Sequence[str]) -> tuple[str | None, str | None]:
+    """What a table's rows and columns are, from a line such as "rows: tx, columns: rx"."""
+    said = {side.lower(): role(word) for side, word in _ROWS_OR_COLUMNS.findall("\n".join(titles))}
+    # pandas puts the columns' name before their numbers, and the rows' name in a line of its own.
+    if len(titles) > 1 and re.search(r"\d", titles[-2]) and not re.search(r"\d", titles[-1]):
+        rows, columns = role(titles[-1]), role(titles[-2])
+        if {rows, columns} == set(LINK_ENDS):
+            return rows, columns
+    rows, columns = (said[side] if said.get(side) in LINK_ENDS else None for side in ("row", "col"))
+    return rows, columns
+
+
+def is_gain(name: str) -> bool:
+    """True of gain, H and channel_gain_db, but not of antenna_gain."""
+    said = set(words(name)) - _OF_GAIN
+    return bool(said) and said <= _GAIN
 
 
 def user_of(label: str) -> float | str:

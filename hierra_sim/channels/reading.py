@@ -9,18 +9,18 @@ A reading is an array and a layout that fits its shape. Each step narrows them:
 A rival that is left over and likely gets a warning.
 """
 
-from math import isqrt
+from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from ..errors import InputError
-from .formats import FileArray
+from .dominance import DOMINANT, dominance, holds_matrices
+from .formats import FileArray, link_columns
 from .layout import FLAT, Axes, Layout, layouts, meanings, spell
 from .names import AXES, LINK_ENDS
 
 # By how much the share of receivers that hear their own transmitter best must differ to tell readings apart.
 _TELLING = 0.2
+_ONE_IN_A_ROW = "For several matrices, write one in each row"
 
 
 class Reading(NamedTuple):
@@ -76,7 +76,13 @@ def choose_reading(arrays: list[FileArray], axes: Axes | None) -> tuple[Reading,
 
     warnings = [f"its gains include {objection}" for objection in best.array.evidence.objections]
     if best.layout.users == 1 and best.layout.count > 1 and len(shape) == 2 and not axes:
-        warnings.append(f"it is read as {best}. If that is meant, set {best.keys}")
+        warnings.append(f"it is read as {best}. If that is meant, set {best.keys}. {_ONE_IN_A_ROW}")
+    if best.array.evidence.doubt_about_ends and not axes:
+        other = Reading(best.array, replace(best.layout, axes=_transposed(best.layout.axes)))
+        warnings.append(
+            f"{best.array.evidence.doubt_about_ends}. It is read receiver first ({best.keys}), "
+            f"but may be transmitter first ({other.keys}). Set those keys to say which"
+        )
     if not best.agrees:
         said = spell(tuple(name or "?" for name in best.array.evidence.axes))
         warnings.append(
@@ -89,7 +95,7 @@ def choose_reading(arrays: list[FileArray], axes: Axes | None) -> tuple[Reading,
     ]
     likely = rivals[:1]
     others = [r for r in allowed if r.array is best.array and r != best and not axes and r.layout.users > 1]
-    others = [r for r in others if r.layout.receiver_first and not _is_transpose(r, best)]
+    others = [r for r in others if r.layout.receiver_first and r.layout.axes != _transposed(best.layout.axes)]
     likely += [rival for rival in others if _is_likely(rival, best)]
     warnings += [
         f"it is read as {best} ({best.keys}), but may be {rival} ({rival.keys}). Set those keys to say which"
@@ -104,13 +110,17 @@ def _check_unambiguous(best: Reading, usual: list[Reading], every: list[Reading]
     if len(usual) > 1 and array.shape[0] > 4:
         raise InputError(f"its shape {array.shape} may be {_choices(usual)}")
     column = layout.users == 1 and len(array.shape) == 2 and not axes and not any(array.evidence.axes)
-    if column and any(layout.count % k**2 == 0 for k in range(2, isqrt(layout.count) + 1)):
+    if column and holds_matrices(array.read((slice(0, 1 << 16), slice(None))), layout.count):
         several = [reading for reading in every if reading.layout.users > 1]
-        raise InputError(
-            f"its single column may be {_choices([*several, best])}. "
-            "For several matrices, write one in each row"
-        )
+        raise InputError(f"its single column may be {_choices([*several, best])}. {_ONE_IN_A_ROW}")
     told = layout.axes == axes or (not axes and best.is_named)
+    # Text has a reading of its own for a long table.
+    table = len(array.shape) == 2 and array.shape[1] == 4 and not array.format.startswith(("text", "Excel"))
+    if table and not told and not array.is_complex and link_columns(array.read((slice(0, 300), slice(None)))):
+        raise InputError(
+            "its columns count through links, as in a long table. Save that as text, with numpy.savetxt or "
+            f"writematrix. For {best}, set {best.keys}"
+        )
     if (
         array.evidence.doubt_about_order
         and not told
@@ -145,10 +155,9 @@ def _choices(readings: list[Reading]) -> str:
     return " or ".join(f"{reading} (set {reading.keys})" for reading in readings)
 
 
-def _is_transpose(one: Reading, other: Reading) -> bool:
-    return [a.count("realization") for a in one.layout.axes] == [
-        a.count("realization") for a in other.layout.axes
-    ] and (one.layout.users == other.layout.users)
+def _transposed(axes: Axes) -> Axes:
+    other = dict(zip(LINK_ENDS, LINK_ENDS[::-1], strict=True))
+    return tuple("*".join(other.get(name, name) for name in axis.split("*")) for axis in axes)
 
 
 def _is_likely(rival: Reading, chosen: Reading) -> bool:
@@ -156,13 +165,10 @@ def _is_likely(rival: Reading, chosen: Reading) -> bool:
     theirs, ours = _dominance(rival), _dominance(chosen)
     # Only a cube has rivals among 3-D arrays, and only MATLAB's users put the realizations last by custom.
     if len(rival.array.shape) == 2 or (rival.array.from_matlab and rival.layout.axes[-1] == "realization"):
-        return ours < max(theirs + _TELLING, 0.6) and rival.layout.axes[0] not in FLAT
+        return ours < max(theirs + _TELLING, DOMINANT) and rival.layout.axes[0] not in FLAT
     return theirs > max(ours + _TELLING, 0.9)
 
 
 def _dominance(reading: Reading) -> float:
-    """The share of receivers that hear their own transmitter best, over the share that chance gives."""
     array, layout = reading
-    values = layout.read(array, 0, min(layout.count, max(1, 2000 // layout.users**2)))
-    share = np.mean((abs(values) if array.is_complex else values).argmax(axis=2) == np.arange(layout.users))
-    return float(share * layout.users - 1) / max(1, layout.users - 1)
+    return dominance(layout.read(array, 0, min(layout.count, max(1, 2000 // layout.users**2))))

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..checks import Floats
 from ..errors import InputError
-from .formats import Contents, FileArray
+from .formats import Contents, FileArray, Hints
 from .quantity import Conversion, choose_quantity
 from .reading import Reading
 from .variables import find_variable
@@ -33,11 +33,12 @@ class SelfInterference:
 
 
 def find_self_interference(
-    contents: Contents, wanted: str | None, gains: Reading, quantity: str | None, noise: float
-) -> SelfInterference | None:
-    """The variable `wanted`, or by default one called self_interference beside the gains."""
+    contents: Contents, hints: Hints, gains: Reading, quantity: str | None, noise: float
+) -> tuple[SelfInterference | None, list[str]]:
+    """The variable that is asked for, or else one called self_interference beside the gains. And warnings."""
+    wanted = hints.self_interference
     if wanted is not None and wanted.lower() == "none":
-        return None
+        return None, []
     count, users = gains.layout.count, gains.layout.users
     shapes = [(count, users), (users, count), *[(users,)] * (count == 1)]
     if wanted is None:
@@ -45,7 +46,13 @@ def find_self_interference(
         array = next((a for a in contents.arrays if a.variable == name and a is not gains.array), None)
         # One number, or one for each user, is for network.self_interference.
         if array is None or (array.shape not in shapes and math.prod(array.shape) in (1, users)):
-            return None
+            return None, []
+        # `scenario.variable` alone asks for that variable alone.
+        if hints.variable is not None or (array.shape not in shapes and len(array.shape) == 1):
+            return None, [
+                f"its variable {name} is left out. Set scenario.self_interference={name} to use it, "
+                "or scenario.self_interference=none"
+            ]
     else:
         array = find_variable(contents, "scenario.self_interference", wanted)[0]
     if array.shape not in shapes:
@@ -57,4 +64,4 @@ def find_self_interference(
     # A square one has its realizations where the file says, or else where the gains have theirs.
     said = array.evidence.axes if "realization" in array.evidence.axes else gains.layout.axes
     transposed = array.shape == shapes[1] and (count != users or said[-1] == "realization")
-    return SelfInterference(array, transposed, Conversion(choose_quantity(array, quantity), noise))
+    return SelfInterference(array, transposed, Conversion(choose_quantity(array, quantity)[0], noise)), []

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from ..errors import InputError
 from .formats import Contents, FileArray
 from .layout import layouts
-from .names import LINK_ENDS
+from .names import LINK_ENDS, is_gain
 
 # Kinds of `Contents.other` that may be the gains, though they cannot be read.
 _UNREAD = ("a cell array", "a sheet", "sparse", "pickled")
@@ -34,12 +34,15 @@ def choose_variable(contents: Contents, besides: Iterable[str]) -> tuple[list[Fi
     arrays = {
         a.variable: a for a in reversed(contents.arrays) if not any(_is_called(a, name) for name in besides)
     }
+    arrays = arrays or {array.variable: array for array in contents.arrays}
     matrices = [array for array in reversed(arrays.values()) if _is_matrix(array)]
     unread = [name for name, kind in contents.other.items() if kind.startswith(_UNREAD)]
     named = [a for a in arrays.values() if set(LINK_ENDS) <= set(a.evidence.axes) and not _is_octave(a)]
     loose = [array for array in arrays.values() if "nested" not in array.evidence.departures]
     plain = [array for array in loose if _is_matrix(array)]
     rivals = list(unread)
+    # A lone number beside a struct that holds more than numbers is a setting.
+    settings = bool(loose) and _is_number(loose[0]) and not all(map(_is_number, arrays.values()))
     # Beside a variable with the axes of a link, others are ruled out only by names of their own.
     unnamed = [a for a in matrices if layouts(a.shape) and (not any(a.evidence.axes) or "Excel" in a.format)]
     if len(named) == 1 and all(array is named[0] for array in unnamed):
@@ -50,28 +53,37 @@ def choose_variable(contents: Contents, besides: Iterable[str]) -> tuple[list[Fi
     elif len(matrices) == 1 or (len(plain) == 1 and layouts(plain[0].shape)):
         chosen = (plain or matrices)[0]
         rivals += [str(array.variable) for array in matrices if array is not chosen and layouts(array.shape)]
-    elif (
-        not matrices
-        and not unread
-        and (len(arrays) == 1 or (len(loose) == 1 and max(loose[0].shape, default=1) > 1))
-    ):
-        # One flattened matrix, or one user. A lone number beside a struct is a parameter.
+    elif not matrices and not unread and 1 in (len(arrays), len(loose)) and not settings:
+        # One flattened matrix, or one user.
         chosen = (loose or [*arrays.values()])[0]
-    elif matrices:
-        best = max(matrices, key=lambda array: (bool(layouts(array.shape)), len(array.shape)))
-        raise InputError(
-            f"it holds several variables: {_listing(contents)}. "
-            f"Choose one, such as scenario.variable={best.variable}"
-        )
+        rivals = [str(name) for name in arrays if name != chosen.variable and _is_number(chosen)]
     else:
-        raise InputError(
-            f"it holds no plain numeric array of matrices, only {_listing(contents)}. Save the gains as one"
-        )
+        raise InputError(_no_choice(contents, matrices))
     warnings = [
         f"it is read from the variable {chosen.variable}, though {', '.join(rivals[:5])} may hold the gains. "
         "Set scenario.variable to say which"
     ]
     return [array for array in contents.arrays if array.variable == chosen.variable], warnings[: len(rivals)]
+
+
+def _no_choice(contents: Contents, matrices: list[FileArray]) -> str:
+    join = "Save the gains as one array"
+    if any(map(_is_octave, contents.arrays)):
+        join = "For cell arrays and sparse matrices, write the file with save -v7"
+    if not matrices:
+        return f"it holds no plain numeric array of matrices, only {_listing(contents)}. {join}"
+    best = max(matrices, key=lambda a: (bool(layouts(a.shape)), len(a.shape), is_gain(a.variable or "")))
+    name = str(best.variable) if re.fullmatch(r"[\w./-]+", str(best.variable)) else f'"{best.variable}"'
+    several = (
+        f"it holds several variables: {_listing(contents)}. Choose one, such as scenario.variable={name}"
+    )
+    if sum(array.shape == best.shape for array in matrices) == 1:
+        return several
+    return f"{several}. Or are they draws, or real and imaginary parts? {join}"
+
+
+def _is_number(array: FileArray) -> bool:
+    return max(array.shape, default=1) == 1
 
 
 def _plain(name: str) -> str:

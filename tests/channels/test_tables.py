@@ -38,9 +38,6 @@ def pairs(header, extra=""):
 TABLES = {
     "long, from 1": ((SHUFFLED + [1, 1, 1, 0]).to_csv(), G, ["long table"]),  # noqa: RUF005
     "long, short names": (LONG.set_axis(["draw", "RX", "tx_id", "h"], axis=1).to_csv(), G, ["long table"]),
-    "long, no header": (SHUFFLED.to_csv(header=False, index=False), G, ["long table"]),
-    "long, savetxt": (rows(LONG.to_numpy(), " "), G, ["long table"]),
-    "long, unknown names": (LONG.set_axis([*"kijx"], axis=1).to_csv(), G, ["long table"]),
     "long, one matrix": (LONG[:9].iloc[:, 1:].to_csv(index=False), M, ["long table"]),
     "long, more columns": (LONG.assign(distance=7.5, note="ok").to_csv(), G, ["long table"]),
     "long, German": ("Kanäle\n" + LONG.to_csv(sep=";", decimal=",", index=False), G, ["long table"]),
@@ -54,8 +51,32 @@ TABLES = {
         G,
         ["long table"],
     ),
-    "unstacked": (SERIES.unstack().to_csv(), G, ["index"]),
-    "unstacked, transposed": (SERIES.unstack("receiver").to_csv(), G, ["index"]),
+    "unstacked": (SERIES.unstack().to_csv(), G, ["long table"]),
+    "unstacked, transposed": (SERIES.unstack("receiver").to_csv(), G, ["long table"]),
+    "unstacked, in any order": (SERIES.unstack().swaplevel().iloc[::-1].to_csv(), G, ["long table"]),
+    "unstacked draws": (SERIES.unstack("realization").to_csv(), G, ["long table"]),
+    "concatenated with keys": (
+        pd.concat(dict(enumerate(map(pd.DataFrame, PAIRS)))).to_csv(),
+        PAIRS,
+        ["long table"],
+    ),
+    "long, header in a comment": (
+        "# draw tx rx gain\n" + rows(LONG.to_numpy()[:, [0, 2, 1, 3]], " "),
+        G,
+        ["long table"],
+    ),
+    "long, nodes": (
+        LONG.set_axis(["t", "rx_ue", "txNode", "x"], axis=1).iloc[:, ::-1].to_csv(),
+        G,
+        ["long table"],
+    ),
+    "pivot of all columns": (
+        LONG[:9].iloc[:, 1:].pivot(index="transmitter", columns="receiver").to_csv(),
+        M,
+        ["index"],
+    ),
+    "a title that names the rows": ("# rows: transmitters, columns: receivers\n" + rows(M.T), M, None),
+    "a title with both ends": ("from tx to rx\n" + rows(PAIRS.reshape(5, 4), " "), PAIRS, None),
     "index of a matrix": (pd.DataFrame(M).to_csv(header=False), M, ["index"]),
     "index of five draws": (pd.DataFrame(PAIRS.reshape(5, 4)).to_csv(header=False), PAIRS, ["index"]),
     "index that restarts": (pd.concat([FLAT, FLAT]).to_csv(), [*G, *G], ["index"]),
@@ -88,6 +109,12 @@ TABLES = {
         None,
     ),
     "a setting in dB": ("# SNR 10 dB, P in dBm, shadowing_db = 8\n" + rows(M), M, None),
+    "a title of two axes": ("Sample run\n" + "\n".join(rows(m, " ") for m in PAIRS), PAIRS, None),
+    "an index beside links that are on or off": (
+        pd.DataFrame([[9.5, n % 2, n // 2, 7.5] for n in range(4)] * 2).to_csv(),
+        [[[9.5, n % 2], [n // 2, 7.5]] for n in range(4)] * 2,
+        None,
+    ),
     "a title as wide as the table": ("Sample channel\n" + rows(PAIRS[0], " "), PAIRS[0], None),
 }
 
@@ -115,10 +142,47 @@ def test_a_long_table_in_every_order_of_columns(write):
 
 
 @pytest.mark.parametrize(
+    "text",
+    [
+        SHUFFLED.to_csv(header=False, index=False),
+        rows(LONG.to_numpy(), " "),
+        LONG.set_axis([*"kijx"], axis=1).to_csv(),
+        LONG.iloc[:, [3, 1, 2, 0]].to_csv(header=False, index=False),
+        LONG.assign(realization=100 + 7 * LONG.realization).to_csv(header=False, index=False),
+    ],
+)
+def test_a_long_table_that_names_no_end_gets_a_warning(write, text):
+    with pytest.warns(UserWarning, match="may be transmitter first") as caught:
+        np.testing.assert_array_equal(hs.load_channels(write(text)), G)
+    default, rival = re.findall(r"scenario.axes=(\[.*?\])", str(caught[0].message))
+    assert_reads(write(text), G, axes=default)
+    assert_reads(write(text), G.transpose(0, 2, 1), axes=rival)
+
+
+def test_a_large_long_table_is_known_by_its_first_lines(write):
+    gain = np.random.default_rng(0).random((2, 90, 90))
+    lines = np.c_[np.indices(gain.shape).reshape(3, -1).T, gain.ravel()]
+    for order in (lines, np.random.default_rng(1).permutation(lines)):
+        assert_reads(write(rows(order)), gain, axes=AXES)
+
+
+def test_a_long_table_in_an_array_is_no_two_users(tmp_path):
+    np.save(tmp_path / "a.npy", LONG.to_numpy())
+    with pytest.raises(InputError, match="as in a long table"):
+        source_of(tmp_path / "a.npy")
+    assert source_of(tmp_path / "a.npy", axes="[realization,receiver*transmitter]").count == 18
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         (LONG.drop(index=14).to_csv(), r"no line gives the link \(1, 1, 2\)"),
         (LONG[:-1].to_csv(header=False, index=False), r"no line gives the link \(1, 2, 2\)"),
+        (LONG.query("receiver != transmitter").to_csv(header=False), r"no line gives the link \(0, 0, 0\)"),
+        (2 * LONG.to_csv(header=False, index=False), "lines 1 and 19 give the same link"),
+        (LONG.rename(columns={"gain": "beta"}).assign(antenna_gain=2.5).to_csv(), "several variables"),
+        (LONG.assign(unit="dB").to_csv(), "scenario.quantity=db"),
+        (SERIES.unstack([1, 2]).to_csv(), "two rows of labels"),
         (LONG.iloc[:, 1:].to_csv(index=False), "lines 2 and 11 give the same link"),
         (LONG.to_csv().replace("60.5", "nan"), "NaN or no value at line 7 "),
         (LONG.rename(columns={"gain": "a"}).assign(b=1.5).to_csv(), "several variables.*scenario.variable=a"),
@@ -173,6 +237,10 @@ def test_one_user_must_be_asked_for(write):
     assert_reads(write(rows(M.reshape(9, 1))), M.reshape(9, 1, 1), axes="[realization,receiver*transmitter]")
     with pytest.warns(UserWarning, match="3 realizations of 1 user"):
         assert source_of(write(rows(M[:, :1]))).count == 3
+    # A square divides 100, but no matrices with direct links come of it.
+    draws = np.random.default_rng(0).random((100, 1))
+    with pytest.warns(UserWarning, match="100 realizations of 1 user"):
+        np.testing.assert_array_equal(hs.load_channels(write(rows(draws)))[:, 0], draws)
 
 
 def test_an_absent_link_in_db(write):
@@ -191,6 +259,12 @@ def test_workbooks(tmp_path):
     path = tmp_path / "a.xlsx"
     pd.DataFrame(M.T, TX, RX).to_excel(path, startrow=2, startcol=1)
     assert_reads(path, M)
+    for merged in (SERIES, SERIES.unstack("receiver")):
+        merged.to_excel(path)
+        assert_reads(path, G)
+    pd.DataFrame([[1.5] * 4, ["=1+1"] * 4, [2.5] * 4]).to_excel(path, header=False, index=False)
+    with pytest.raises(InputError, match="no value at line 2"):
+        source_of(path)
     with pd.ExcelWriter(path) as book:
         pd.DataFrame(["Notes"]).to_excel(book, sheet_name="notes", header=False, index=False)
         (FLAT + 1).to_excel(book, sheet_name="wide")

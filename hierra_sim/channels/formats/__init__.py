@@ -5,11 +5,22 @@ from pathlib import Path
 
 from ...errors import InputError
 from .array import Contents, Evidence, FileArray, Hints, Index, Shape, stamp
+from .link_columns import link_columns
 from .signature import signature
 from .text import list_text
 from .unsupported import why_unsupported
 
-__all__ = ["Contents", "Evidence", "FileArray", "Hints", "Index", "Shape", "list_arrays", "stamp"]
+__all__ = [
+    "Contents",
+    "Evidence",
+    "FileArray",
+    "Hints",
+    "Index",
+    "Shape",
+    "link_columns",
+    "list_arrays",
+    "stamp",
+]
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MATLAB = (b"\x00\x01IM", b"\x01\x00MI")

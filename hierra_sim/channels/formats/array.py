@@ -28,6 +28,8 @@ class Evidence:
     doubts: tuple[str, ...] = ()
     # Why a flattened matrix may run column by column.
     doubt_about_order: str | None = None
+    # Why either end of a link may come first.
+    doubt_about_ends: str | None = None
     # The keys that tell it from the other arrays made of the same numbers, such as "header=true".
     keys: tuple[str, ...] = ()
     # How it departs from the plain numbers in the file. These words are part of a store's definition,

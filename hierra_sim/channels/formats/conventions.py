@@ -1,17 +1,19 @@
 """What netCDF's attributes and dimensions say, in whichever container they are kept."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..names import check_same_order, role
+from ..names import LINK_ENDS, check_same_order, role
 from .array import Evidence
 
 _PACKING = {"scale_factor": 1, "add_offset": 0}
 _FILLS = ("_FillValue", "missing_value")
-_CAPTIONS = ("units", "unit", "long_name")
-ATTRIBUTES = (*_PACKING, *_FILLS, *_CAPTIONS, "_Unsigned")
+_CAPTIONS = ("units", "unit", "Units", "Unit", "long_name")
+_DIMENSIONS = ("dims", "dimensions", "axes")
+ATTRIBUTES = (*_PACKING, *_FILLS, *_CAPTIONS, *_DIMENSIONS, "coordinates", "_Unsigned")
 # What netCDF leaves where nothing was written. Bytes have none that counts.
 _DEFAULT_FILLS = {
     "f4": 9.969209968386869e36,
@@ -25,16 +27,27 @@ _DEFAULT_FILLS = {
 }
 
 
-def evidence_of(dims: Sequence[str], attrs: Mapping[str, Any]) -> Evidence:
+def evidence_of(dims: Sequence[str], attrs: Mapping[str, Any], siblings: Mapping[Any, Any]) -> Evidence:
+    """`siblings` are the variables beside it, which hold its coordinates."""
+    for name in _DIMENSIONS:
+        listed = re.findall(r"\w+", " ".join(map(text_of, np.ravel(attrs.get(name, "")))))
+        dims = listed if len(listed) == len(dims) and not any(dims) else dims
+    axes = [role(dim) for dim in dims]
+    # xarray's stack leaves one dimension of links, with a coordinate for each end.
+    coordinates = [name for name in text_of(attrs.get("coordinates", "")).split() if name in siblings]
+    ends = {role(name): siblings[name] for name in coordinates if siblings[name].ndim == 1}
+    if set(LINK_ENDS) <= ends.keys() and len(axes) == 2 and axes.count(None) == 1:
+        flat = "*".join(sorted(LINK_ENDS, key=lambda end: len(np.unique(ends[end][:2]))))
+        axes = [axis or flat for axis in axes]
     return Evidence(
-        axes=tuple(role(dim) for dim in dims),
+        axes=tuple(axes),
         captions=tuple(text_of(attrs[name]) for name in _CAPTIONS if name in attrs),
         departures=("unpacked",) * _is_packed(attrs),
     )
 
 
 def check_coordinates(dims: Sequence[str], coordinates: Mapping[str, np.ndarray]) -> None:
-    ends = [dim for dim in dims if dim in coordinates and role(dim) in ("receiver", "transmitter")]
+    ends = [dim for dim in dims if dim in coordinates and role(dim) in LINK_ENDS]
     if len(ends) == 2:
         check_same_order(*([text_of(label) for label in coordinates[dim]] for dim in ends))
 

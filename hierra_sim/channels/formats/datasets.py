@@ -29,7 +29,8 @@ def list_arrays(path: Path, hints: Hints) -> Contents:
     format = "Zarr" if path.is_dir() else "netCDF-3"
     with _open(path) as dataset:
         for name, variable in dataset.data_vars.items():
-            kind, evidence = variable.dtype.kind, evidence_of([str(d) for d in variable.dims], variable.attrs)
+            kind = variable.dtype.kind
+            evidence = evidence_of([str(dim) for dim in variable.dims], variable.attrs, dataset.variables)
             if kind in "fiuc":
                 array = DatasetArray(path, format, str(name), variable.shape, kind == "c", evidence=evidence)
                 contents.arrays.append(array)

@@ -71,6 +71,14 @@ def looks_numeric(cell: str) -> bool:
     return bool(_NUMBER_LIKE.fullmatch(cell) or _MISSING.fullmatch(cell))
 
 
+def number_in(cell: str) -> float:
+    """Or NaN. Good enough to see whether cells count."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return float("nan")
+
+
 def detect_separator(lines: list[str]) -> str | None:
     """The one that most of the lines with mostly digits use."""
     votes: Counter[str | None] = Counter()

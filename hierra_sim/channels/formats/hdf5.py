@@ -70,7 +70,7 @@ def list_arrays(path: Path, hints: Hints) -> Contents:
 
 
 def _evidence(dataset: h5py.Dataset) -> Evidence:
-    evidence = evidence_of([_dim_name(dim) for dim in dataset.dims], _attributes(dataset))
+    evidence = evidence_of([_dim_name(dim) for dim in dataset.dims], _attributes(dataset), dataset.parent)
     if "OCTAVE_NEW_FORMAT" not in dataset.parent.attrs:
         return evidence
     # Octave too stores its axes in reverse, so its H(i, j) is [j, i] here.

@@ -11,7 +11,7 @@ from .table import Table
 
 Link = tuple[int, int]
 _LINK = re.compile(r"(\D+)(?:(\d)(\d)|(\d+)(\D+)(\d+))(\D*)")
-_PARTS = {"re": "real", "real": "real", "im": "imag", "imag": "imag"}
+_PARTS = {"re": "real", "real": "real", "im": "imag", "imag": "imag", "imaginary": "imag"}
 
 
 def part_of(name: str) -> tuple[str, str | None]:

@@ -25,6 +25,8 @@ class Columns:
     axes: tuple[tuple[int, ...], ...]
     # That of the gain, or of its real and imaginary parts.
     value: tuple[int, ...]
+    # Where a last axis runs across the columns in `value`, their names.
+    across: tuple[str, ...] = ()
 
 
 class Links(NamedTuple):
@@ -67,11 +69,16 @@ def long_array(
     file: TextFile, columns: Columns, format: str, variable: str | None, evidence: Evidence
 ) -> LongArray:
     links = read_links(file, columns)
+    shape = tuple(len(labels) for labels in links.labels)
+    if len(set(shape)) == 2 < len(shape) and not any(evidence.axes):
+        evidence = replace(
+            evidence, axes=tuple("realization" if shape.count(n) == 1 else None for n in shape)
+        )
     return LongArray(
         file.path,
         f"{format}, one link in each line",
         variable,
-        tuple(len(labels) for labels in links.labels),
+        shape,
         np.iscomplexobj(links.values),
         file,
         columns,
@@ -85,18 +92,24 @@ def read_links(file: TextFile, columns: Columns) -> Links:
 
 def _read_links(path: Path, file: TextFile, columns: Columns) -> Links:
     # Each spelling of a label gets a number as it comes, and these are sorted afterwards.
-    seen: list[dict[tuple[str, ...], int]] = [{} for _ in columns.axes]
+    seen: list[dict[tuple[str, ...], int]] = [{} for _ in range(len(columns.axes) + bool(columns.across))]
     codes, parts, lines = [array("q") for _ in seen], array("d"), array("q")
     with file.open() as stream:
         for line, cells in file.rows(stream, 1):
             if line < columns.first_line or not has_numbers(cells):
                 continue
             check_width(line, cells, columns.width)
-            for known, code, axis in zip(seen, codes, columns.axes, strict=True):
-                code.append(known.setdefault(tuple(cells[column] for column in axis), len(known)))
-            first, *second = file.numbers(line, [cells[column] for column in columns.value])
-            parts.extend((first.real, second[0].real if second else first.imag))
-            lines.append(line)
+            spelt = [tuple(cells[column] for column in axis) for axis in columns.axes]
+            numbers = file.numbers(line, [cells[column] for column in columns.value])
+            if columns.across:
+                entries = [([*spelt, (name,)], x) for name, x in zip(columns.across, numbers, strict=True)]
+            else:
+                entries = [(spelt, complex(*numbers))]
+            for link, value in entries:
+                for known, code, spelling in zip(seen, codes, link, strict=True):
+                    code.append(known.setdefault(spelling, len(known)))
+                parts.extend((value.real, value.imag))
+                lines.append(line)
     labels, places = [], []
     for known, code in zip(seen, codes, strict=True):
         meant = [tuple(map(user_of, spelling)) for spelling in known]
@@ -104,7 +117,7 @@ def _read_links(path: Path, file: TextFile, columns: Columns) -> Links:
         place = {label: n for n, label in enumerate(labels[-1])}
         places.append(np.array([place[label] for label in meant])[np.asarray(code)])
     values = np.asarray(parts).view(complex)
-    is_complex = len(columns.value) == 2 or values.imag.any()
+    is_complex = (len(columns.value) == 2 and not columns.across) or values.imag.any()
     return Links(labels, places, values if is_complex else values.real, np.asarray(lines))
 
 
@@ -126,7 +139,7 @@ def _arrange(path: Path, file: TextFile, columns: Columns) -> np.ndarray:
             for labels, n in zip(links.labels, np.unravel_index(missing, shape), strict=True)
             for x in labels[n]
         ]
-        columns_at = sorted(zip((column for axis in columns.axes for column in axis), at, strict=True))
+        columns_at = sorted(zip((column for axis in columns.axes for column in axis), at, strict=False))
         named = ", ".join(f"{x:g}" if isinstance(x, float) else x for _, x in columns_at)
         raise InputError(f"no line gives the link ({named}). Write an absent link with the gain 0")
     return links.values[order].reshape(shape)

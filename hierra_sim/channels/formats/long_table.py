@@ -2,120 +2,168 @@
 
 import re
 from dataclasses import replace
-from math import prod
+
+import numpy as np
 
 from ...errors import InputError
-from ..names import LINK_ENDS, role, user_of, words
+from ..names import AXES, LINK_ENDS, is_gain, role, user_of
 from .array import Evidence, FileArray, Hints
-from .dialect import detect_decimal, looks_numeric
+from .dialect import detect_decimal, looks_numeric, number_in, split
 from .lines import TextFile, check_width
+from .link_columns import link_columns
 from .link_names import part_of
-from .long_array import Columns, long_array, read_links
-from .table import Table, has_numbers
+from .long_array import Columns, long_array
+from .table import has_numbers, is_word
 
 Rows = dict[int, list[str]]
-_GAIN_WORDS = {"gain", "gains", "g", "h", "channel"}
+# The columns that number each axis, and the axis' name if it is known.
+Numbering = dict[tuple[int, ...], str | None]
 
 
-def named_long_table(
+def long_tables(
     file: TextFile, sample: dict[int, str], rows: Rows, hints: Hints, format: str | None, sheet: str | None
 ) -> list[FileArray]:
-    """One array for each column of values, if a header names a receiver's and a transmitter's column."""
-    top = next((line for line, cells in rows.items() if set(LINK_ENDS) <= set(map(_axis, cells))), None)
-    data = {line: cells for line, cells in rows.items() if top and line > top and has_numbers(cells)}
-    if top is None or not data:
+    """One array for each column of values, if the table is a long one."""
+    top, names, data = _header(sample, rows, file.dialect.separator)
+    if not data:
         return []
-    width = max(len(rows[top]), len(next(iter(data.values()))))
-    # pandas leaves the cell above its index empty.
-    names = [""] * (width - len(rows[top])) + rows[top]
-    for line, cells in data.items():
-        check_width(line, cells, width)
-    by_axis = {
-        axis: tuple(c for c in range(width) if _axis(names[c]) == axis)
-        for axis in ("realization", *LINK_ENDS)
-    }
-    rest = [
-        c for c in range(width) if not _axis(names[c]) and re.fullmatch(r"(?!Unnamed|index$).+", names[c])
-    ]
-    rest = [c for c in rest if 2 * sum(looks_numeric(cells[c]) for cells in data.values()) > len(data)]
-    whole = [c for c in rest if all(cells[c].isdecimal() for cells in data.values())]
-    whole = [c for c in whole if not _GAIN_WORDS & {*words(names[c])}]
-    if not by_axis["realization"] and len(whole) == 1 < len(rest):
-        by_axis["realization"] = (whole[0],)
-        rest.remove(whole[0])
+    columns = [list(column) for column in zip(*data.values(), strict=False)]
+    numbering = _named(names)
+    ends = [c for axis, name in numbering.items() if name in LINK_ENDS for c in axis]
+    # A title such as "gains from tx to rx" stands above gains, and not above users.
+    is_named = set(LINK_ENDS) <= set(numbering.values()) and _are_users(ends, data)
+    if is_named:
+        for line, cells in data.items():
+            check_width(line, cells, len(names))
+    elif len(columns) != len(names):
+        return []
+    used = {c for axis in numbering for c in axis}
+    rest = [c for c, name in enumerate(names) if c not in used and not re.match(r"Unnamed|index$", name)]
+    # The running index that pandas or R adds.
+    index = [0] * (not names[0] and len(set(columns[0])) == len(data) and all(map(str.isdecimal, columns[0])))
+    rest = [c for c in rest if c not in index]
+    text = [c for c in rest if 2 * sum(map(looks_numeric, columns[c])) <= len(data)]
+    rest = [c for c in rest if c not in text]
+
+    across = _across(names, columns, numbering, rest)
+    if across:
+        numbering, rest = across, [c for c in rest if names[c]]
+    elif is_named:
+        whole = [c for c in rest if all(map(str.isdecimal, columns[c])) and not is_gain(names[c])]
+        if "realization" not in numbering.values() and len(whole) == 1 < len(rest):
+            numbering = {(whole[0],): "realization", **numbering}
+            rest.remove(whole[0])
+    else:
+        rest = sorted({*rest, *used})
+        found = _counting_columns(columns, rest)
+        # In the first lines of many draws, their numbers look like an index.
+        if not found and index and len(rest) == 3:
+            found = _counting_columns(columns, index + rest)
+        if not found:
+            return []
+        numbering = {(c,): _axis(names[c]) for c in found}
+        rest = [c for c in rest if (c,) not in numbering]
     if not rest:
         raise InputError(f"its columns ({', '.join(names)}) name links, but none holds their gains")
 
-    values: dict[str, tuple[int, ...]] = {names[c]: (c,) for c in rest}
-    parts = {part_of(names[c]): c for c in rest}
-    for (stem, part), c in parts.items():
-        if part == "real" and (stem, "imag") in parts:
-            del values[names[c]], values[names[parts[stem, "imag"]]]
-            values[stem or "h"] = (c, parts[stem, "imag"])
-    gains = {name: value for name, value in values.items() if _GAIN_WORDS & {*words(name)}}
-    values = gains if len(gains) == 1 and hints.variable in (None, sheet) else values
-
-    numbers = {line: [row[c] for c in rest] for line, row in data.items()}
-    file = replace(
-        file, dialect=replace(file.dialect, decimal=detect_decimal(numbers, file.dialect.separator))
-    )
-    axes = {axis: columns for axis, columns in by_axis.items() if columns}
-    titles = tuple(text.strip() for line, text in sample.items() if top != line < min(data) and text.strip())
+    decimal = detect_decimal({n: [row[c] for c in rest] for n, row in data.items()}, file.dialect.separator)
+    file = replace(file, dialect=replace(file.dialect, decimal=decimal))
+    captions = [line.strip() for n, line in sample.items() if top != n < min(data) and line.strip()]
+    captions += [columns[c][0] for c in text]
+    axes = tuple(numbering.values())
+    if across:
+        axes += (next(iter(set(AXES) - set(axes))) if all(axes) else None,)
+    doubt = None if {*axes} & {*LINK_ENDS} or across else "its columns do not say which one is the receiver"
+    values = {"": tuple(rest)} if across else _values(names, rest, hints.variable in (None, sheet))
     return [
         long_array(
             file,
-            Columns(min(data), width, tuple(axes.values()), value),
+            Columns(min(data), len(names), tuple(numbering), value, tuple(names[c] for c in rest if across)),
             format or str(file.dialect),
-            "/".join(filter(None, (sheet, name))),
-            Evidence(tuple(axes), (name, *titles)),
+            "/".join(filter(None, (sheet, name))) or None,
+            Evidence(axes, (names[value[0]], *captions), doubt_about_ends=doubt),
         )
         for name, value in values.items()
     ]
 
 
-def counted_long_table(
-    file: TextFile, table: Table, rows: Rows, format: str, sheet: str | None, titles: tuple[str, ...]
-) -> FileArray | None:
-    """The array, if all columns but one run through a grid of links. Its axes are in the columns' order."""
-    data = list(rows.values())
-    if table.stop not in (3, 4, 5) or len(data) < 4 or any(len(cells) != table.width for cells in data):
-        return None
-    columns = range(table.stop)
-    # Of three or four columns, all but a running index that pandas or R may have added.
-    if (
-        table.stop > 3
-        and len({cells[0] for cells in data}) == len(data)
-        and all(_is_whole(c[0]) for c in data)
-    ):
-        columns = columns[1:]
-    whole = [c for c in columns if all(_is_whole(cells[c]) for cells in data)][: len(columns) - 1]
-    if len(whole) not in (2, 3) or len(whole) != len(columns) - 1:
-        return None
-    if len({tuple(cells[c] for c in whole) for cells in data}) < len(data):
-        return None
-    [value] = set(columns) - set(whole)
-    layout = Columns(table.first_line, table.width, tuple((c,) for c in whole), (value,))
-    try:
-        links = read_links(file, layout)
-    except InputError:
-        # Titles between the rows, say. A damaged line is reported for the table taken as it stands.
-        return None
-    sizes = [len(names) for names in links.labels]
-    counting = all(
-        any(names == [(n + first,) for n in range(len(names))] for first in (0, 1)) for names in links.labels
-    )
-    square = any(size > 1 and sizes.count(size) > 1 for size in sizes)
-    # A long table with a few lines lost must be refused, and not read as something else.
-    if not (counting and square and 0.75 * prod(sizes) <= len(links.lines) <= 1.25 * prod(sizes)):
-        return None
-    evidence = Evidence(tuple(role(table.name(c)) for c in whole), (table.name(value), *titles))
-    return long_array(file, layout, format, sheet, evidence)
+def _header(sample: dict[int, str], rows: Rows, separator: str | None) -> tuple[int, list[str], Rows]:
+    """The header's line or else 0, a name for each column, and the rows below."""
+    headers = {n: cells for n, cells in rows.items() if len({*map(_axis, cells)} - {None}) > 1}
+    top = min(headers, default=0)
+    data = {n: cells for n, cells in rows.items() if n > top and has_numbers(cells)}
+    widths = [len(cells) for cells in data.values()]
+    if not data:
+        return 0, [], {}
+    width = max(set(widths), key=widths.count)
+    if not top:
+        first = next(n for n, cells in data.items() if len(cells) == width)
+        data = {n: cells for n, cells in data.items() if n >= first}
+        # numpy.savetxt writes its header as a comment. pandas numbers the columns that have no names.
+        above = {n: split(text.lstrip("#% "), separator) for n, text in sample.items() if n < first}
+        headers = {
+            n: cells
+            for n, cells in above.items()
+            if (0 <= width - len(cells) <= (n in rows) and all(map(is_word, cells)))
+            or (len(cells) == width - 2 and _counts(cells))
+        }
+        # Prose is no header, though it may hold "from" and "to".
+        numbered = all(number_in(cell).is_integer() for cells in data.values() for cell in cells[:2])
+        top = max((n for n in headers if n in rows or (numbered and _is_terse(headers[n]))), default=0)
+    names = headers.get(top, [])
+    # pandas leaves the cells above its index empty.
+    return top, [""] * (width - len(names)) + names, data
+
+
+def _are_users(columns: list[int], data: Rows) -> bool:
+    """Whether these columns hold names or whole numbers, and repeat them."""
+    cells = [[row[c] for row in data.values() if c < len(row)] for c in columns]
+    fractional = any(number_in(cell) % 1 > 0 for column in cells for cell in column)
+    return not fractional and len(columns) == 2 and any(len(set(c)) < len(c) or len(c) == 1 for c in cells)
+
+
+def _is_terse(names: list[str]) -> bool:
+    return not _counts(names) and all(len(columns) == 1 for columns in _named(names))
+
+
+def _named(names: list[str]) -> Numbering:
+    numbering = {tuple(c for c, name in enumerate(names) if _axis(name) == axis): axis for axis in AXES}
+    return {columns: axis for columns, axis in numbering.items() if columns}
+
+
+def _across(names: list[str], columns: list[list[str]], numbering: Numbering, rest: list[int]) -> Numbering:
+    """The other two axes, if one runs across the columns, as pandas' unstack and concat leave it."""
+    if not _counts([names[c] for c in rest if names[c]]):
+        return {}
+    if not numbering and names[:2] == ["", ""] and _counts(sorted({*columns[1]}, key=number_in)):
+        return {(0,): "realization", (1,): None}
+    return numbering if len(numbering) == 2 else {}
+
+
+def _values(names: list[str], rest: list[int], choose: bool) -> dict[str, tuple[int, ...]]:
+    """By name, the column of each variable, or those of its real and imaginary parts."""
+    if len(rest) == 1:
+        return {names[rest[0]]: (rest[0],)}
+    values: dict[str, tuple[int, ...]] = {names[c] or f"column{c + 1}": (c,) for c in rest}
+    parts = {part_of(names[c]): c for c in rest}
+    for (stem, part), c in parts.items():
+        if part == "real" and (stem, "imag") in parts:
+            del values[names[c]], values[names[parts[stem, "imag"]]]
+            values[stem or "h"] = (c, parts[stem, "imag"])
+    gains = {name: value for name, value in values.items() if is_gain(name)}
+    return gains if len(gains) == 1 and choose else values
+
+
+def _counting_columns(columns: list[list[str]], among: list[int]) -> list[int]:
+    numbers = np.array([[number_in(cell) for cell in columns[c]] for c in among[:9]], ndmin=2)
+    return [among[c] for c in link_columns(numbers.T)]
+
+
+def _counts(names: list[str]) -> bool:
+    """Such as 0, 1, 2 or tx1, tx2, tx3."""
+    users = [user_of(name) for name in names]
+    return len(users) > 1 and any(users == list(range(first, first + len(users))) for first in (0, 1))
 
 
 def _axis(name: str) -> str | None:
     return None if re.search(r"\d", name) else role(name)
-
-
-def _is_whole(cell: str) -> bool:
-    number = user_of(cell) if looks_numeric(cell) else ""
-    return isinstance(number, float) and number >= 0 and number.is_integer()

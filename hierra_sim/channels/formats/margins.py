@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise, takewhile
-from math import nan
 
 from ..names import role
 from .array import Hints
+from .dialect import number_in
 from .link_names import columns_by_name
 from .table import Table, is_word
 
@@ -56,7 +56,8 @@ def _indices(table: Table, rows: list[list[str]], wanted: bool | None) -> Iterat
         return
     # Columns headed "realization" or "receiver" are no gains, whatever they hold.
     named = len(list(takewhile(lambda column: _is_index_name(table.name(column)), range(stop - 1))))
-    if named > 1:
+    # Above fractions alone, such words are a title.
+    if named > 1 and any(not number_in(cell) % 1 > 0 for cell in rows[0][:named]):
         yield _noted(replace(table, columns=range(named, stop)), departures="index")
     elif start or stop < 2 or any(len(cells) != table.width for cells in rows):
         yield table
@@ -66,7 +67,7 @@ def _indices(table: Table, rows: list[list[str]], wanted: bool | None) -> Iterat
         if len(table.header) == stop - 1:
             # An empty corner, as pandas leaves it above any index. Words may be a title instead.
             sure = _SURELY if table.numeric_header else max(sure, _MAYBE * all(map(str.isdecimal, first)))
-        if named and all(_number(cell).is_integer() for cell in first):
+        if named and all(number_in(cell).is_integer() for cell in first):
             sure = _SURELY
         index = replace(table, columns=range(1, stop))
         yield from _rivals(
@@ -98,25 +99,18 @@ def _is_index_name(name: str) -> bool:
 
 def _counting(cells: list[str], beside: list[str], rest: list[list[str]]) -> int:
     """How surely `cells` count, from 0 or 1 and perhaps starting again, and are no gains."""
-    numbers = [_number(cell) for cell in cells]
+    numbers = [number_in(cell) for cell in cells]
     if len(numbers) < 2 or numbers[0] not in (0, 1) or numbers[1] != numbers[0] + 1:
         return _NO
     if not all(b in (a + 1, numbers[0]) for a, b in pairwise(numbers)):
         return _NO
-    others = [_number(cell) for row in rest[:20] for cell in row[:20]]
+    others = [number_in(cell) for row in rest[:20] for cell in row[:20]]
     fractional = 2 * sum(not value.is_integer() for value in others) > len(others)
     # In a made-up table such as arange's, the neighbours count too.
-    alone = fractional or not all(_number(b) - _number(a) == 1 for a, b in pairwise(beside))
+    alone = fractional or not all(number_in(b) - number_in(a) == 1 for a, b in pairwise(beside))
     # No direct gain is 0, and few whole numbers count to 5 by chance.
     telling = numbers[0] == 0 or max(numbers) >= 5 or (fractional and max(numbers) >= 3)
     return _SURELY if alone and telling else _MAYBE
-
-
-def _number(cell: str) -> float:
-    try:
-        return float(cell.replace(",", "."))
-    except ValueError:
-        return nan
 
 
 def _start(cells: list[str]) -> str:

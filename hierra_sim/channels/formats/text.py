@@ -4,11 +4,12 @@ from dataclasses import replace
 from pathlib import Path
 
 from ...errors import InputError
+from ..names import LINK_ENDS, role
 from .array import Contents, FileArray, Hints
 from .compression import open_bytes
 from .dialect import Dialect, detect_decimal, detect_encoding, detect_separator, split
 from .lines import TextFile
-from .long_table import counted_long_table, named_long_table
+from .long_table import long_tables
 from .margins import ways_to_take
 from .table import find_table
 from .wide_table import scan
@@ -27,9 +28,37 @@ def list_tables(
     """Every way to take the table in `file`, whose encoding and separator are known."""
     sample, separator = file.sample(), file.dialect.separator
     rows = {line: cells for line, text in sample.items() if (cells := split(text, separator))}
-    if named := named_long_table(file, sample, rows, hints, format, sheet):
-        return Contents(named)
+    long = long_tables(file, sample, rows, hints, format, sheet)
+    # Without names, only numbers speak for a long table, and `scenario.axes` may overrule them.
+    if long and not long[0].evidence.doubt_about_ends:
+        return Contents(long)
+    try:
+        wide = _wide_tables(file, sample, rows, hints, format, sheet)
+    except InputError:
+        if not long:
+            raise
+        wide = []
+    if len(long) == 1:
+        objections = ("columns that count through realizations and links",)
+        name = long[0].variable
+        wide = [replace(a, variable=name, evidence=replace(a.evidence, objections=objections)) for a in wide]
+    return Contents(long if len(long) > 1 else wide + long)
 
+
+def _wide_tables(
+    file: TextFile,
+    sample: dict[int, str],
+    rows: dict[int, list[str]],
+    hints: Hints,
+    format: str | None,
+    sheet: str | None,
+) -> list[FileArray]:
+    levels = [
+        role(row[0]) for row in list(rows.values())[:3] if len(set(row)) < len(row) and row[0].isalpha()
+    ]
+    if set(LINK_ENDS) <= set(levels):
+        raise InputError("its columns have two rows of labels. In pandas, save table.stack([0, 1]) instead")
+    separator = file.dialect.separator
     table = find_table(rows)
     data = {line: cells for line, cells in rows.items() if line >= table.first_line and table.is_row(cells)}
     decimal = detect_decimal({line: table.values(cells) for line, cells in data.items()}, separator)
@@ -51,7 +80,4 @@ def list_tables(
     # A way that fails is ruled out, unless only those remain that leave the damaged part out.
     if errors and all(array.evidence.departures for array in arrays):
         raise errors[0]
-    if long := counted_long_table(file, table, data, format, sheet, titles):
-        objection = "columns that count through realizations and links"
-        arrays = [replace(a, evidence=replace(a.evidence, objections=(objection,))) for a in arrays] + [long]
-    return Contents(arrays)
+    return arrays

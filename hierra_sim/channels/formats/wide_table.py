@@ -6,7 +6,7 @@ from itertools import islice
 from math import isqrt
 
 from ...errors import InputError
-from ..names import LINK_ENDS, check_same_order, common_role, role, roles
+from ..names import LINK_ENDS, axes_in_titles, check_same_order, common_role, role, roles
 from .array import Evidence
 from .lines import IMAGINARY, Row, TextFile, check_width, read_lines
 from .table import Table, has_numbers
@@ -37,7 +37,7 @@ class _Rows:
 def scan(file: TextFile, table: Table, format: str, sheet: str | None, titles: tuple[str, ...]) -> TextArray:
     columns, stride = len(table.columns), max(1, _VALUES_PER_BOOKMARK // table.width)
     found = _count_rows(file, table, stride)
-    axes = table.evidence.axes or _named_axes(table, found.labels)
+    axes = table.evidence.axes or _named_axes(table, found.labels, titles)
     squares = found.rows % columns == 0 and not table.evidence.axes
     labelled = squares and len(set(found.labels)) == columns and axes[0] != "realization"
     if labelled:
@@ -120,8 +120,9 @@ def _label_column(table: Table) -> int | None:
     return table.stop if table.stop < table.width else None
 
 
-def _named_axes(table: Table, labels: list[str]) -> tuple[str | None, str | None]:
-    """From the rows' labels, the columns' names, and a corner such as rx/tx."""
+def _named_axes(table: Table, labels: list[str], titles: tuple[str, ...]) -> tuple[str | None, str | None]:
+    """From the rows' labels, the columns' names, a corner such as rx/tx, and the titles."""
     corner = table.name(table.columns[0] - 1) if table.columns[0] else ""
     both = roles(corner) if len(set(roles(corner))) == 2 == len(roles(corner)) else [role(corner), None]
-    return common_role(labels) or both[0], common_role(table.names) or both[1]
+    rows, columns = axes_in_titles(titles)
+    return common_role(labels) or both[0] or rows, common_role(table.names) or both[1] or columns
