@@ -43,6 +43,9 @@ class ProgressDisplay(Observer):
     def warn(self, text: str) -> None:
         complain(f"warning: {text}")
 
+    def warn_of_long_search(self, text: str) -> None:
+        self.warn(text)
+
     def progress(self, done: int, total: int, activity: str) -> None:
         if self._bar.console.is_interactive:
             if not self._bar.tasks:

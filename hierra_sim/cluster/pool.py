@@ -2,7 +2,8 @@
 
 import itertools
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -64,21 +65,32 @@ class Pool:
     def check(self) -> None:
         """Replace lost workers, and raise if the run cannot go on. Call it about once a second."""
         self._watch()
-        try:
+        with _connected():
             if self.client.status != "running":
                 raise ConnectionError("it no longer answers")
             threads = self.client.nthreads()
-            problems = self.client.get_events(self._checks) if self._checks else ()
-        except OSError as error:
-            raise ClusterError(f"lost the connection to the scheduler: {error}") from None
+        problems = self.events(self._checks) if self._checks else ()
         self.workers = len(threads)
         self.slots = max(self._expected, sum(threads.values()))
         if problems:
             others = f" ({len(problems)} workers fail the checks)" if len(problems) > 1 else ""
-            raise InputError(problems[0][1] + others)
+            raise InputError(problems[0] + others)
+
+    def events(self, topic: str) -> list[Any]:
+        """What workers have logged under this topic, oldest first."""
+        with _connected():
+            return [message for _, message in self.client.get_events(topic)]
 
     def remove_checks(self) -> None:
         """Take our checks off the workers."""
         if self._checks and self.client.status == "running":
             self.client.unregister_worker_plugin(self._checks)
         self._checks = None
+
+
+@contextmanager
+def _connected() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise ClusterError(f"lost the connection to the scheduler: {error}") from None

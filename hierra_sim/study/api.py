@@ -46,7 +46,8 @@ def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
     Warns
     -----
     UserWarning
-        If solves stopped at a limit or failed.
+        If solves stopped at a limit or failed. Also, while it runs, if a solve without a cap is unlikely
+        to end within hours.
 
     See Also
     --------

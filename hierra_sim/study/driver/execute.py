@@ -1,6 +1,7 @@
 """Carry out a study: hold the store, find what it lacks, and have workers solve that."""
 
 import logging
+import warnings
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 from ... import __version__
 from ...checks import check_jit_enabled
 from ...cluster import open_cluster
+from ...errors import LongSearchWarning
 from ...status import Status
 from ...store.claim import check_claim
 from ...store.errors import RunFailed
@@ -17,6 +19,7 @@ from ...store.writer import Writer, open_writer
 from ..config.plan import Study
 from ..config.tiling import misfit
 from ..worker.context import RunContext
+from ..worker.long_search import topic_of
 from .dispatch import dispatch, load_kernels
 from .payload import Payload
 from .precision import FIRST_ROUND, ThroughputMoments, next_round
@@ -35,6 +38,10 @@ class Observer:
 
     def warn(self, text: str) -> None:
         log.warning(text)
+
+    def warn_of_long_search(self, text: str) -> None:
+        # With no registry, so that each run of a session warns.
+        warnings.warn_explicit(text, LongSearchWarning, "hierra_sim.run", 0)
 
     def progress(self, done: int, total: int, activity: str) -> None:
         """Counts solves."""
@@ -110,6 +117,7 @@ class _Run:
     client: Any
     workers: ExitStack
     pool: Any = field(default=None, init=False)
+    warned: bool = field(default=False, init=False)
 
     def solve(self, realizations: range) -> None:
         self.writer.extend(realizations.stop)
@@ -182,3 +190,17 @@ class _Run:
     def _check(self) -> None:
         self.pool.check()
         check_claim(self.study.files, self.writer.claim)
+        if not self.warned and (texts := self.pool.events(topic_of(self.writer.claim))):
+            self.warned = True
+            self.observer.warn_of_long_search(_in_terms_of_keys(texts[0], self.study))
+
+
+def _in_terms_of_keys(text: str, study: Study) -> str:
+    """A solver's warning: its first sentence says what happened, and the rest names its own arguments."""
+    # Under a cap, only a solve that a user's algorithm has started is without one.
+    if study.options.max_nodes or study.options.max_seconds:
+        return f"in an algorithm of your own, {text}"
+    return (
+        f"{text.partition('. ')[0]}. Interrupt the run, and add a cap such as task.nodes=2000000 or "
+        "task.seconds=60 to get the best allocation and a bound. What is solved is kept."
+    )

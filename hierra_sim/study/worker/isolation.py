@@ -7,12 +7,14 @@ The worker has threads and cannot fork safely. It starts a small server, which f
 """
 
 import os
+import pickle
 import signal
 import subprocess
 import sys
 import threading
 import time
 import traceback
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe, wait
@@ -20,14 +22,17 @@ from typing import NoReturn
 
 from ...channels.source import Channels
 from ...checks import Floats
-from ...errors import InputError
+from ...errors import InputError, LongSearchWarning
 from ...strategies.time_limit import Watchdog
 from .context import Solved, unpack
+from .long_search import long_searches_told_to
 
 KILLED = "it killed its worker process"
 _POLL_SECONDS = 0.1
 # How long a child waits for the worker's next tile, so that it need not load the user's modules again.
 _IDLE_SECONDS = 5.0
+# Starts a message that is the text of a LongSearchWarning, with the answer yet to come. No pickle starts so.
+_WARNING = b"!"
 
 
 class SolveFailed(Exception):
@@ -62,7 +67,9 @@ class Isolated:
             self._start()
         try:
             self._pipe.send((chosen, channels, dbm))
-            answer = self._pipe.recv()
+            while (message := self._pipe.recv_bytes()).startswith(_WARNING):
+                warnings.warn(message.removeprefix(_WARNING).decode(), LongSearchWarning, stacklevel=1)
+            answer = pickle.loads(message)
         except (EOFError, OSError):
             answer = _death(self.close())
         if isinstance(answer, Exception):
@@ -149,12 +156,8 @@ def serve(descriptor: int) -> None:
                 theirs.close()
             try:
                 child.send_bytes(request)
-                while not (ready := wait([worker, child], _POLL_SECONDS)):
-                    if watchdog.overdue:
-                        raise Stuck
-                if worker in ready:
+                if (answer := _await_answer(worker, child, watchdog)) is None:
                     return
-                answer = child.recv_bytes()
             except Stuck as stuck:
                 _kill(pid)
                 pid = 0
@@ -169,6 +172,21 @@ def serve(descriptor: int) -> None:
     finally:
         if pid:
             _kill(pid)
+
+
+def _await_answer(worker: Connection, child: Connection, watchdog: Watchdog) -> bytes | None:
+    """Pass the child's warnings on meanwhile. None if the worker has gone."""
+    while worker not in (ready := wait([worker, child], _POLL_SECONDS)):
+        if not ready:
+            if watchdog.overdue:
+                raise Stuck
+        elif (message := child.recv_bytes()).startswith(_WARNING):
+            # If the worker has gone, the next wait tells.
+            with suppress(OSError):
+                worker.send_bytes(message)
+        else:
+            return message
+    return None
 
 
 def _kill(child: int) -> None:
@@ -191,7 +209,8 @@ def _work(pickled: bytes, server: Connection, watchdog: Watchdog) -> NoReturn:
                 server.send(LoadFailed(error))
                 continue
             try:
-                answer: list[Solved] | SolveFailed = context.solve(chosen, channels, dbm, watchdog)
+                with long_searches_told_to(lambda text: server.send_bytes(_WARNING + text.encode())):
+                    answer: list[Solved] | SolveFailed = context.solve(chosen, channels, dbm, watchdog)
             except (Exception, SystemExit) as error:
                 answer = SolveFailed.raised(error)
             # The process ends by a kill, which would lose what an algorithm has printed.

@@ -21,6 +21,7 @@ from ...store.tiles import DamagedTile, TileData, read_tile, write_tile
 from .batches import TileSolver, unsolved
 from .context import RunContext, Solved, unpack
 from .isolation import KILLED, Isolated, isolated
+from .long_search import long_searches_told_to, topic_of
 
 # How often a long task saves, and how often once it has lost a worker.
 _SAVE_SECONDS = 20.0
@@ -97,7 +98,12 @@ def solve_tile(pickled: bytes, assignment: Assignment) -> Ending:
         write_tile(write, layout, tile, data, had_result & data.fresh)
         data.fresh[...] = False
 
-    with isolated(pickled) as child, suppress(_Superseded):
+    def tell_driver(text: str) -> None:
+        from distributed import get_worker
+
+        get_worker().log_event(topic_of(context.claim), text)
+
+    with isolated(pickled) as child, long_searches_told_to(tell_driver), suppress(_Superseded):
         isolate = assignment.isolate or attempt["lost"] or _has_crashes(data)
         solve = child.solve if isolate else partial(_solve_within_limit, context, child)
         saved = checked = time.monotonic()
