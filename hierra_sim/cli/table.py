@@ -87,7 +87,10 @@ def _gaps(summary: xr.Dataset, objective: str) -> Iterator[Text | Table]:
     rtol, atol = (definition_of(summary).get(f"solver.{key}") for key in ("rtol", "atol"))
     tolerance = " or ".join(filter(None, [rtol and f"{100 * rtol:g} %", atol and f"{atol:g} absolute"]))
     yield Text(f"\nGap to the optimal {objective}, in % (tolerance: {tolerance or 'none'})", style="bold")
-    table = _table("heuristic", ["P, dBm", *_GAP_COLUMNS.values(), "within tol.", "no answer"])
+    # Ranges are wide, and the table should still fit 80 columns.
+    space = "\n" if summary["gap_capped"].any() else " "
+    headings = [f"P,{space}dBm", *_GAP_COLUMNS.values(), f"within{space}tol.", f"no{space}answer"]
+    table = _table("heuristic", headings)
     for label in summary["heuristic"].values:
         gaps = summary.sel(heuristic=label)
         rows = [(f"{dbm:g}", gaps.sel(P=dbm), "") for dbm in shown_budgets(summary)]

@@ -138,6 +138,15 @@ def test_a_solve_that_has_no_bound_yet(table):
             figure.canvas.draw()
 
 
+@pytest.mark.parametrize("name", ["throughput", "gee"])
+def test_at_a_single_budget_the_strategies_stand_side_by_side(name):
+    chart = charts_of(known((23.0,)))[name]
+    assert chart.notes == ["Stopped at a limit, and shown as found: tp in 10 of 10 solves."]
+    with drawn(chart, Styles(["tp", "mine.f"], [""])) as figure:
+        marked = [line.get_xdata()[0] for line in figure.axes[0].lines if line.get_marker() != "None"]
+    assert 22 < marked[0] < 23 < marked[1] < 24
+
+
 def test_a_certified_study_shows_no_range(table):
     ds = made_up(labels=("tp", "htee95", "gee", "wmmse"))
     assert not re.search(r"certified|proven|\d to \d", table(ds))

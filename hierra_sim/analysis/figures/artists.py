@@ -42,7 +42,8 @@ def _draw_range(axes: Axes, curve: Curve, bound: Floats, alone: np.ndarray, styl
     """Hatched and outlined, where a confidence interval is shaded or a bar."""
     x, y, look = curve.x.mid, curve.y.mid, styles.range_look(curve.strategy)
     if not alone.all():
-        axes.fill_between(x, y, bound, where=~alone, **look)
+        # Faint, so that curves stay visible where ranges overlap.
+        axes.fill_between(x, y, bound, where=~alone, alpha=0.45, **look)
     half = _BOX * max(np.ptp(x), 2.0)
     boxed = alone & np.isfinite(bound)
     for at, low, high in zip(x[boxed], y[boxed], bound[boxed], strict=True):

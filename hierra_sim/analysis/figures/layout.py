@@ -35,7 +35,7 @@ def drawn(chart: Chart, styles: Styles) -> Iterator[Figure]:
         axes = figure.add_axes((0, 0, 1, 1))
         axes.set_xlabel(chart.x_label, parse_math=True)
         axes.set_ylabel(chart.y_label, parse_math=True)
-        for number, curve in enumerate(_side_by_side(chart) if _has_lone_ranges(chart) else chart.curves):
+        for number, curve in enumerate(_side_by_side(chart) if _has_one_budget(chart) else chart.curves):
             if chart.kind == "points":
                 draw_points(axes, curve, styles)
             else:
@@ -49,9 +49,9 @@ def _has_ranges(chart: Chart) -> bool:
     return any(curve.y.bound is not None for curve in chart.curves)
 
 
-def _has_lone_ranges(chart: Chart) -> bool:
-    """Whether it has ranges, and a single budget, at which they would hide each other."""
-    return _has_ranges(chart) and len({x for curve in chart.curves for x in curve.x.mid}) == 1
+def _has_one_budget(chart: Chart) -> bool:
+    """Whether all its points have the same P, at which they would hide each other."""
+    return chart.curves[0].x.name == "P" and len({x for curve in chart.curves for x in curve.x.mid}) == 1
 
 
 def _side_by_side(chart: Chart) -> list[Curve]:
@@ -119,7 +119,7 @@ def _legends(chart: Chart, styles: Styles) -> list[dict[str, Artist]]:
     areas: dict[str, Artist] = {}
     if _has_ranges(chart):
         areas["Proven range, up to the bound"] = Patch(**styles.range_look())
-        if _has_lone_ranges(chart):
+        if _has_one_budget(chart):
             areas["95 % confidence"] = Line2D([], [], color="0.2", ls="", marker="|", markersize=8)
         elif chart.kind != "cdf":
             areas["95 % confidence"] = Patch(color="0.2", alpha=0.2, linewidth=0)

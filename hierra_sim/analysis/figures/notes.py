@@ -19,9 +19,9 @@ def mean_notes(studies: list[Study]) -> list[str]:
             if count:
                 notes.append(about(study, f"{label} has no result at {plural(int(count), 'budget')}."))
         capped = zip(labels_of(summary), summary["capped"].sum("P").values, strict=True)
-        if counts := ", ".join(f"{count:,} of {label}" for label, count in capped if count):
+        if counts := ", ".join(f"{label} in {count:,}" for label, count in capped if count):
             solves = summary.attrs["realizations"] * summary.sizes["P"]
-            text = f"Stopped at a limit, and shown as found: {counts} ({plural(solves, 'solve')} each)."
+            text = f"Stopped at a limit, and shown as found: {counts} of {plural(solves, 'solve')}."
             notes.append(about(study, text))
     return notes
 

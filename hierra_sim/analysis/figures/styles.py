@@ -46,7 +46,8 @@ _NAMES = {"tp": "TP", "gee": "GEE", "htee": "HTEE front"}
 _NAMES |= {"full_power": "Full power", "wmmse": "WMMSE", "binary": "Binary"}
 _NAMES |= {"fplinq": "FPLinQ", "greedy": "Greedy", "schedule": "Best schedule"}
 _COLOURS = ("#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#777777")
-_HATCHES = ("/" * 6, "\\" * 6, "|" * 6, "-" * 6)
+# None is upright, which would hide a confidence bar.
+_HATCHES = ("/" * 6, "\\" * 6, "x" * 4, "-" * 6)
 _MARKERS = "DvPX*<>ph"
 _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (9, 2)), (0, (4, 1, 1, 1, 1, 1)))
 
