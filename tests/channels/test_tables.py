@@ -38,6 +38,7 @@ def pairs(header, extra=""):
 TABLES = {
     "long, from 1": ((SHUFFLED + [1, 1, 1, 0]).to_csv(), G, ["long table"]),  # noqa: RUF005
     "long, short names": (LONG.set_axis(["draw", "RX", "tx_id", "h"], axis=1).to_csv(), G, ["long table"]),
+    "long, as floats": (LONG.astype(float).rename(columns={"realization": "mc"}).to_csv(), G, ["long table"]),
     "long, one matrix": (LONG[:9].iloc[:, 1:].to_csv(index=False), M, ["long table"]),
     "long, more columns": (LONG.assign(distance=7.5, note="ok").to_csv(), G, ["long table"]),
     "long, German": ("Kanäle\n" + LONG.to_csv(sep=";", decimal=",", index=False), G, ["long table"]),

@@ -49,7 +49,7 @@ def long_tables(
     if across:
         numbering, rest = across, [c for c in rest if names[c]]
     elif is_named:
-        whole = [c for c in rest if all(map(str.isdecimal, columns[c])) and not is_gain(names[c])]
+        whole = [c for c in rest if all(number_in(x) % 1 == 0 for x in columns[c]) and not is_gain(names[c])]
         if "realization" not in numbering.values() and len(whole) == 1 < len(rest):
             numbering = {(whole[0],): "realization", **numbering}
             rest.remove(whole[0])
