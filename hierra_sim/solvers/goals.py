@@ -31,6 +31,16 @@ class Goal(NamedTuple):
         """With a share of this objective's best value as a constraint."""
         return self._replace(**OBJECTIVES[objective].keeping(best, factor))
 
+    def without_side_constraints(self) -> "Goal | None":
+        """For one instance: a looser goal that needs no linear programme. None if only rates move."""
+        if self.throughput_step > 0:
+            return Goal(self.throughput, self.throughput_step, self.price)
+        if self.gee_step > 0:
+            return Goal(gee=self.gee, gee_step=self.gee_step)
+        if self.budget_step > 0 and self.throughput > 0:
+            return Goal(self.throughput, budget=self.budget, budget_step=self.budget_step)
+        return None
+
     def table(self, users: int) -> Floats:
         """Its rows, in the shape that the fields broadcast to."""
         *head, steps = self

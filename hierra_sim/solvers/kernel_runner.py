@@ -14,6 +14,9 @@ import numpy as np
 from ..checks import Floats
 from .options import DEFAULT_MEMORY, SolverOptions
 
+# Nodes. Most searches end sooner, and never leave the kernel.
+PATIENCE = 2**15
+
 
 class KernelRunner:
     """One thread uses it at a time. `module` is in kernels/, and its entry point is `solve`."""
@@ -41,6 +44,7 @@ class KernelRunner:
         batch.max_memory = options.max_memory or DEFAULT_MEMORY
         batch.max_seconds = options.max_seconds or math.inf
         batch.max_nodes = options.max_nodes or 2**62
+        batch.patience = PATIENCE
         goal.rtol, goal.atol, goal.aspiration = options.rtol, options.atol, -math.inf
 
     def run(

@@ -1,12 +1,13 @@
 """One stretch of work by a kernel on one instance. A call changes nothing, so several can run at once."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...checks import Floats
 from .. import rows
+from ..goals import Goal
 from ..kernel_runner import KernelRunner, address, borrowed_runner, doubles_at
 from ..kernels.fast.state import Continuation
 from ..options import SolverOptions
@@ -16,13 +17,19 @@ _LOCAL_SEARCH = "fast.iterated_local_search"
 
 @dataclass(frozen=True)
 class Question:
-    """An instance, and what is known of it."""
+    """An instance as rows, and an allocation to begin with."""
 
     users: int
     network: Floats
     goal: Floats
     options: SolverOptions
     start: Floats | None
+
+    def relaxed(self, goal: Goal) -> "Question":
+        """With another goal, and without the network's minimum rates."""
+        network = self.network.copy()
+        network[rows.NETWORK_HEAD :].reshape(-1, self.users)[rows.MIN_RATE] = 0.0
+        return replace(self, network=network, goal=goal.table(self.users))
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from enum import IntEnum
 from typing import Protocol
 
-from .instance import Instance
+from ...checks import Floats
 
 
 class Promise(IntEnum):
@@ -15,9 +15,7 @@ class Promise(IntEnum):
 
 
 class Bound(Protocol):
-    def __init__(self, instance: Instance) -> None: ...
-
     def promise(self) -> Promise: ...
 
-    def advance(self, nodes: int) -> None:
-        """Work for about this many nodes, and tell the instance what came of it."""
+    def advance(self, nodes: int) -> Floats | None:
+        """Work for about this many nodes, and tell the instance what is proved. May suggest an allocation."""

@@ -4,13 +4,15 @@ The shards depend on neither the threads nor the caps, and so the results do not
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
 from ...checks import Floats
 from ...status import Status
 from .. import rows
-from .instance import Instance, Stopped
+from .caps import Stopped
+from .instance import Instance
 from .kernel_calls import Answer, search
 
 _MOST_SHARDS = 16
@@ -27,6 +29,9 @@ class TreeSearch:
         self._boxes: Floats | None = None if first is None else first.open_boxes
         self._closed_bound = -math.inf if first is None else max(first.level, first.undecided_bound)
         self.nodes = 0 if first is None else instance.nodes
+        # The nodes done and the share of the tree still open, since about half of the nodes.
+        self._progress = deque([(0, 1.0)])
+        self._note_progress()
         # A call lasts some hundredths of a second at most.
         self._longest_call = min(max(2**22 // instance.net.users**2, 128), 8192)
 
@@ -36,9 +41,13 @@ class TreeSearch:
 
     @property
     def estimated_nodes(self) -> float:
-        """In all, if the rest of the tree is like the part that is done. Good to a factor of about 10."""
-        done = 0.0 if self._boxes is None else 1.0 - float(self._boxes[:, rows.BOX_SHARE].sum())
-        return self.nodes / done if done > 1e-13 else math.inf
+        """In all, if the rest of the tree goes as fast as the later half of the work so far."""
+        if len(self._progress) < 2:
+            return math.inf
+        (nodes_then, open_then), (_, still_open) = self._progress[0], self._progress[-1]
+        if open_then - still_open <= 1e-13 * still_open:
+            return math.inf
+        return self.nodes + (self.nodes - nodes_then) * still_open / (open_then - still_open)
 
     def advance(self, nodes: int) -> None:
         goal = self.nodes + nodes
@@ -48,30 +57,44 @@ class TreeSearch:
     def _wave(self, nodes: int) -> None:
         instance, question = self._instance, self._instance.question
         shards = self._deal(min(max(4 * nodes // self._longest_call, 1), _MOST_SHARDS))
-        quota, left = min(nodes // len(shards), self._longest_call), instance.nodes_left
-        quotas = [min(quota, left - index * quota) for index in range(len(shards))]
+        quota, began = min(nodes // len(shards), self._longest_call), self.nodes
+        fits = quota * len(shards) <= instance.nodes_left
 
         def work(index: int) -> Answer | None:
-            if quotas[index] < 1 or not instance.has_time():
+            allowed = quota if fits else min(quota, instance.nodes_left)
+            if not (allowed and instance.clock.has_time()):
                 return None
-            sweeps = (self.nodes + index * quota) // _LANES
-            return search(question, shards[index], self.aspiration, quotas[index], sweeps)
+            return search(
+                question, shards[index], self.aspiration, allowed, (began + index * quota) // _LANES
+            )
 
-        answers = list(instance.map(work, range(len(shards))))
+        # Near the cap, one by one: each shard then gets what those before it have left.
+        answers = (instance.map if fits else map)(work, range(len(shards)))
+        status = None
         for index, answer in enumerate(answers):
+            if not fits and instance.nodes_left < quota and (answer is None or len(answer.open_boxes)):
+                status = Status.NODE_LIMIT
             if answer:
                 self._absorb(answer)
                 shards[index] = answer.open_boxes
+                status = Status.MEMORY_LIMIT if answer.result[rows.STATUS] == Status.MEMORY_LIMIT else status
+            if status and not fits:
+                break
         if shards[0] is not None:
             self._boxes = boxes = np.concatenate([shard for shard in shards if shard is not None])
             instance.prove(boxes[:, rows.BOX_UPPER].max(initial=self._closed_bound))
+            self._note_progress()
             # The boxes exist twice while they are dealt out.
             instance.hold(2 * boxes.nbytes)
-        if any(answer and answer.result[rows.STATUS] == Status.MEMORY_LIMIT for answer in answers):
-            raise Stopped(Status.MEMORY_LIMIT)
-        if quotas[-1] < quota:
-            raise Stopped(Status.NODE_LIMIT)
-        instance.check_time()
+        if status:
+            raise Stopped(status)
+        instance.clock.check()
+
+    def _note_progress(self) -> None:
+        if self._boxes is not None:
+            self._progress.append((self.nodes, float(self._boxes[:, rows.BOX_SHARE].sum())))
+        while len(self._progress) > 2 and self._progress[1][0] <= self.nodes / 2:
+            self._progress.popleft()
 
     def _deal(self, most: int) -> list[Floats | None]:
         """Each shard ends in its deepest boxes and begins with them, so that few stay open."""

@@ -36,6 +36,8 @@ class Batch(Struct):
     max_memory: int
     max_seconds: float
     max_nodes: int
+    # Nodes, after which a search that can be suspended is.
+    patience: int
 
     # The instance before `index` is closed for now, and Python is to take its open boxes.
     is_suspended: bool

@@ -20,6 +20,14 @@ class Pricing:
     slope: float
     # The allocation whose multipliers these are.
     power: Floats
+    # The throughput that it needs, and what the slope gains for each bit/s that it must pay for power.
+    throughput: float
+    slope_per_cost: float
+
+    def level_for(self, most: float) -> float:
+        """The highest level, if throughput - cost @ power is at most this."""
+        paid = max(self.throughput - most, 0.0) * (1 - 1e-9)
+        return self.level + (most - self.needed) / (self.slope + self.slope_per_cost * paid)
 
 
 def price_goal(net: Network, goal: Goal, power: Floats, level: float, excess: float) -> Pricing | None:
@@ -28,7 +36,7 @@ def price_goal(net: Network, goal: Goal, power: Floats, level: float, excess: fl
     has_throughput, has_gee = goal.throughput + goal.throughput_step > 0, goal.gee + goal.gee_step > 0
     if not (has_throughput or has_gee):
         return None
-    if goal.budget_step > 0 and has_throughput:
+    if goal.throughput_step == 0 and net.throughput(power) < 1.01 * throughput:
         # Such a bound reaches the throughput with less power, where a watt is worth more.
         scaled = power * 2.0 ** -np.arange(0, 40, 0.125)[:, None]
         power = scaled[max(int(np.sum(net.throughput(scaled) + excess >= throughput)) - 1, 0)]
@@ -44,7 +52,10 @@ def price_goal(net: Network, goal: Goal, power: Floats, level: float, excess: fl
         nu = max(worth - float(cost @ free), 0.0) / float(free.sum())
         budget = goal.budget * (1 + 1e-9) - level * goal.budget_step
         cost, needed, slope = cost + nu, needed - nu * budget, slope + nu * goal.budget_step
-    return Pricing(level, cost, needed, slope, power) if 0 < slope < math.inf else None
+    if not 0 < slope < math.inf:
+        return None
+    drawn_per_cost = float(np.min(net.mu / cost)) if cost.all() else 0.0
+    return Pricing(level, cost, needed, slope, power, throughput, beta * goal.gee_step * drawn_per_cost)
 
 
 def _gradient(net: Network, power: Floats) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from ...checks import Floats
 from ...network import Network
 from ..goals import Goal
-from .lapack import one_blas_thread
+from ..lapack import one_blas_thread
 from .pairwise_model import NormalisedNetwork, fit_model, sinr_of, v_of
 from .pricing import price_goal
 from .semidefinite import ENTRY_BYTES, Semidefinite
@@ -42,17 +42,24 @@ class SinrRelaxation:
     def aim(self, power: Floats, level: float) -> None:
         """Fit the model to this allocation, and set `floor`. If that is infinite, do not `step`."""
         network = self._network
-        with one_blas_thread():
-            pricing = price_goal(self._net, self._goal, power, level, self._excess)
-            if pricing is None or not 0 < 3 * len(network.weight) < self._most_states:
-                return
-            v = v_of(network.sinr(pricing.power), network.weight)
-            self._pricing, (self._model, self._best) = pricing, fit_model(network, pricing.cost, v)
-            self.floor = self._level_of(self._model.value(self._best))
+        if not 0 < 3 * len(network.weight) < self._most_states:
+            return
+        # Under a throughput target the price depends on the excess, and the first excess on the price.
+        for _ in range(3 if self._solver is None and self._goal.throughput > 0 else 1):
+            with one_blas_thread(), np.errstate(all="ignore"):
+                pricing = price_goal(self._net, self._goal, power, level, self._excess)
+                if pricing is None:
+                    return
+                v = v_of(network.sinr(pricing.power), network.weight)
+                self._pricing, (self._model, self._best) = pricing, fit_model(network, pricing.cost, v)
+                top = self._model.value(self._best)
+                self.floor = self._level_of(top) if math.isfinite(top) else math.inf
+                if self._solver is None:
+                    self._excess = self._excess_of(top)
 
     def step(self, power: Floats, level: float, spend: Callable[[int], None]) -> Floats:
         """A few iterations, of which `spend` hears beforehand, in nodes. Returns an allocation to try."""
-        with one_blas_thread():
+        with one_blas_thread(), np.errstate(all="ignore"):
             if self._solver is None or self._steps % _STEPS_PER_GRID == 0:
                 self.aim(power, level)
                 self._solver = self._refined(self._solver) if self._solver else self._first_solver()
@@ -102,11 +109,13 @@ class SinrRelaxation:
             raise np.linalg.LinAlgError("the bound has overflowed")
         top = float(np.maximum.reduceat(bounds, np.flatnonzero(states.is_base)).min())
         self.bound = min(self.bound, self._level_of(top))
-        at_aim = self._net.throughput(pricing.power) - pricing.cost @ pricing.power
-        self._excess = max((top + network.granted) * network.unit - float(at_aim), 0.0)
+        self._excess = self._excess_of(top)
         self._grid.keep_only(states, bounds - (pricing.needed / network.unit - network.granted))
 
-    def _level_of(self, value: float) -> float:
+    def _excess_of(self, value: float) -> float:
         pricing, network = self._pricing, self._network
-        surplus = (value + network.granted) * network.unit - pricing.needed
-        return pricing.level + surplus / pricing.slope
+        at_aim = float(self._net.throughput(pricing.power) - pricing.cost @ pricing.power)
+        return max((value + network.granted) * network.unit - at_aim, 0.0)
+
+    def _level_of(self, value: float) -> float:
+        return self._pricing.level_for((value + self._network.granted) * self._network.unit)

@@ -7,7 +7,7 @@ it needs only a positive definite matrix, which is checked in double precision.
 import numpy as np
 
 from ...checks import Floats
-from .lapack import eigh_single
+from ..lapack import eigh_single
 
 # Bytes for each entry of the matrix, at the peak.
 ENTRY_BYTES = 80

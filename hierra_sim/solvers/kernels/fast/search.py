@@ -61,14 +61,18 @@ def _sweep(s: Search) -> int:
     if not _count_boxes(s):
         return NODE_LIMIT
     narrowings, ties, in_logs = _effort(s)
+    before = box.alive
     narrow(s, narrowings)
-    if box.alive:
+    s.dropped.by_narrowing += count_lanes(before ^ box.alive)
+    if before := box.alive:
         price_interference(s)
         if s.constrained:
             find_multipliers(s)
         bound(s, ties)
-    if box.alive and in_logs:
+        s.dropped.by_lagrangian_bound += count_lanes(before ^ box.alive)
+    if (before := box.alive) and in_logs:
         bound_in_logs(s)
+        s.dropped.by_log_bound += count_lanes(before ^ box.alive)
     if box.alive:
         if not s.constrained:
             improve(s)

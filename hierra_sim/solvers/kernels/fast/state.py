@@ -162,6 +162,14 @@ class Continuation(Struct):
     undecided_bound: float
 
 
+class Dropped(Struct):
+    """How many boxes each step has decided, ever. The soundness campaign reads it."""
+
+    by_narrowing: int
+    by_lagrangian_bound: int
+    by_log_bound: int
+
+
 class Search(Struct):
     batch: Batch
     model: Model
@@ -173,6 +181,7 @@ class Search(Struct):
     tableau: Tableau
     points: Points
     continuation: Continuation
+    dropped: Dropped
 
     # Whether the goal has so many constraints that their multipliers take a linear programme.
     constrained: bool

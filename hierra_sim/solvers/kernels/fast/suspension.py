@@ -9,9 +9,7 @@ from ..machine.lanes import count_lanes, lowest_lane, mask_of, total, where
 from .stack import push_lane
 from .state import Search
 
-# A first search is suspended after this many boxes, or sooner if it is likely to need _HOPELESS.
-_PATIENCE = 2**15
-_FIRST_LOOK = 2**11
+# A first search is suspended once the batch's patience is spent, or sooner if it may need so many boxes.
 _HOPELESS = 2**24
 
 
@@ -20,9 +18,9 @@ def is_due(s: Search) -> bool:
     nodes = s.batch.nodes
     if s.continuation.is_active:
         return nodes + count_lanes(s.box.alive) > s.batch.max_nodes
-    if nodes < _FIRST_LOOK or s.sweeps % 64:
+    if 16 * nodes < s.batch.patience or s.sweeps % 16:
         return False
-    return nodes >= _PATIENCE or nodes > _HOPELESS * (1.0 - _open_share(s))
+    return nodes >= s.batch.patience or nodes > _HOPELESS * (1.0 - _open_share(s))
 
 
 @kernel

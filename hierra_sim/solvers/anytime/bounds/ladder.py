@@ -2,9 +2,9 @@
 
 import math
 
-from .instance import Instance
-from .protocol import Promise
-from .tree_search import TreeSearch
+from ..instance import Instance
+from ..protocol import Promise
+from ..tree_search import TreeSearch
 
 # What a rung should cost, as a multiple of all before it.
 _GROWTH = 1.5
