@@ -4,6 +4,7 @@ import argparse
 import sys
 
 from .campaign import Tally, run
+from .large_campaign import run_large, show_large
 from .variants import VARIANTS, run_variant
 
 
@@ -13,6 +14,8 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--scip", type=int, default=200, help="how many of the networks SCIP also gets")
     parser.add_argument("--steps", type=int, default=60, help="of the local search from each start")
+    parser.add_argument("--large", type=int, default=0, help="how many networks of 7 to 60 users to add")
+    parser.add_argument("--nodes", type=int, default=200_000, help="the highest cap on those")
     parser.add_argument("--variant", choices=VARIANTS, help="change one line of the search first")
     options = vars(parser.parse_args())
     if variant := options.pop("variant"):
@@ -20,8 +23,12 @@ def main() -> int:
         print(finished.stdout + finished.stderr, end="")
         return finished.returncode
     tally = run(options["networks"], options["seed"], options["scip"], options["steps"])
-    _show(tally)
-    return 1 if tally.faults else 0
+    if tally.networks:
+        _show(tally)
+    large = run_large(options["large"], options["seed"], options["nodes"])
+    if large.networks:
+        show_large(large)
+    return 1 if tally.faults or large.faults else 0
 
 
 def _show(tally: Tally) -> None:

@@ -36,7 +36,7 @@ def solve(
 ) -> Floats:
     """Rows of results, in the shape that the network's batch and the goal broadcast to."""
     users, shape, algorithm = net.users, net.shape, algorithm or options.method
-    networks, goals = _rows_of(net), goal.table(users)
+    networks, goals = rows_of(net), goal.table(users)
     if goals.ndim > 1:
         shape = np.broadcast_shapes(shape, goals.shape[:-1])
         networks, goals = _spread(networks, shape), _spread(goals, shape)
@@ -88,7 +88,7 @@ def _row(table: Floats, index: int) -> Floats:
     return table.reshape(-1, table.shape[-1])[index] if table.ndim > 1 else table
 
 
-def _rows_of(net: Network) -> Floats:
+def rows_of(net: Network) -> Floats:
     table = _network_rows.get(net)
     if table is None and not net.shape:
         parts = [net.bandwidth, net.p_static, *(getattr(net, name) for name in PER_USER), net.gain]

@@ -61,18 +61,20 @@ def _sweep(s: Search) -> int:
     if not _count_boxes(s):
         return NODE_LIMIT
     narrowings, ties, in_logs = _effort(s)
-    before = box.alive
+    dropped, open_at_first = s.dropped, count_lanes(box.alive)
     narrow(s, narrowings)
-    s.dropped.by_narrowing += count_lanes(before ^ box.alive)
-    if before := box.alive:
+    narrowed = count_lanes(box.alive)
+    if box.alive:
         price_interference(s)
         if s.constrained:
             find_multipliers(s)
         bound(s, ties)
-        s.dropped.by_lagrangian_bound += count_lanes(before ^ box.alive)
-    if (before := box.alive) and in_logs:
+    bounded = count_lanes(box.alive)
+    if box.alive and in_logs:
         bound_in_logs(s)
-        s.dropped.by_log_bound += count_lanes(before ^ box.alive)
+    dropped.by_narrowing += open_at_first - narrowed
+    dropped.by_lagrangian_bound += narrowed - bounded
+    dropped.by_log_bound += bounded - count_lanes(box.alive)
     if box.alive:
         if not s.constrained:
             improve(s)

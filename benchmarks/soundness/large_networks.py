@@ -1,0 +1,98 @@
+"""Networks of 7 to 60 users, with allocations that are known to be optimal."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from unittest import mock
+
+import numpy as np
+from scipy.linalg import block_diag
+
+import hierra_sim as hs
+from hierra_sim.network import PER_USER
+from hierra_sim.solvers import kernel_runner
+from hierra_sim.solvers.goals import SEEKING, Goal
+
+from .networks import draw
+
+KINDS = ("d2d", "cell-free", "Rayleigh", "symmetric", "hostile")
+_EXACT = {"rtol": 1e-7, "max_nodes": 3_000_000}
+
+
+@dataclass
+class Case:
+    """`level` is reached by an allocation, and is within about 1e-6 of the optimum."""
+
+    name: str
+    net: hs.Network
+    goal: Goal
+    level: float
+
+
+def block(rng: np.random.Generator, kind: str, users: int) -> dict[str, np.ndarray]:
+    """The arguments of a `Network`. Bandwidth, mu and p_static are left to the whole."""
+    keys = {"realizations": 1, "seed": int(rng.integers(2**31)), "scenario.users": users}
+    if kind == "d2d":
+        side = {"scenario.side": 70 + 80 * users**0.5, "scenario.fading": bool(rng.random() < 0.3)}
+        net = hs.draw_networks(scenario="d2d", **keys, **side)[0, 0]
+    elif kind == "cell-free":
+        net = hs.draw_networks(scenario="cell_free", **keys, **{"scenario.pilots": max(users // 2, 1)})[0, 0]
+    elif kind == "Rayleigh":
+        net = hs.Network(rng.exponential(size=(users, users)), 10 ** rng.uniform(-0.5, 1.5))
+    elif kind == "symmetric":
+        # The relaxation loses nothing here, so an error in it shows.
+        cross = 10 ** rng.uniform(-3.5, -0.3, (users, users))
+        net = hs.Network(1e6 * np.where(np.eye(users), 1.0, np.sqrt(cross * cross.T)), 1.0)
+    else:
+        net = draw(rng, 1, users)[0][0]
+    own = {name: getattr(net, name) for name in PER_USER if name not in ("mu", "min_rate")}
+    if rng.random() < 0.3:
+        own["weights"] = own["weights"] * 10 ** rng.uniform(-0.5, 0.5, users)
+    return own | {"gain": net.gain}
+
+
+def joined(blocks: list[dict[str, np.ndarray]], order: np.ndarray) -> hs.Network:
+    """Blocks that do not hear each other, with their users shuffled."""
+    gain = block_diag(*(own["gain"] for own in blocks))[np.ix_(order, order)]
+    names = blocks[0].keys() - {"gain"}
+    return hs.Network(gain, **{name: np.concatenate([own[name] for own in blocks])[order] for name in names})
+
+
+def cases(blocks: list[dict[str, np.ndarray]], order: np.ndarray) -> Iterator[Case]:
+    """Throughput less a price on power separates by block, and its optimum is also that of constrained goals."""
+    net, parts = joined(blocks, order), [hs.Network(**own) for own in blocks]
+
+    def best_at(price: float) -> np.ndarray:
+        # The box search alone, which the campaign on small networks tests.
+        with mock.patch.object(kernel_runner, "PATIENCE", 2**58):
+            return np.concatenate([hs.weighted_sum(own, 1.0, price, **_EXACT).power for own in parts])[order]
+
+    free = best_at(0.0)
+    most = float(net.throughput(free))
+    if not most > 0:
+        return
+    yield Case("throughput", net, SEEKING["throughput"], most)
+    price = 0.2 * most / free.sum()
+    power = best_at(price)
+    throughput, total = float(net.throughput(power)), float(power.sum())
+    if throughput > 0:
+        reached, spent = throughput * (1 - 1e-9), total * (1 + 1e-9)
+        yield Case("weighted sum", net, Goal(throughput_step=1.0, price=price), throughput - price * total)
+        yield Case("least power", net, SEEKING["power"]._replace(throughput=reached), -total)
+        yield Case("throughput on a budget", net, SEEKING["throughput"]._replace(budget=spent), throughput)
+        yield Case("GEE above a throughput", net, SEEKING["gee"]._replace(throughput=reached), net.gee(power))
+    efficient = free
+    for _ in range(8):
+        efficient = best_at(float(net.mu[0] * net.gee(efficient)))
+    yield Case("GEE", net, SEEKING["gee"], float(net.gee(efficient)))
+    given = {name: getattr(net, name) for name in PER_USER} | {"min_rate": 0.5 * net.rate(free)}
+    yield Case("throughput with minimum rates", hs.Network(net.gain, **given), SEEKING["throughput"], most)
+
+
+def best_schedule(blocks: list[dict[str, np.ndarray]]) -> float:
+    """By enumeration."""
+    total = 0.0
+    for own in blocks:
+        net = hs.Network(**own)
+        total += net.throughput(np.array(list(itertools.product((0, 1), repeat=net.users))) * net.p_max).max()
+    return total
