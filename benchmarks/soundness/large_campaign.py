@@ -96,14 +96,14 @@ def _level_of(case: Case, power: np.ndarray) -> float:
 
 
 def _faults_alone(case: Case, nodes: int, tally: LargeTally) -> Iterator[str]:
-    """A good allocation would hide a bound that is too low. So here the best one is believed to be 3 % worse."""
+    """A good allocation would hide a bound that is too low. So the best is believed to be 3 % worse."""
     for make in bounds.BOUNDS:
         instance = _misinformed(case, nodes)
         if instance is None:
             return
         bound, first = make(instance), instance.bound
         with suppress(Stopped):
-            while instance.gap > 0 and instance.nodes_left > 0 and bound.promise():
+            while instance.gap > 0 and instance.nodes_left > 0 and bound.promise() > 0:
                 bound.advance(nodes // 8)
         name = type(bound).__name__
         is_close = instance.bound < min(first, case.level + 0.01 * abs(case.level))
@@ -152,7 +152,6 @@ def show_large(tally: LargeTally) -> None:
     for step, count in tally.dropped.items():
         print(f"  boxes dropped {step:20} {count:>13,}")
     for name, own in tally.alone.items():
-        print(
-            f"  {name:14} alone {own['nodes']:>13,} nodes, {own['tightened']:,} bounds, {own['close']:,} within 1 %"
-        )
+        bounds_given = f"{own['tightened']:,} bounds, {own['close']:,} within 1 %"
+        print(f"  {name:14} alone {own['nodes']:>13,} nodes, {bounds_given}")
     print(*tally.faults[:20], f"{len(tally.faults):,} faults", sep="\n")

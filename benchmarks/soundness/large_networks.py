@@ -59,7 +59,7 @@ def joined(blocks: list[dict[str, np.ndarray]], order: np.ndarray) -> hs.Network
 
 
 def cases(blocks: list[dict[str, np.ndarray]], order: np.ndarray) -> Iterator[Case]:
-    """Throughput less a price on power separates by block, and its optimum is also that of constrained goals."""
+    """Throughput less a price on power separates by block. Its optimum also solves constrained goals."""
     net, parts = joined(blocks, order), [hs.Network(**own) for own in blocks]
 
     def best_at(price: float) -> np.ndarray:

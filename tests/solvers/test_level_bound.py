@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
+from hierra_sim.solvers import kernel_runner
 from hierra_sim.solvers.level_bound import LevelSearch, suits
 
 
@@ -25,7 +26,9 @@ def _networks(users, count):
 
 
 @pytest.mark.parametrize(("users", "count"), [(1, 20), (2, 100), (4, 200), (7, 200), (12, 30)])
-def test_no_allocation_beats_the_bound(users, count):
+def test_no_allocation_beats_the_bound(users, count, monkeypatch):
+    # The box search alone.
+    monkeypatch.setattr(kernel_runner, "PATIENCE", 2**58)
     networks, certified = _networks(users, count), 0
     optima = networks.throughput(hs.max_throughput(networks, rtol=1e-6, max_nodes=200_000).power)
     for index, optimum in enumerate(optima):

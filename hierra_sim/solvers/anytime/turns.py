@@ -13,7 +13,7 @@ from .tree_search import TreeSearch
 
 _SHORTEST_TURN, _LONGEST_TURN = 2**9, 2**17
 # A bound gets as many nodes as the search while that is estimated to need so many times the nodes so far.
-_BREAK_EVEN = 32
+_BREAK_EVEN = 96
 # Nothing that promises anything gets less than 1 / _ODDS of what the favourite gets, once the end is remote.
 _ODDS = 16.0
 
@@ -44,7 +44,7 @@ class Turns:
         instance.clock.check()
         remoteness = self.nodes_needed / max(instance.nodes, 1) / _BREAK_EVEN
         moves = min(instance.nodes // 512, math.isqrt(instance.nodes * instance.net.users) // 4)
-        moves += 8 * instance.net.users if remoteness > 1 else 0
+        moves += 8 * instance.net.users if remoteness > 0.3 else 0
         if moves > 1.25 * self._local_search.moves:
             self._local_search.advance(moves - self._local_search.moves)
             return
@@ -59,7 +59,8 @@ class Turns:
 
     def _shares(self, remoteness: float) -> dict[TreeSearch | Bound, float]:
         """The further off the search's end, the more goes to the bounds. The largest share is 1."""
-        promises = [(bound, promise) for bound in self._bounds if (promise := bound.promise())]
+        promises = [(bound, promise) for bound in self._bounds if (promise := bound.promise()) > 0]
+        promises.sort(key=lambda pair: -pair[1])
         weight = min(remoteness * promises[0][1], _ODDS) if promises else 0.0
         shares: dict[TreeSearch | Bound, float] = {self.search: 1 / max(weight, 1.0)}
         for rank, (bound, _) in enumerate(promises):

@@ -34,6 +34,8 @@ class SinrRelaxation:
         self._steps = 0
         # Both are levels. The floor is about the best that the bound can become.
         self.bound = self.floor = math.inf
+        # The excess at the floor.
+        self.floor_excess = math.inf
 
     @property
     def memory(self) -> int:
@@ -54,8 +56,9 @@ class SinrRelaxation:
                 self._pricing, (self._model, self._best) = pricing, fit_model(network, pricing.cost, v)
                 top = self._model.value(self._best)
                 self.floor = self._level_of(top) if math.isfinite(top) else math.inf
+                self.floor_excess = self._excess_of(top)
                 if self._solver is None:
-                    self._excess = self._excess_of(top)
+                    self._excess = self.floor_excess
 
     def step(self, power: Floats, level: float, spend: Callable[[int], None]) -> Floats:
         """A few iterations, of which `spend` hears beforehand, in nodes. Returns an allocation to try."""

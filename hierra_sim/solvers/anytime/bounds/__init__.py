@@ -10,6 +10,6 @@ from .power_levels import PowerLevels
 from .relaxation import Relaxation
 from .unconstrained import Unconstrained
 
-# The first that promises anything is the favourite.
+# Among those that promise the most, the first is the favourite.
 BOUNDS: list[Callable[[Instance], Bound]] = [PowerLevels, Relaxation, Ladder]
 BOUNDS.insert(-1, partial(Unconstrained, bounds=tuple(BOUNDS)))

@@ -9,6 +9,8 @@ from ..protocol import Promise
 
 # It is given up once so many steps have gained less than this share of the gap.
 _PATIENCE, _LEAST_GAIN = 8, 0.01
+# Where it overrates throughput by more, the ladder mostly does better.
+_LOOSE = 0.35
 
 
 class Relaxation:
@@ -31,7 +33,10 @@ class Relaxation:
         left = self._relaxation.floor - instance.level
         if left < 0:
             return Promise.A_CERTIFICATE
-        return Promise.A_TIGHTER_BOUND if left < 0.95 * instance.gap else Promise.NOTHING
+        if left >= 0.95 * instance.gap:
+            return Promise.NOTHING
+        is_loose = self._relaxation.floor_excess > _LOOSE * instance.net.throughput(instance.power)
+        return Promise.A_LOOSE_BOUND if is_loose else Promise.A_TIGHTER_BOUND
 
     def advance(self, nodes: int) -> Floats | None:
         instance, relaxation = self._instance, self._relaxation

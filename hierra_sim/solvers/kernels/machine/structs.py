@@ -60,7 +60,7 @@ class _Pointer(types.Type):
 
 class _StructPointer(types.Type):
     def __init__(self, struct: type) -> None:
-        super().__init__(struct.__name__)
+        super().__init__(f"{struct.__module__}.{struct.__name__}")
         self.struct = struct
 
 
