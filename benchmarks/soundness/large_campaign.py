@@ -122,7 +122,7 @@ def _misinformed(case: Case, nodes: int) -> Instance | None:
     if instance.power is None or instance.gap <= 0:
         return None
     instance.level = instance.best[rows.VALUE] = min(instance.value, case.level - 0.03 * abs(case.level))
-    instance.nodes = 0
+    instance.nodes, instance.offer = 0, lambda result: None
     return instance
 
 

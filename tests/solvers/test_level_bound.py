@@ -1,6 +1,7 @@
 """The search over power levels, against allocations that the box search finds."""
 
 import math
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -26,11 +27,10 @@ def _networks(users, count):
 
 
 @pytest.mark.parametrize(("users", "count"), [(1, 20), (2, 100), (4, 200), (7, 200), (12, 30)])
-def test_no_allocation_beats_the_bound(users, count, monkeypatch):
-    # The box search alone.
-    monkeypatch.setattr(kernel_runner, "PATIENCE", 2**58)
+def test_no_allocation_beats_the_bound(users, count):
     networks, certified = _networks(users, count), 0
-    optima = networks.throughput(hs.max_throughput(networks, rtol=1e-6, max_nodes=200_000).power)
+    with mock.patch.object(kernel_runner, "PATIENCE", 2**58):
+        optima = networks.throughput(hs.max_throughput(networks, rtol=1e-6, max_nodes=200_000).power)
     for index, optimum in enumerate(optima):
         # Told of slightly less than there is, it has to find the rest.
         net, value = networks[index], (0.0, 0.9, 0.9997)[index % 3] * optimum

@@ -52,19 +52,26 @@ class Instance:
     def nodes_left(self) -> int:
         return self.max_nodes - self.nodes
 
+    @property
+    def _tolerance(self) -> float:
+        options = self.question.options
+        return max(options.atol, max(options.rtol, FINEST) * abs(self.value))
+
     def power_in(self, result: Floats) -> Floats:
         return result[rows.RESULT_HEAD : rows.RESULT_HEAD + self.net.users]
 
     def offer(self, result: Floats) -> None:
         """Keep the allocation in this row of results, if it is the best."""
         if result[rows.VALUE] > self.value:
-            self.best, options = result, self.question.options
+            self.best = result
             self.question = replace(self.question, start=self.power)
-            tolerance = 0.999 * max(options.atol, max(options.rtol, FINEST) * abs(self.value))
-            self.level = max(self.level, self.value + max(tolerance, TINY))
+            self.level = max(self.level, self.value + max(0.999 * self._tolerance, TINY))
 
     def prove(self, bound: float) -> None:
         """That no allocation exceeds both this and the level."""
+        if self.power is not None and bound <= self.value + 0.9995 * self._tolerance:
+            # A bound that has aimed at the level may miss it by a rounding.
+            self.level = max(self.level, bound)
         self.bound = min(self.bound, max(bound, self.level))
 
     def spend(self, nodes: int) -> None:

@@ -56,6 +56,8 @@ class Turns:
         self._dues[way] += max(instance.nodes - before, _SHORTEST_TURN) / shares[way]
         if found is not None:
             self._local_search.start_at(found)
+            # The level may have risen to the bound.
+            instance.prove(instance.bound)
 
     def _shares(self, remoteness: float) -> dict[TreeSearch | Bound, float]:
         """The further off the search's end, the more goes to the bounds. The largest share is 1."""

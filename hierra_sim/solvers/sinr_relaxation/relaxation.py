@@ -30,8 +30,10 @@ class SinrRelaxation:
         self._most_states = math.isqrt(max_memory // ENTRY_BYTES)
         self._solver: Semidefinite | None = None
         # By how many bit/s the bound overrates throughput.
-        self._excess = 0.0
+        self.excess = 0.0
         self._steps = 0
+        # The model can have a far higher maximum than the one near the best allocation.
+        self._rival = np.sqrt(self._network.weight)
         # Both are levels. The floor is about the best that the bound can become.
         self.bound = self.floor = math.inf
         # The excess at the floor.
@@ -49,16 +51,17 @@ class SinrRelaxation:
         # Under a throughput target the price depends on the excess, and the first excess on the price.
         for _ in range(3 if self._solver is None and self._goal.throughput > 0 else 1):
             with one_blas_thread(), np.errstate(all="ignore"):
-                pricing = price_goal(self._net, self._goal, power, level, self._excess)
+                pricing = price_goal(self._net, self._goal, power, level, self.excess)
                 if pricing is None:
                     return
                 v = v_of(network.sinr(pricing.power), network.weight)
                 self._pricing, (self._model, self._best) = pricing, fit_model(network, pricing.cost, v)
-                top = self._model.value(self._best)
+                highest = v_of(network.highest_sinr, network.weight)
+                top = max(map(self._model.value, (self._best, self._model.climb(self._rival, highest, 40))))
                 self.floor = self._level_of(top) if math.isfinite(top) else math.inf
                 self.floor_excess = self._excess_of(top)
                 if self._solver is None:
-                    self._excess = self.floor_excess
+                    self.excess = self.floor_excess
 
     def step(self, power: Floats, level: float, spend: Callable[[int], None]) -> Floats:
         """A few iterations, of which `spend` hears beforehand, in nodes. Returns an allocation to try."""
@@ -72,8 +75,8 @@ class SinrRelaxation:
                 self._solver.iterate()
             self._conclude(self._solver.bounds())
             v = self._states.likeliest(self._solver.solution)
-            v = self._model.climb(v, self._grid.high, 20)
-            return self._network.power_for(sinr_of(v, self._network.weight))
+            self._rival = self._model.climb(v, self._grid.high, 20)
+            return self._network.power_for(sinr_of(self._rival, self._network.weight))
 
     def _first_solver(self) -> Semidefinite:
         net, network = self._net, self._network
@@ -112,7 +115,7 @@ class SinrRelaxation:
             raise np.linalg.LinAlgError("the bound has overflowed")
         top = float(np.maximum.reduceat(bounds, np.flatnonzero(states.is_base)).min())
         self.bound = min(self.bound, self._level_of(top))
-        self._excess = self._excess_of(top)
+        self.excess = self._excess_of(top)
         self._grid.keep_only(states, bounds - (pricing.needed / network.unit - network.granted))
 
     def _excess_of(self, value: float) -> float:

@@ -28,8 +28,7 @@ class PowerLevels:
         used = search.advance(allowed, instance.value * step, instance.level * step)
         instance.nodes += used
         self._is_of_use = used >= allowed
-        # The search stops at the level, and must not miss it by a rounding.
-        instance.prove(instance.level if search.bound <= instance.level * step else search.bound / step)
+        instance.prove(search.bound / step)
         if self._is_of_use:
             instance.spend(nodes - allowed)
         is_better = search.power is not None and instance.net.throughput(search.power) > instance.value * step

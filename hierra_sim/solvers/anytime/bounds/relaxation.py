@@ -30,13 +30,15 @@ class Relaxation:
         if not self._bounds and instance.value - self._aimed_at > 0.01 * abs(instance.value):
             self._aimed_at = instance.value
             self._relaxation.aim(instance.power, instance.level)
-        left = self._relaxation.floor - instance.level
-        if left < 0:
-            return Promise.A_CERTIFICATE
+        relaxation = self._relaxation
+        left = relaxation.floor - instance.level
         if left >= 0.95 * instance.gap:
             return Promise.NOTHING
-        is_loose = self._relaxation.floor_excess > _LOOSE * instance.net.throughput(instance.power)
-        return Promise.A_LOOSE_BOUND if is_loose else Promise.A_TIGHTER_BOUND
+        # The floor is a guess. Once the bound has had time to fall, it knows better.
+        excess = relaxation.excess if len(self._bounds) > _PATIENCE / 2 else relaxation.floor_excess
+        if excess > _LOOSE * instance.net.throughput(instance.power):
+            return Promise.A_LOOSE_BOUND
+        return Promise.A_CERTIFICATE if left < 0 else Promise.A_TIGHTER_BOUND
 
     def advance(self, nodes: int) -> Floats | None:
         instance, relaxation = self._instance, self._relaxation
