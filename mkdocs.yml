@@ -16,6 +16,8 @@ nav:
       - running.md
       - solvers.md
       - methods.md
+      - large-networks.md
+      - scheduling.md
       - channels.md
       - report.md
       - store.md
@@ -33,6 +35,7 @@ nav:
       - performance.md
       - scale.md
   - Development:
+      - architecture.md
       - traps.md
 
 validation:
