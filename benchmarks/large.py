@@ -107,6 +107,10 @@ def certificates(count: int = 50) -> Rows:
     seconds, certified = [own for _, own in runs], sum(best.status == "optimal" for best, _ in runs)
     yield ["Rayleigh at 0 dB, 30: certified at 1 % within a minute", f"{certified} of {count}"]
     yield ["their mean time, and their longest", f"{duration(np.mean(seconds))}, {duration(max(seconds))}"]
+    best = hs.max_throughput(networks(STANDARD["device-to-device, 20 in 500 m"], count), **CAPPED)
+    gap = 100 * (best.bound / best.value - 1)
+    result = f"{np.sum(best.status == 'optimal')} of {count}; {gap.mean():.2f} %, {gap.max():.2f} %"
+    yield ["device-to-device, 20 in 500 m, on more draws: certified; mean and worst gap", result]
     for name, own, settings in (
         ("an exact search, 17 device-to-device links", _keys("d2d", 17, side=500), {}),
         ("a capped one, 50 links in 1 km", STANDARD["device-to-device, 50 in 1 km"], {"max_nodes": 500_000}),

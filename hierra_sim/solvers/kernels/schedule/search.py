@@ -12,7 +12,7 @@ from .node import CLOSED, UNCHANGED, ScheduleNode, evaluate, fix, keep_feasible
 from .ordering import LinkOrdering, order_links
 from .passes import next_gap
 from .suffix_bound import SuffixBound, fix_by_bound
-from .twins import TwinLinks, find_twins, keep_twins_in_order
+from .symmetry import Symmetry, break_symmetries, find_symmetries
 
 # Up to here, one pass is quick.
 _FEW = 20
@@ -29,7 +29,7 @@ class Scheduler(Struct):
     node: ScheduleNode
     bound: SuffixBound
     dominance: Dominance
-    twins: TwinLinks
+    symmetry: Symmetry
     incumbents: BestSchedules
     # The link that was switched on to enter each depth.
     branched: PerUserInts
@@ -49,7 +49,7 @@ def _begin(s: Scheduler, status: int) -> int:
         return INFEASIBLE
     order_links(s.ordering)
     load_links(links)
-    find_twins(s.twins)
+    find_symmetries(s.symmetry)
     forget(s.incumbents)
     from_nothing(s.incumbents)
     s.bound.optimum[users] = 0.0
@@ -102,7 +102,7 @@ def _level(s: Scheduler) -> float:
 @kernel
 def _examine(s: Scheduler) -> int:
     node = s.node
-    if not (keep_feasible(node) and keep_twins_in_order(s.twins)):
+    if not (keep_feasible(node) and break_symmetries(s.symmetry)):
         return CLOSED
     offer(s.incumbents, node.first, node.on, evaluate(node))
     if node.frontier == s.links.model.users:

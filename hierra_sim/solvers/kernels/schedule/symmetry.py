@@ -6,15 +6,15 @@ from .links import Links, load_of
 from .node import ScheduleNode, fix
 
 
-class TwinLinks(Struct):
+class Symmetry(Struct):
     links: Links
     node: ScheduleNode
-    # 1 where a link is the twin of the one before it.
-    is_twin: PerUser
+    # 1 where a link could trade places with the one before it.
+    is_like_previous: PerUser
 
 
 @kernel
-def find_twins(t: TwinLinks) -> None:
+def find_symmetries(t: Symmetry) -> None:
     links, stride = t.links, t.links.model.stride
     for j in range(1, links.model.users):
         i = j - 1
@@ -29,15 +29,15 @@ def find_twins(t: TwinLinks) -> None:
             same &= links.caused[k * stride + i] == links.caused[swapped * stride + j]
         for c in range(links.constraints):
             same &= load_of(links, c)[i] == load_of(links, c)[j]
-        t.is_twin[j] = 1.0 if same else 0.0
+        t.is_like_previous[j] = 1.0 if same else 0.0
 
 
 @kernel
-def keep_twins_in_order(t: TwinLinks) -> bool:
-    """Switch off the twins of links that are off. Returns whether none of them was on."""
+def break_symmetries(t: Symmetry) -> bool:
+    """Switch off each link that is like one before it that is off. False if one of them was on."""
     node = t.node
     for j in range(node.first + 1, t.links.model.users):
-        if t.is_twin[j] and not node.on[j - 1] + node.free[j - 1]:
+        if t.is_like_previous[j] and not node.on[j - 1] + node.free[j - 1]:
             if node.on[j]:
                 return False
             if node.free[j]:
