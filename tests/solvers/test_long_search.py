@@ -155,3 +155,9 @@ def test_a_hierarchy_reports_the_memory_of_its_largest_stage():
     first, both = solve_strategies(strategies, net, SolverOptions())
     assert first.memory.min() > 0
     np.testing.assert_array_equal(both.memory, first.memory)
+
+
+def test_a_long_search_needs_little_more_memory_than_the_kernel_alone():
+    best = hs.max_throughput(drawn("d2d", 15), max_memory="100kB")
+    assert best.nodes > kernel_runner.PATIENCE
+    assert best.status == "optimal"

@@ -1,9 +1,11 @@
 """A local optimum of any goal, by sequential quadratic programming in the logarithms of the powers."""
 
 import math
+import warnings
 from collections.abc import Callable
 
 import numpy as np
+from scipy.optimize import minimize
 
 from ...checks import Floats
 from ...network import Network
@@ -12,6 +14,9 @@ from ..goals import Goal
 _ITERATIONS = 60
 # Constraints are aimed at from this far inside, as SLSQP meets them only nearly.
 _MARGIN = 2e-7
+
+# In SciPy 1.15, SLSQP says this when it oversteps a bound by a rounding.
+warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarning, r"scipy\.optimize")
 
 
 class _Constraints:
@@ -55,8 +60,6 @@ class _Constraints:
 
 def climb(net: Network, goal: Goal, start: Floats, on_iteration: Callable[[], None]) -> Floats:
     """Powers that are within `p_max`, and will mostly meet the other constraints."""
-    from scipy.optimize import minimize
-
     rows = _Constraints(net, goal)
     power = max((start * 2.0**-halvings for halvings in range(40)), key=rows.merit)
     # Below this a user is as good as off.

@@ -7,7 +7,6 @@ import numpy as np
 from ...checks import Floats
 from ..goals import SEEKING
 from ..lapack import one_blas_thread
-from .constrained_climb import climb
 from .instance import Instance
 from .kernel_calls import Question, load_local_search, search_locally
 
@@ -40,6 +39,8 @@ class LocalSearch:
             load_local_search(instance.net.users)
         power = np.minimum(power, instance.net.p_max)
         if instance.is_constrained:
+            with instance.clock.stopped():
+                from .constrained_climb import climb
             with one_blas_thread(), np.errstate(all="ignore"):
                 power = climb(instance.net, instance.goal, power, instance.clock.check)
         instance.offer(self._walk(replace(instance.question, start=power), 1))

@@ -32,6 +32,8 @@ class TreeSearch:
         # The nodes done and the share of the tree still open, since about half of the nodes.
         self._progress = deque([(0, 1.0)])
         self._note_progress()
+        # Each shard has a stack of its own, of which there are copies during a wave.
+        self._most_shards = min(max(instance.max_memory // (2000 * instance.net.users**2), 1), _MOST_SHARDS)
         # A call lasts some hundredths of a second at most.
         self._longest_call = min(max(2**22 // instance.net.users**2, 128), 8192)
 
@@ -56,7 +58,7 @@ class TreeSearch:
 
     def _wave(self, nodes: int) -> None:
         instance, question = self._instance, self._instance.question
-        shards = self._deal(min(max(4 * nodes // self._longest_call, 1), _MOST_SHARDS))
+        shards = self._deal(min(max(4 * nodes // self._longest_call, 1), self._most_shards))
         quota, began = min(nodes // len(shards), self._longest_call), self.nodes
         fits = quota * len(shards) <= instance.nodes_left
 
@@ -84,8 +86,7 @@ class TreeSearch:
             self._boxes = boxes = np.concatenate([shard for shard in shards if shard is not None])
             instance.prove(boxes[:, rows.BOX_UPPER].max(initial=self._closed_bound))
             self._note_progress()
-            # The boxes exist twice while they are dealt out.
-            instance.hold(2 * boxes.nbytes)
+            instance.hold(boxes.nbytes)
         if status:
             raise Stopped(status)
         instance.clock.check()

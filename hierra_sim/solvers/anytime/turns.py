@@ -37,7 +37,9 @@ class Turns:
         """A guess, for the search to end. The tree's shape can mislead; the number of users on less so."""
         power = self.instance.power
         on = 0 if power is None else int(np.count_nonzero(power))
-        return max(self.search.estimated_nodes, self.search.nodes * 2.0 ** ((on - 10) / 2))
+        # Users who hardly disturb each other are easy, however many. So trust it only as time passes.
+        nodes = self.search.nodes
+        return max(self.search.estimated_nodes, nodes * min(2.0 ** ((on - 10) / 2), nodes / 2**12))
 
     def take_one(self) -> None:
         instance = self.instance

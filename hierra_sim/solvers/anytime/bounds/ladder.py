@@ -40,7 +40,7 @@ class Ladder:
                 wanted = math.log(max(_GROWTH * self._spent, _FIRST_COST) / self._last_cost)
                 self._step *= min(max(wanted / max(grown, 0.1), 0.5), 2.0) if self._step < 2 else 1.0
                 self._rung = None
-            elif rung.nodes > 2 * planned and rung.estimated_nodes > 8 * rung.nodes:
+            elif rung.nodes > planned * (2 if rung.estimated_nodes > 8 * rung.nodes else 8):
                 self._spent, self._step, self._rung = self._spent + rung.nodes // 4, self._step / 3, None
             if instance.nodes == before:
                 return

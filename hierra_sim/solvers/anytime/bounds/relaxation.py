@@ -11,6 +11,8 @@ from ..protocol import Promise
 _PATIENCE, _LEAST_GAIN = 8, 0.01
 # Where it overrates throughput by more, the ladder mostly does better.
 _LOOSE = 0.35
+# Below this it converges too slowly to be a short cut.
+_FINEST_GAP = 0.002
 
 
 class Relaxation:
@@ -38,7 +40,8 @@ class Relaxation:
         excess = relaxation.excess if len(self._bounds) > _PATIENCE / 2 else relaxation.floor_excess
         if excess > _LOOSE * instance.net.throughput(instance.power):
             return Promise.A_LOOSE_BOUND
-        return Promise.A_CERTIFICATE if left < 0 else Promise.A_TIGHTER_BOUND
+        can_certify = left < 0 and instance.level - instance.value > _FINEST_GAP * abs(instance.value)
+        return Promise.A_CERTIFICATE if can_certify else Promise.A_TIGHTER_BOUND
 
     def advance(self, nodes: int) -> Floats | None:
         instance, relaxation = self._instance, self._relaxation
