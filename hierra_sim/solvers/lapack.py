@@ -4,7 +4,8 @@ import ctypes
 import functools
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _holders = 0
-_limits: Any = None
+_shared = ExitStack()
 
 
 @functools.cache
@@ -25,19 +26,27 @@ def _libraries() -> tuple[Any, ThreadpoolController]:
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit holds for the whole process, so the last thread to leave lifts it."""
-    global _holders, _limits
+    """Some libraries have a limit for each thread. Others have one, which the last thread to leave lifts."""
+    global _holders
     with _lock:
         if not _holders:
-            _limits = _libraries()[1].limit(limits=1, user_api="blas")
+            # threadpoolctl lets only the thread that has set such a limit lift it.
+            owner = _shared.enter_context(ThreadPoolExecutor(1))
+            limit = owner.submit(lambda: _limit().__enter__()).result()
+            _shared.callback(lambda: owner.submit(limit.__exit__, None, None, None).result())
         _holders += 1
     try:
-        yield
+        with _limit():
+            yield
     finally:
         with _lock:
             _holders -= 1
             if not _holders:
-                _limits.restore_original_limits()
+                _shared.close()
+
+
+def _limit() -> Any:
+    return _libraries()[1].limit(limits=1, user_api="blas")
 
 
 def eigh_single(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -3,9 +3,11 @@
 import itertools
 import warnings
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info
 
 import hierra_sim as hs
 from hierra_sim.errors import LongSearchWarning
@@ -13,6 +15,7 @@ from hierra_sim.solvers import kernel_runner
 from hierra_sim.solvers.anytime import controller, tree_search
 from hierra_sim.solvers.anytime.caps import Stopped
 from hierra_sim.solvers.anytime.turns import Turns
+from hierra_sim.solvers.lapack import one_blas_thread
 from hierra_sim.status import Status
 
 
@@ -161,3 +164,17 @@ def test_a_long_search_needs_little_more_memory_than_the_kernel_alone():
     best = hs.max_throughput(drawn("d2d", 15), max_memory="100kB")
     assert best.nodes > kernel_runner.PATIENCE
     assert best.status == "optimal"
+
+
+def test_blas_has_one_thread_while_any_thread_solves_and_its_own_number_afterwards():
+    def counts():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    before, first, second = counts(), one_blas_thread(), one_blas_thread()
+    with ThreadPoolExecutor(1) as other:
+        first.__enter__()
+        other.submit(second.__enter__).result()
+        first.__exit__(None, None, None)
+        assert other.submit(counts).result() == {1}
+        other.submit(second.__exit__, None, None, None).result()
+    assert counts() == before
