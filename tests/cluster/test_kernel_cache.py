@@ -88,3 +88,17 @@ def test_a_worker_sends_heartbeats_during_a_long_solve(folder):
         later = time.time() + 2
         until(lambda: last_seen() > later, pool)
         assert not solve.done(), solve.exception()
+
+
+def test_kernels_that_other_processes_cached_keep_their_own_code(tmp_path):
+    """The baselines share a struct and the slice loop, so their compiled names could clash."""
+    code = (
+        "import sys, hierra_sim as hs; net = hs.Network([[15, 100], [100, 3]], 1)\n"
+        "print(*(hs.baseline(net, name).power.sum() for name in sys.argv[1:]))"
+    )
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
+    totals = [
+        subprocess.check_output([sys.executable, "-c", code, *names], env=env, text=True, timeout=PATIENCE)
+        for names in (["full_power"], ["binary"], ["full_power", "binary"])
+    ]
+    assert totals == ["2.0\n", "1.0\n", "2.0 1.0\n"]

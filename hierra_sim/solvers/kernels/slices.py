@@ -20,7 +20,6 @@ def slice_loop(
     what was left undecided. The clock is read after each `step`.
     """
 
-    @kernel
     def run_slice(s: Any) -> int:
         batch, time = s.batch, now()
         pause = time + SLICE_SECONDS
@@ -39,4 +38,7 @@ def slice_loop(
             release(batch)
         return batch.stop - batch.index
 
-    return run_slice
+    # Compiled code is linked by name and argument types. Two algorithms that share a struct, and were cached
+    # by different processes, would otherwise both run the loop of whichever is loaded first.
+    run_slice.__qualname__ = f"{step.__module__}.{step.__name__}.run_slice"
+    return kernel(run_slice)

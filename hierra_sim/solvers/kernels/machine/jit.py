@@ -47,6 +47,7 @@ def kernel(function: F) -> F:
     typing = inspect.Parameter("typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     parameters = [typing, *inspect.signature(function).parameters.values()]
     vars(typer)["__signature__"], typer.__name__ = inspect.Signature(parameters), function.__name__
+    typer.__module__ = function.__module__
     return cast(F, intrinsic(typer))
 
 
