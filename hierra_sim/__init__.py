@@ -16,6 +16,9 @@ _MODULES = {
     "htee": "solvers",
     "max_gee": "solvers",
     "max_throughput": "solvers",
+    "max_min_rate": "solvers",
+    "max_proportional_fairness": "solvers",
+    "max_wsee": "solvers",
     "min_power": "solvers",
     "utility_profile": "solvers",
     "weighted_sum": "solvers",
@@ -38,7 +41,10 @@ if TYPE_CHECKING:
     from .solvers import hierarchy as hierarchy
     from .solvers import htee as htee
     from .solvers import max_gee as max_gee
+    from .solvers import max_min_rate as max_min_rate
+    from .solvers import max_proportional_fairness as max_proportional_fairness
     from .solvers import max_throughput as max_throughput
+    from .solvers import max_wsee as max_wsee
     from .solvers import min_power as min_power
     from .solvers import utility_profile as utility_profile
     from .solvers import weighted_sum as weighted_sum

@@ -16,8 +16,10 @@ Floats = NDArray[np.float64]
 _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 
 
-def checked_array(name: str, value: Any, *, positive: bool = False, most: float = np.inf) -> Floats:
-    """A read-only copy of `value`, whose entries are finite, not negative and at most `most`."""
+def checked_array(
+    name: str, value: Any, *, positive: bool = False, most: float = np.inf, infinite: bool = False
+) -> Floats:
+    """A read-only copy of `value`, whose entries are not negative, at most `most`, and by default finite."""
     if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
         raise InputError(f"{name} has masked entries; fill them, as with .filled(0)")
     try:
@@ -33,8 +35,8 @@ def checked_array(name: str, value: Any, *, positive: bool = False, most: float 
     array = given.astype(np.float64, order="C")
     if array.size:
         low, high = (float(array),) * 2 if array.ndim == 0 else (array.min(), array.max())
-        if not ((low > 0 if positive else low >= 0) and high <= most and high < np.inf):
-            raise _range_error(name, array, positive, most)
+        if not ((low > 0 if positive else low >= 0) and high <= most and (infinite or high < np.inf)):
+            raise _range_error(name, np.minimum(array, 1.0) if infinite else array, positive, most)
     array.flags.writeable = False
     return array
 

@@ -1,23 +1,20 @@
-"""An interference network, or a batch of them: validation, rates and efficiency."""
+"""An interference network, or a batch of them, with its rates and efficiencies."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Floats, checked_array
-from .errors import InputError
+from .checks import Floats
+from .network_arguments import MAX_SNR as MAX_SNR
+from .network_arguments import MAX_USERS as MAX_USERS
+from .network_arguments import OPTIONAL, OWN_AXES, checked_arguments
+from .network_arguments import PER_NETWORK as PER_NETWORK
+from .network_arguments import PER_USER as PER_USER
 
-MAX_USERS = 256
-# Keeps squares and products of signal levels inside float64. It is 600 dB.
-MAX_SNR = 1e60
 # Relative slack on a constraint, for rounding in whoever recomputes it.
 FEASIBILITY_SLACK = 1e-9
-
-PER_USER = ("p_max", "noise", "min_rate", "weights", "mu", "self_interference")
-PER_NETWORK = ("bandwidth", "p_static")
-_POSITIVE = ("noise", "bandwidth", "p_static")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -29,13 +26,13 @@ class Network:
     $$r_i = B \log_2\left(1 + \frac{g_{ii} p_i}{n_i + s_i p_i + \sum_{j \ne i} g_{ij} p_j}\right).$$
 
     Leading axes are a batch. `bandwidth` and `p_static` broadcast against it, and the other arguments against
-    ``(..., K)``. ``net[index]`` takes networks out of a batch.
+    ``(..., K)`` unless they have a shape of their own below. ``net[index]`` takes networks out of a batch.
 
     Parameters
     ----------
     gain : array_like, shape (..., K, K)
         ``gain[..., i, j]`` is $g_{ij}$, the linear power gain from transmitter j to receiver i.
-        K is 1 to 256.
+        K is 1 to 256. With `carriers`, the shape is ``(..., N, K, K)``, and N is 1 to 32,768.
     p_max : array_like
         Each user's power budget, in W.
     noise : array_like, default 1
@@ -52,6 +49,19 @@ class Network:
         The power that the whole network draws anyway, in W.
     self_interference : array_like, default 0
         $s_i$, the gain of a user's own power in its denominator, in the unit of `gain`.
+    budget_weights : array_like, shape (..., M, K), optional
+        With `budget_limits`, up to 4,096 budgets that users share, such as those of a station or an
+        antenna: ``budget_weights @ power <= budget_limits``. Each row has a positive weight.
+    budget_limits : array_like, shape (..., M), optional
+        In W, times the unit of the weights.
+    max_sinr : array_like, optional
+        The SINR above which a user's rate rises no further. Linear, not in dB, and inf for none.
+    p_circuit : array_like, default p_static / K
+        The power that each user draws anyway, in W. Only `wsee` uses it.
+    carriers : bool, default False
+        Whether the axis before the last two of `gain` counts carriers. An allocation then has the shape
+        ``(..., N, K)``. A user's rate is its sum over the carriers, and so is the power that `p_max` and
+        the shared budgets limit. `bandwidth`, `noise`, `self_interference` and `max_sinr` hold on each.
 
     Attributes
     ----------
@@ -74,6 +84,12 @@ class Network:
     >>> budgets = hs.Network([[30, 1], [2, 70]], p_max=[[0.1], [0.2], [0.4]])
     >>> budgets.shape, budgets[2].p_max
     ((3,), array([0.4, 0.4]))
+    >>> station = hs.Network([[30, 30], [70, 70]], 1, budget_weights=[[1, 1]], budget_limits=[1])
+    >>> station.is_feasible([[0.4, 0.6], [0.6, 0.6]])
+    array([ True, False])
+    >>> ofdm = hs.Network([[[3, 1], [1, 1]], [[1, 1], [1, 7]]], p_max=1, carriers=True)
+    >>> ofdm.rate([[1, 0], [0, 1]]).round(6)
+    array([2., 3.])
     """
 
     gain: Floats
@@ -85,6 +101,11 @@ class Network:
     mu: Floats
     p_static: Floats
     self_interference: Floats
+    budget_weights: Floats
+    budget_limits: Floats
+    max_sinr: Floats
+    p_circuit: Floats
+    carriers: bool = False
     shape: tuple[int, ...] = field(init=False)
     users: int = field(init=False)
 
@@ -99,34 +120,50 @@ class Network:
         mu: ArrayLike = 4.0,
         p_static: ArrayLike = 0.4,
         self_interference: ArrayLike = 0.0,
+        *,
+        budget_weights: ArrayLike | None = None,
+        budget_limits: ArrayLike | None = None,
+        max_sinr: ArrayLike | None = None,
+        p_circuit: ArrayLike | None = None,
+        carriers: bool = False,
     ) -> None:
-        gain = _checked_gain(gain)
-        given = (p_max, noise, min_rate, weights, mu, self_interference, bandwidth, p_static)
-        arrays = {
-            name: checked_array(name, value, positive=name in _POSITIVE)
-            for name, value in zip(PER_USER + PER_NETWORK, given, strict=True)
-        }
-        shape, users = _batch_shape(gain, arrays), gain.shape[-1]
-        _check_snr(gain, arrays)
-        for name, array in arrays.items():
-            vars(self)[name] = _broadcast(array, (*shape, users) if name in PER_USER else shape)
-        vars(self).update(gain=_broadcast(gain, (*shape, users, users)), shape=shape, users=users)
+        always = (p_max, noise, min_rate, weights, mu, self_interference, bandwidth, p_static)
+        given = dict(
+            zip(OWN_AXES, (*always, max_sinr, p_circuit, budget_weights, budget_limits), strict=True)
+        )
+        arrays, shape = checked_arguments(gain, given, carriers)
+        vars(self).update(arrays, shape=shape, users=arrays["gain"].shape[-1])
+        if carriers:
+            vars(self)["carriers"] = True
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Floats:
+            """An optional argument that was not given."""
+            if name not in OPTIONAL:
+                raise AttributeError(f"'Network' object has no attribute {name!r}", name=name, obj=self)
+            default = self.p_static[..., None] / self.users if name == "p_circuit" else np.inf
+            own = [self.users if axis == "K" else 0 for axis in OWN_AXES[name]]
+            return np.broadcast_to(default, (*self.shape, *own))
 
     def __repr__(self) -> str:
-        return f"Network(users={self.users}, shape={self.shape})"
+        carriers = f", carriers={self.gain.shape[-3]}" if self.carriers else ""
+        return f"Network(users={self.users}{carriers}, shape={self.shape})"
 
-    def __getitem__(self, index: int | slice | tuple | np.ndarray) -> "Network":
+    def __getitem__(self, index: int | slice | tuple | np.ndarray | None) -> "Network":
         """The networks at `index` of the batch."""
-        if not self.shape:
+        if not self.shape and index is not None:
             raise IndexError("this is a single network, not a batch")
         index = index if isinstance(index, tuple) else (index,)
-        own_axes = {"gain": 2} | dict.fromkeys(PER_USER, 1) | dict.fromkeys(PER_NETWORK, 0)
         # Already checked, and a user's algorithm gets one of these for every instance.
         part = object.__new__(Network)
-        for name, axes in own_axes.items():
-            array = vars(part)[name] = np.asarray(getattr(self, name)[index + (slice(None),) * axes])
-            array.flags.writeable = False
-        vars(part).update(shape=part.bandwidth.shape, users=self.users)
+        vars(part).update(vars(self))
+        for name, whole in vars(self).items():
+            if name in OWN_AXES or name == "gain":
+                own = (slice(None),) * (whole.ndim - len(self.shape))
+                array = vars(part)[name] = np.asarray(whole[index + own])
+                array.flags.writeable = False
+        vars(part)["shape"] = part.bandwidth.shape
         return part
 
     def rate(self, power: ArrayLike) -> Floats:
@@ -135,7 +172,7 @@ class Network:
         Parameters
         ----------
         power : array_like
-            Each user's power in W. It broadcasts against ``(..., K)``.
+            Each user's power in W. It broadcasts against ``(..., K)``, or with carriers ``(..., N, K)``.
 
         Returns
         -------
@@ -149,14 +186,16 @@ class Network:
         array([2., 3.])
         """
         power = np.asarray(power, dtype=float)
-        power = np.broadcast_to(power, np.broadcast_shapes(power.shape, self.p_max.shape))
-        disturbance = self.noise + self.self_interference * power
+        each = (..., None, slice(None)) if self.carriers else ...
+        power = np.broadcast_to(power, np.broadcast_shapes(power.shape, self.gain.shape[:-1]))
+        disturbance = self.noise[each] + self.self_interference[each] * power
         # The own signal is masked out: subtracting it afterwards would cancel weak interference.
         others = 1.0 - np.eye(self.users)
         for j in range(self.users):
             disturbance = disturbance + self.gain[..., j] * others[j] * power[..., j, None]
-        signal = np.diagonal(self.gain, axis1=-2, axis2=-1) * power
-        return self.bandwidth[..., None] / np.log(2) * np.log1p(signal / disturbance)
+        sinr = np.diagonal(self.gain, axis1=-2, axis2=-1) * power / disturbance
+        nats = np.log1p(np.minimum(sinr, self.max_sinr[each]) if has_sinr_cap(self) else sinr)
+        return self.bandwidth[..., None] / np.log(2) * (nats.sum(axis=-2) if self.carriers else nats)
 
     def throughput(self, power: ArrayLike) -> Floats:
         """The weighted sum of the rates.
@@ -164,7 +203,7 @@ class Network:
         Parameters
         ----------
         power : array_like
-            Each user's power in W. It broadcasts against ``(..., K)``.
+            Each user's power in W. It broadcasts against ``(..., K)``, or with carriers ``(..., N, K)``.
 
         Returns
         -------
@@ -186,7 +225,7 @@ class Network:
         Parameters
         ----------
         power : array_like
-            Each user's power in W. It broadcasts against ``(..., K)``.
+            Each user's power in W. It broadcasts against ``(..., K)``, or with carriers ``(..., N, K)``.
 
         Returns
         -------
@@ -200,7 +239,53 @@ class Network:
         >>> print(net.gee([1, 1]).round(6))
         0.5
         """
-        return self.throughput(power) / ((self.mu * np.asarray(power)).sum(axis=-1) + self.p_static)
+        return self.throughput(power) / ((self.mu * user_power(self, power)).sum(axis=-1) + self.p_static)
+
+    def wsee(self, power: ArrayLike) -> Floats:
+        """The weighted sum of the users' efficiencies, ``rate / (mu * power + p_circuit)``.
+
+        Parameters
+        ----------
+        power : array_like
+            Each user's power in W. It broadcasts against ``(..., K)``, or with carriers ``(..., N, K)``.
+
+        Returns
+        -------
+        numpy.ndarray, shape (...)
+            In bit/J.
+
+        Examples
+        --------
+        >>> import hierra_sim as hs
+        >>> net = hs.Network([[6, 1], [1, 14]], p_max=1, mu=3, p_circuit=[1, 3])
+        >>> print(net.wsee([1, 1]).round(6))
+        1.0
+        """
+        drawn = self.mu * user_power(self, power) + self.p_circuit
+        return (self.weights * self.rate(power) / drawn).sum(axis=-1)
+
+    def proportional_fairness(self, power: ArrayLike) -> Floats:
+        """The weighted geometric mean of the rates. It is 0 if no user has a weight.
+
+        Parameters
+        ----------
+        power : array_like
+            Each user's power in W. It broadcasts against ``(..., K)``, or with carriers ``(..., N, K)``.
+
+        Returns
+        -------
+        numpy.ndarray, shape (...)
+            In bit/s.
+
+        Examples
+        --------
+        >>> import hierra_sim as hs
+        >>> print(hs.Network([[1, 0], [0, 15]], p_max=1).proportional_fairness([1, 1]).round(6))
+        2.0
+        """
+        total = self.weights.sum(axis=-1, keepdims=True)
+        shares = self.weights / np.where(total > 0, total, 1.0)
+        return (self.rate(power) ** shares).prod(axis=-1) * (total[..., 0] > 0)
 
     def is_feasible(self, power: ArrayLike) -> Any:
         """Whether the powers keep the budgets and the minimum rates, up to a relative 1e-9.
@@ -208,7 +293,7 @@ class Network:
         Parameters
         ----------
         power : array_like
-            Each user's power in W. It broadcasts against ``(..., K)``.
+            Each user's power in W. It broadcasts against ``(..., K)``, or with carriers ``(..., N, K)``.
 
         Returns
         -------
@@ -222,50 +307,45 @@ class Network:
         >>> net.is_feasible([[1, 1], [0.5, 1], [2, 1]])
         array([ True, False, False])
         """
-        power = np.asarray(power, dtype=float)
-        within_budget = (power >= 0) & (power <= self.p_max * (1 + FEASIBILITY_SLACK))
-        rate = self.rate(np.where(within_budget, power, 0.0))
-        return np.all(within_budget & (rate >= self.min_rate * (1 - FEASIBILITY_SLACK)), axis=-1)
+        power, most = np.asarray(power, dtype=float), 1 + FEASIBILITY_SLACK
+        is_power = (power >= 0) & (power < np.inf)
+        spent = user_power(self, np.where(is_power, power, np.nan))
+        within = np.all(spent <= self.p_max * most, axis=-1)
+        if has_shared_budgets(self):
+            within = within & np.all(budget_use(self, spent) <= self.budget_limits * most, axis=-1)
+        rate = self.rate(np.where(within[(..., *[None] * len(allocation_shape(self)))], power, 0.0))
+        return within & np.all(rate >= self.min_rate * (1 - FEASIBILITY_SLACK), axis=-1)
 
 
-def _broadcast(array: Floats, shape: tuple[int, ...]) -> Floats:
-    """`np.broadcast_to`, which alone would take longer than a small solve."""
-    if array.shape == shape:
-        return array
-    if array.ndim:
-        return np.broadcast_to(array, shape)
-    return np.ndarray(shape, buffer=array, strides=(0,) * len(shape))
+def has_sinr_cap(net: Network) -> bool:
+    return "max_sinr" in vars(net)
 
 
-def _checked_gain(gain: ArrayLike) -> Floats:
-    gain = checked_array("gain", gain)
-    if gain.ndim < 2 or gain.shape[-1] != gain.shape[-2]:
-        raise InputError(f"gain must have shape (..., K, K), got {gain.shape}")
-    if not 1 <= gain.shape[-1] <= MAX_USERS:
-        raise InputError(f"gain must describe 1 to {MAX_USERS} users, got {gain.shape[-1]}")
-    return gain
+def has_shared_budgets(net: Network) -> bool:
+    return "budget_limits" in vars(net)
 
 
-def _batch_shape(gain: Floats, arrays: dict[str, Floats]) -> tuple[int, ...]:
-    shape, users = gain.shape[:-2], gain.shape[-1]
-    for name, array in arrays.items():
-        if array.ndim == 0:
-            continue
-        per_user = name in PER_USER
-        try:
-            fits = not per_user or array.shape[-1] in (1, users)
-            grown = np.broadcast_shapes(shape, array.shape[:-1] if per_user else array.shape)
-        except ValueError:
-            fits = False
-        if not fits:
-            wanted = (*shape, users) if per_user else shape
-            raise InputError(f"{name} has shape {array.shape}, which does not broadcast against {wanted}")
-        shape = grown
-    return shape
+def extensions_of(net: Network) -> list[str]:
+    """What it has beyond one band and a budget for each user, for a message that refuses it."""
+    uses = net.carriers, has_shared_budgets(net), has_sinr_cap(net)
+    names = "several carriers", "shared budgets", "a highest SINR"
+    return [name for name, is_used in zip(names, uses, strict=True) if is_used]
 
 
-def _check_snr(gain: Floats, arrays: dict[str, Floats]) -> None:
-    strongest = max(gain.max(initial=0.0), arrays["self_interference"].max(initial=0.0))
-    budget = max(arrays["p_max"].max(initial=0.0), 1.0)
-    if float(strongest) * float(budget) > MAX_SNR * float(arrays["noise"].min(initial=np.inf)):
-        raise InputError(f"gain * p_max / noise must stay below {MAX_SNR:g}; are they linear, not in dB?")
+def allocation_shape(net: Network) -> tuple[int, ...]:
+    """Of one network: (K,), or (N, K) with carriers."""
+    return net.gain.shape[len(net.shape) : -1]
+
+
+def user_power(net: Network, power: ArrayLike) -> Floats:
+    """What each user sends in all, in the shape (..., K)."""
+    power = np.asarray(power, dtype=float)
+    if not net.carriers:
+        return power
+    return np.broadcast_to(power, np.broadcast_shapes(power.shape, allocation_shape(net))).sum(axis=-2)
+
+
+def budget_use(net: Network, spent: Floats) -> Floats:
+    """``budget_weights @ spent`` for each network, where `spent` is each user's power in all."""
+    spent = np.broadcast_to(spent, np.broadcast_shapes(spent.shape, net.p_max.shape))
+    return (net.budget_weights @ spent[..., None])[..., 0]

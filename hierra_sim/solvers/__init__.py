@@ -1,6 +1,17 @@
 """Certified global optima. numba is imported at the first solve."""
 
-from .api import hierarchy, htee, max_gee, max_throughput, min_power, utility_profile, weighted_sum
+from .api import (
+    hierarchy,
+    htee,
+    max_gee,
+    max_min_rate,
+    max_proportional_fairness,
+    max_throughput,
+    max_wsee,
+    min_power,
+    utility_profile,
+    weighted_sum,
+)
 from .solution import Solution
 
 __all__ = [
@@ -8,7 +19,10 @@ __all__ = [
     "hierarchy",
     "htee",
     "max_gee",
+    "max_min_rate",
+    "max_proportional_fairness",
     "max_throughput",
+    "max_wsee",
     "min_power",
     "utility_profile",
     "weighted_sum",

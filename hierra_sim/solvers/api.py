@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..network import Network
+from ..network import Network, extensions_of
 from .engine import solve
 from .goals import SEEKING
 from .options import Settings, SolverOptions, options_from
@@ -29,7 +29,7 @@ _Solver = TypeVar("_Solver", bound=Callable[..., Solution])
 _SETTINGS = """\
 method : {"fast", "paper"}, default "fast"
     "paper" runs the published algorithms, as a baseline. They cover `max_throughput`, `max_gee`,
-    `min_power` and `htee`, with no further constraint.
+    `min_power` and `htee`, with no further constraint, on one band with a budget for each user.
 rtol, atol : float, default 1e-4 and 0
     A solve is done when ``abs(bound - value) <= max(atol, rtol * abs(value))``.
 max_nodes : int, optional
@@ -58,7 +58,7 @@ def max_throughput(
     Parameters
     ----------
     net : Network
-        One network of K users, or a batch. Its `p_max` and `min_rate` always hold.
+        One network of K users, or a batch. Its budgets and minimum rates always hold.
     total_power : float or array_like, optional
         The most that all users together may send, in W. Broadcasts against the batch.
     on_off : bool, default False
@@ -88,7 +88,8 @@ def max_throughput(
     options, goal = _options(net, settings, total_power is None or bool(on_off)), SEEKING["throughput"]
     if total_power is not None:
         goal = goal._replace(budget=per_network("total_power", total_power, net.shape))
-    return solution_from(solve_schedule(net, options, goal.budget) if on_off else solve(net, goal, options))
+    results = solve_schedule(net, options, goal.budget) if on_off else solve(net, goal, options)
+    return solution_from(results, net)
 
 
 @_documented
@@ -98,7 +99,7 @@ def max_gee(net: Network, *, throughput: ArrayLike | None = None, **settings: Un
     Parameters
     ----------
     net : Network
-        One network of K users, or a batch. Its `p_max` and `min_rate` always hold.
+        One network of K users, or a batch. Its budgets and minimum rates always hold.
     throughput : float or array_like, optional
         The least throughput to reach, in bit/s. Broadcasts against the batch.
     {settings}
@@ -120,7 +121,86 @@ def max_gee(net: Network, *, throughput: ArrayLike | None = None, **settings: Un
     options, goal = _options(net, settings, throughput is None), SEEKING["gee"]
     if throughput is not None:
         goal = goal._replace(throughput=per_network("throughput", throughput, net.shape))
-    return solution_from(solve(net, goal, options))
+    return solution_from(solve(net, goal, options), net)
+
+
+@_documented
+def max_wsee(net: Network, **settings: Unpack[Settings]) -> Solution:
+    """The highest weighted sum of the users' efficiencies: sum of weight * rate / (mu * power + p_circuit).
+
+    Parameters
+    ----------
+    net : Network
+        One network of K users, or a batch. Its budgets and minimum rates always hold.
+    {settings}
+
+    Returns
+    -------
+    Solution
+        `value` and its upper `bound` are in bit/J.
+
+    Examples
+    --------
+    >>> import hierra_sim as hs
+    >>> net = hs.Network([[900, 20, 5], [30, 1200, 60], [8, 45, 400]], p_max=0.2)
+    >>> round(hs.max_wsee(net).value)
+    45
+    """
+    return solution_from(solve(net, SEEKING["wsee"], _options(net, settings, False)), net)
+
+
+@_documented
+def max_proportional_fairness(net: Network, **settings: Unpack[Settings]) -> Solution:
+    """The highest weighted geometric mean of the rates, which also maximises sum of weight * log(rate).
+
+    On one carrier this is a convex problem, and needs no search at any size.
+
+    Parameters
+    ----------
+    net : Network
+        One network of K users, or a batch. Its budgets and minimum rates always hold.
+    {settings}
+
+    Returns
+    -------
+    Solution
+        `value` and its upper `bound` are in bit/s.
+
+    Examples
+    --------
+    >>> import hierra_sim as hs
+    >>> net = hs.Network([[900, 20, 5], [30, 1200, 60], [8, 45, 400]], p_max=0.2)
+    >>> round(hs.max_proportional_fairness(net).value, 1)
+    4.0
+    """
+    return solution_from(solve(net, SEEKING["proportional"], _options(net, settings, False)), net)
+
+
+@_documented
+def max_min_rate(net: Network, **settings: Unpack[Settings]) -> Solution:
+    """The highest rate that all users can have at once. The weights do not count.
+
+    On one carrier this needs no search at any size.
+
+    Parameters
+    ----------
+    net : Network
+        One network of K users, or a batch. Its budgets and minimum rates always hold.
+    {settings}
+
+    Returns
+    -------
+    Solution
+        `value` and its upper `bound` are in bit/s.
+
+    Examples
+    --------
+    >>> import hierra_sim as hs
+    >>> net = hs.Network([[900, 20, 5], [30, 1200, 60], [8, 45, 400]], p_max=0.2)
+    >>> hs.max_min_rate(net).rate.round(1)
+    array([3.8, 3.8, 3.8])
+    """
+    return solution_from(solve(net, SEEKING["fairness"], _options(net, settings, False)), net)
 
 
 @_documented
@@ -130,7 +210,7 @@ def min_power(net: Network, throughput: ArrayLike = 0.0, **settings: Unpack[Sett
     Parameters
     ----------
     net : Network
-        One network of K users, or a batch. Its `p_max` and `min_rate` always hold.
+        One network of K users, or a batch. Its budgets and minimum rates always hold.
     throughput : float or array_like, default 0
         In bit/s. Broadcasts against the batch.
     {settings}
@@ -149,7 +229,7 @@ def min_power(net: Network, throughput: ArrayLike = 0.0, **settings: Unpack[Sett
     """
     options = _options(net, settings, True)
     goal = SEEKING["power"]._replace(throughput=per_network("throughput", throughput, net.shape))
-    return solution_from(solve_for(net, "power", goal, options))
+    return solution_from(solve_for(net, "power", goal, options), net)
 
 
 @_documented
@@ -162,7 +242,7 @@ def htee(net: Network, omega: ArrayLike = 0.95, **settings: Unpack[Settings]) ->
     Parameters
     ----------
     net : Network
-        One network of K users, or a batch. Its `p_max` and `min_rate` always hold.
+        One network of K users, or a batch. Its budgets and minimum rates always hold.
     omega : float or array_like, default 0.95
         The share to keep, from 0 to 1. Broadcasts against the batch.
     {settings}
@@ -197,11 +277,12 @@ def hierarchy(
     Parameters
     ----------
     net : Network
-        One network of K users, or a batch. Its `p_max` and `min_rate` always hold.
+        One network of K users, or a batch. Its budgets and minimum rates always hold.
     stages : sequence of str or (str, factor)
-        Each of "throughput" (bit/s), "gee" (bit/J), "fairness" (the least rate, bit/s) and "power" (the
-        total in W, minimised) at most once. Later stages keep at least best * factor, or for power at most
-        best / factor. A factor is from 0 to 1, is 1 if left out, and broadcasts against the batch.
+        Each of "throughput" (bit/s), "gee" (bit/J), "wsee" (bit/J), "proportional" (the geometric mean of
+        the rates, bit/s), "fairness" (the least rate, bit/s) and "power" (the total in W, minimised) at most
+        once. Later stages keep at least best * factor, or for power at most best / factor. A factor is from
+        0 to 1, is 1 if left out, and broadcasts against the batch.
     {settings}
 
     Returns
@@ -230,7 +311,7 @@ def weighted_sum(
     Parameters
     ----------
     net : Network
-        One network of K users, or a batch. Its `p_max` and `min_rate` always hold.
+        One network of K users, or a batch. Its budgets and minimum rates always hold.
     throughput_weight, power_weight : float or array_like
         The worth of one bit/s and the cost of one W. Neither is negative, and one is positive.
         They broadcast against the batch.
@@ -249,7 +330,9 @@ def weighted_sum(
     8.3
     """
     options = _options(net, settings, False)
-    return solution_from(solve(net, weighted_sum_goal(throughput_weight, power_weight, net.shape), options))
+    return solution_from(
+        solve(net, weighted_sum_goal(throughput_weight, power_weight, net.shape), options), net
+    )
 
 
 @_documented
@@ -261,11 +344,11 @@ def utility_profile(
     Parameters
     ----------
     net : Network
-        One network of K users, or a batch. Its `p_max` and `min_rate` always hold.
+        One network of K users, or a batch. Its budgets and minimum rates always hold.
     weights : mapping or array_like
-        Maps "throughput" (bit/s), "gee" (bit/J), "fairness" (the least rate, bit/s) and "power" (the W saved
-        against full power) to weights that broadcast against the batch, and "rates" (bit/s) to weights that
-        broadcast against ``(..., K)``. An array alone stands for ``{"rates": array}``.
+        Maps the objectives of `hierarchy` to weights that broadcast against the batch, and "rates" (bit/s) to
+        weights that broadcast against ``(..., K)``. Here "power" is the W saved against the sum of `p_max`.
+        An array alone stands for ``{"rates": array}``.
     {settings}
 
     Returns
@@ -283,7 +366,7 @@ def utility_profile(
     1.01
     """
     options = _options(net, settings, False)
-    return solution_from(solve(net, profile_goal(weights, net), options))
+    return solution_from(solve(net, profile_goal(weights, net), options), net)
 
 
 def _checked_network(net: Any) -> Network:
@@ -300,10 +383,12 @@ def _options(net: Any, settings: Settings, published: bool) -> SolverOptions:
             "method='paper' covers only max_throughput, max_gee, min_power and htee, "
             "with no further constraint; use method='fast'"
         )
+    if options.method == "paper" and (extensions := extensions_of(net)):
+        raise InputError(f"method='paper' does not cover {' or '.join(extensions)}; use method='fast'")
     return options
 
 
 def _in_stages(net: Network, stages: tuple[Stage, ...], options: SolverOptions) -> Solution:
-    after = tuple(map(solution_from, solve_stages(net, stages, options, {})))
+    after = tuple(solution_from(results, net) for results in solve_stages(net, stages, options, {}))
     last = after[-1]
     return Solution(last.power, last.rate, last.value, last.bound, last.status, last.nodes, after)

@@ -68,7 +68,9 @@ def baseline(
     if not isinstance(net, Network):
         raise InputError(f"net must be a Network, such as Network(gain, p_max=0.2); got {type(net).__name__}")
     check_baseline(name, net.users)
-    return solution_from(solve_baseline(net, name, SolverOptions(max_seconds=max_seconds, threads=threads)))
+    return solution_from(
+        solve_baseline(net, name, SolverOptions(max_seconds=max_seconds, threads=threads)), net
+    )
 
 
 def check_baseline(name: str, users: int) -> None:

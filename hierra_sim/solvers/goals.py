@@ -21,6 +21,10 @@ class Goal(NamedTuple):
     budget: Any = math.inf
     budget_step: Any = 0.0
     common_rate: Any = 0.0
+    proportional: Any = 0.0
+    proportional_step: Any = 0.0
+    wsee: Any = 0.0
+    wsee_step: Any = 0.0
     rate_steps: Any = 0.0
 
     def seeking(self, objective: str) -> "Goal":
@@ -31,12 +35,20 @@ class Goal(NamedTuple):
         """With a share of this objective's best value as a constraint."""
         return self._replace(**OBJECTIVES[objective].keeping(best, factor))
 
+    @property
+    def is_extended(self) -> bool:
+        """Whether it has an objective that only the extended search knows."""
+        sides = self.proportional + self.proportional_step + self.wsee + self.wsee_step
+        return type(sides) is not float or sides != 0
+
     def without_side_constraints(self) -> "Goal | None":
         """For one instance: a looser goal that needs no linear programme. None if only rates move."""
         if self.throughput_step > 0:
             return Goal(self.throughput, self.throughput_step, self.price)
         if self.gee_step > 0:
             return Goal(gee=self.gee, gee_step=self.gee_step)
+        if self.wsee_step > 0:
+            return Goal(wsee=self.wsee, wsee_step=self.wsee_step)
         if self.budget_step > 0 and self.throughput > 0:
             return Goal(self.throughput, budget=self.budget, budget_step=self.budget_step)
         return None

@@ -16,22 +16,31 @@ from .options import DEFAULT_MEMORY, SolverOptions
 
 # Nodes. Most searches end sooner, and never leave the kernel.
 PATIENCE = 2**15
+# The kernels that are compiled a second time for extended rows, so that other networks do not pay for them.
+EXTENDED = {
+    "fast.search": "fast.extended.search",
+    "fast.iterated_local_search": "fast.extended.iterated_local_search",
+}
 
 
 class KernelRunner:
-    """One thread uses it at a time. `module` is in kernels/, and its entry point is `solve`."""
+    """One thread uses it at a time. `module` is in kernels/, and its entry point is `solve`.
 
-    def __init__(self, module: str, users: int) -> None:
+    With a number of shared `budgets`, even 0, it takes extended rows.
+    """
+
+    def __init__(self, module: str, users: int, budgets: int | None = None) -> None:
         from .kernels import batch, goal, model
         from .kernels.machine import cache, structs
 
         entry = import_module(f"{__package__}.kernels.{module}").solve
         struct = next(iter(get_type_hints(entry).values()))
         self._slice = cache.compiled(entry, structs.pointer_to(struct))
-        self.workspace = workspace = structs.Workspace(struct, users)
+        self.workspace = workspace = structs.Workspace(struct, users, budgets or 0)
         self.batch, self.goal = workspace.view(batch.Batch), workspace.view(goal.GoalState)
         sizes = workspace.view(model.Model)
         sizes.users, sizes.stride = users, structs.padded(users)
+        sizes.is_extended, sizes.given_budgets = budgets is not None, budgets or 0
 
     def load(
         self, networks: Floats, goals: Floats, starts: Floats | None, results: Floats, options: SolverOptions
@@ -39,6 +48,7 @@ class KernelRunner:
         """The caller keeps the arrays alive. A single row of goals serves every instance."""
         batch, goal = self.batch, self.goal
         batch.networks, batch.goals, batch.results = address(networks), address(goals), address(results)
+        batch.network_stride = networks.shape[-1]
         batch.goal_stride = goals.shape[-1] if goals.ndim > 1 else 0
         batch.has_starts, batch.starts = (False, 0) if starts is None else (True, address(starts))
         batch.max_memory = options.max_memory or DEFAULT_MEMORY
@@ -70,24 +80,28 @@ class KernelRunner:
                 self._slice(start)
 
 
+def idle_runners(module: str, users: int, budgets: int | None = None) -> list[KernelRunner]:
+    return _idle(module, users, budgets)
+
+
 @lru_cache(maxsize=32)
-def idle_runners(module: str, users: int) -> list[KernelRunner]:
+def _idle(module: str, users: int, budgets: int | None) -> list[KernelRunner]:
     return []
 
 
-def take_runner(module: str, users: int) -> KernelRunner:
+def take_runner(module: str, users: int, budgets: int | None = None) -> KernelRunner:
     try:
-        return idle_runners(module, users).pop()
+        return _idle(module, users, budgets).pop()
     except IndexError:
         pass
-    return KernelRunner(module, users)
+    return KernelRunner(module, users, budgets)
 
 
 @contextmanager
-def borrowed_runner(module: str, users: int) -> Iterator[KernelRunner]:
-    runner = take_runner(module, users)
+def borrowed_runner(module: str, users: int, budgets: int | None = None) -> Iterator[KernelRunner]:
+    runner = take_runner(module, users, budgets)
     yield runner
-    idle_runners(module, users).append(runner)
+    _idle(module, users, budgets).append(runner)
 
 
 def address(array: Floats) -> int:

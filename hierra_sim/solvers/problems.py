@@ -19,7 +19,7 @@ from .options import SolverOptions
 # An objective, and the share of its best value that later stages keep.
 Stage = tuple[str, Any]
 # What a utility profile can weigh, besides each user's rate.
-UTILITIES = ("throughput", "gee", "fairness", "power")
+UTILITIES = ("throughput", "gee", "fairness", "power", "proportional", "wsee")
 
 
 def is_published(stages: tuple[Stage, ...]) -> bool:
@@ -51,7 +51,7 @@ def solve_stages(
             objective, before[..., rows.VALUE] if before.ndim > 1 else before.item(rows.VALUE), factor
         )
         objective, factor = stage
-        start = before[..., rows.RESULT_HEAD : rows.RESULT_HEAD + net.users]
+        start = before[..., rows.RESULT_HEAD : -net.users]
         results = solve_for(net, objective, kept.seeking(objective), options, start)
         results[..., rows.NODES : rows.MEMORY] += before[..., rows.NODES : rows.MEMORY]
         np.maximum(results[..., rows.MEMORY], before[..., rows.MEMORY], out=results[..., rows.MEMORY])
@@ -131,7 +131,7 @@ def profile_goal(weights: Any, net: Network) -> Goal:
     given = weights if isinstance(weights, Mapping) else {"rates": weights}
     for name in given:
         checked_objective(name, (*UTILITIES, "rates"))
-    throughput, gee, fairness, power = (
+    throughput, gee, fairness, power, proportional, wsee = (
         per_network(f"the weight of {name!r}", given.get(name, 0.0), net.shape) for name in UTILITIES
     )
     steps = fairness if isinstance(fairness, float) else fairness[..., None]
@@ -144,8 +144,16 @@ def profile_goal(weights: Any, net: Network) -> Goal:
         _check_shape("the weights of 'rates'", rates.shape, (*net.shape, net.users))
         steps = np.maximum(np.atleast_1d(rates), steps)
         fairness = steps.max(axis=-1)
-    if not np.asarray(throughput + gee + fairness + power).all():
+    if not np.asarray(throughput + gee + fairness + power + proportional + wsee).all():
         raise InputError("a utility profile needs at least one positive weight")
     # Without a weight on power, there is no budget.
     budget = np.where(power > 0, net.p_max.sum(axis=-1), np.inf)
-    return Goal(0.0, throughput, 0.0, 0.0, gee, budget if budget.ndim else float(budget), power, 0.0, steps)
+    return Goal(
+        throughput_step=throughput,
+        gee_step=gee,
+        budget=budget if budget.ndim else float(budget),
+        budget_step=power,
+        proportional_step=proportional,
+        wsee_step=wsee,
+        rate_steps=steps,
+    )

@@ -6,15 +6,22 @@ A row starts with the columns named here, and goes on with blocks of K entries.
 # A network, in SI units: these, then a block for each name in `network.PER_USER`, then K rows of gains.
 BANDWIDTH, P_STATIC, NETWORK_HEAD = range(3)
 P_MAX, NOISE, MIN_RATE, WEIGHTS, MU, SELF_INTERFERENCE, GAIN = range(7)
+# An extended row goes on with these blocks, then M rows of budget weights, and then the M limits.
+# P_MIN is the least that a user may send, which only the search over carriers sets.
+P_MIN, MAX_SINR, P_CIRCUIT, BUDGET_WEIGHTS = range(4)
 
 # A goal: the largest t for which an allocation has
 #     throughput - PRICE total power >= THROUGHPUT + t THROUGHPUT_STEP
 #     efficiency                     >= GEE + t GEE_STEP
 #     total power                    <= BUDGET - t BUDGET_STEP
+#     geometric mean of the rates    >= PROPORTIONAL + t PROPORTIONAL_STEP
+#     sum of the efficiencies        >= WSEE + t WSEE_STEP
 #     rate_i                         >= max(min_rate_i, COMMON_RATE, t step_i),  with the steps in one block.
-THROUGHPUT, THROUGHPUT_STEP, PRICE, GEE, GEE_STEP, BUDGET, BUDGET_STEP, COMMON_RATE, GOAL_HEAD = range(9)
+THROUGHPUT, THROUGHPUT_STEP, PRICE, GEE, GEE_STEP, BUDGET, BUDGET_STEP, COMMON_RATE = range(8)
+PROPORTIONAL, PROPORTIONAL_STEP, WSEE, WSEE_STEP, GOAL_HEAD = range(8, 13)
 
-# A result: these, then the powers and the rates. MEMORY is the most that the open boxes took, in bytes.
+# A result: these, then the powers, carrier by carrier, and the rates. MEMORY is the most that the open boxes
+# took, in bytes.
 VALUE, BOUND, STATUS, NODES, SECONDS, MEMORY, RESULT_HEAD = range(7)
 
 # An open box: these, then its lower and its upper corner. BOX_SHARE is its part of the search tree, had

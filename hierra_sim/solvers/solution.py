@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Floats
+from ..network import Network, allocation_shape
 from ..status import STATUS_NAMES
 from . import rows
 
@@ -22,7 +23,7 @@ class Solution:
     Attributes
     ----------
     power : ndarray, shape (..., K)
-        A feasible allocation, in W.
+        A feasible allocation, in W. With carriers, its shape is ``(..., N, K)``.
     rate : ndarray, shape (..., K)
         Its rates, in bit/s.
     value : float or ndarray, shape (...)
@@ -56,9 +57,14 @@ class Solution:
     stages: tuple["Solution", ...] = ()
 
 
-def solution_from(results: Floats) -> Solution:
-    middle = (results.shape[-1] + rows.RESULT_HEAD) // 2
-    power, rate = results[..., rows.RESULT_HEAD : middle], results[..., middle:]
+def allocation_in(results: Floats, net: Network) -> tuple[Floats, Floats]:
+    """The powers and the rates in rows of results."""
+    power, rate = results[..., rows.RESULT_HEAD : -net.users], results[..., -net.users :]
+    return power.reshape(results.shape[:-1] + allocation_shape(net)) if net.carriers else power, rate
+
+
+def solution_from(results: Floats, net: Network) -> Solution:
+    power, rate = allocation_in(results, net)
     if results.ndim == 1:
         value, bound, status, nodes = results[: rows.SECONDS].tolist()
         return Solution(power, rate, value, bound, STATUS_NAMES[int(status)], int(nodes))

@@ -15,6 +15,7 @@ from ..solvers.goals import SEEKING
 from ..solvers.options import SolverOptions
 from ..solvers.problems import profile_goal, solve_for, solve_stages, weighted_sum_goal
 from ..solvers.scheduling import solve_schedule
+from ..solvers.solution import allocation_in
 from .custom import run_algorithm
 from .outcome import Outcome
 from .strategy import Strategy
@@ -71,9 +72,10 @@ def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dic
         results = solve_for(net, strategy.objective, goal, options)
     else:
         results = solve_stages(net, strategy.stages, options, firsts)[-1]
+    power, rate = allocation_in(results, net)
     return Outcome(
-        results[..., rows.RESULT_HEAD : rows.RESULT_HEAD + net.users].copy(),
-        results[..., rows.RESULT_HEAD + net.users :].copy(),
+        power.copy(),
+        rate.copy(),
         results[..., rows.BOUND].copy(),
         results[..., rows.STATUS].astype(np.int8),
         results[..., rows.NODES].astype(np.int64),

@@ -6,7 +6,7 @@ from ...status import Status
 from .. import rows
 from .goal import GoalState, load_goal, tolerance
 from .machine.jit import kernel
-from .machine.lanes import WIDTH, lanes
+from .machine.lanes import WIDTH, fmin, lanes
 from .machine.libc import freed, now, resized
 from .machine.logs import log1p_ratio
 from .machine.structs import Doubles, PerUser, Struct, after, load_lanes, store_lanes
@@ -26,6 +26,7 @@ class Batch(Struct):
     goal: GoalState
     # Set by Python. `starts` holds allocations to begin with, if `has_starts`.
     networks: Doubles
+    network_stride: int
     goals: Doubles
     goal_stride: int
     starts: Doubles
@@ -59,11 +60,8 @@ class Batch(Struct):
 @kernel
 def open_instance(batch: Batch, time: float) -> int:
     """Returns RUNNING, or INFEASIBLE if an earlier stage left no allocation to start from."""
-    users = batch.model.users
     batch.is_open, batch.began, batch.nodes, batch.most_boxes = True, time, 0, 0
-    load_model(
-        batch.model, after(batch.networks, batch.index * (rows.NETWORK_HEAD + (rows.GAIN + users) * users))
-    )
+    load_model(batch.model, after(batch.networks, batch.index * batch.network_stride))
     load_goal(batch.goal, after(batch.goals, batch.index * batch.goal_stride))
     return INFEASIBLE if batch.has_starts and math.isnan(start_of(batch)[0]) else RUNNING
 
@@ -106,7 +104,10 @@ def _find_rates(batch: Batch) -> None:
         disturbance = 1.0 + load_lanes(model.s, i) * own
         for j in range(model.users):
             disturbance += load_lanes(model.caused, j * model.stride + i) * lanes(power[j])
-        store_lanes(batch.rate, i, model.unit * log1p_ratio(load_lanes(model.a, i) * own, disturbance))
+        nats = log1p_ratio(load_lanes(model.a, i) * own, disturbance)
+        if model.has_caps:
+            nats = fmin(nats, load_lanes(model.max_rate, i))
+        store_lanes(batch.rate, i, model.unit * nats)
 
 
 @kernel

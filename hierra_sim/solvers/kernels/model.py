@@ -1,13 +1,18 @@
 """One network, with gains over noise and rates in nats.
 
 r_i = log(1 + a_i p_i / (I_i + s_i p_i))        I_i = 1 + sum_j b_ij p_j        R = sum_i w_i r_i
+
+An extended network also has r_i <= max_rate_i, and sum_k A_mk p_k <= c_m for each shared budget m.
 """
+
+import math
+from typing import Annotated
 
 from .. import rows
 from .machine.jit import kernel
 from .machine.lanes import lanes
 from .machine.logs import LN2
-from .machine.structs import Doubles, LanesArray, Matrix, PerUser, Struct, after
+from .machine.structs import Doubles, LanesArray, Matrix, PerBudget, PerUser, Struct, after, padded
 
 
 class Model(Struct):
@@ -30,6 +35,22 @@ class Model(Struct):
     # The bit/s that one nat is worth.
     unit: float
 
+    # Set by Python: whether its row is an extended one, and with how many budgets. If not, the fields below
+    # are 0.
+    is_extended: bool
+    given_budgets: int
+    p_min: PerUser
+    p_circuit: PerUser
+    # Whether any user can reach its cap. User i is above it where p_i > f_cap_i I_i. All are inf for none.
+    has_caps: bool
+    max_sinr: PerUser
+    max_rate: PerUser
+    f_cap: PerUser
+    # The shared budgets that can bind: A, with a stride, and c.
+    budgets: int
+    budget_weights: Annotated[Doubles, lambda users, budgets: budgets * padded(users)]
+    budget_limits: PerBudget
+
 
 @kernel
 def load_model(model: Model, row: Doubles) -> None:
@@ -51,6 +72,35 @@ def load_model(model: Model, row: Doubles) -> None:
         model.p_max[i] = own[rows.P_MAX * users]
         model.min_rate[i] = own[rows.MIN_RATE * users] / model.unit
         model.mu[i] = own[rows.MU * users]
+    if model.is_extended:
+        _load_extension(model, after(row, rows.NETWORK_HEAD + (rows.GAIN + users) * users))
+
+
+@kernel
+def _load_extension(model: Model, row: Doubles) -> None:
+    users = model.users
+    model.has_caps, model.budgets = False, 0
+    for k in range(users):
+        model.p_min[k], model.p_circuit[k] = row[rows.P_MIN * users + k], row[rows.P_CIRCUIT * users + k]
+        sinr = row[rows.MAX_SINR * users + k]
+        if (model.a[k] - sinr * model.s[k]) * model.p_max[k] > sinr:
+            model.has_caps, model.f_cap[k] = True, sinr / (model.a[k] - sinr * model.s[k])
+            model.max_sinr[k], model.max_rate[k] = sinr, math.log1p(sinr)
+        else:
+            model.max_sinr[k] = model.max_rate[k] = model.f_cap[k] = math.inf
+    limits = after(row, (rows.BUDGET_WEIGHTS + model.given_budgets) * users)
+    for m in range(model.given_budgets):
+        weights, at_most = after(row, (rows.BUDGET_WEIGHTS + m) * users), 0.0
+        for k in range(users):
+            model.budget_weights[model.budgets * model.stride + k] = weights[k]
+            at_most += weights[k] * model.p_max[k]
+        model.budget_limits[model.budgets] = limits[m]
+        model.budgets += at_most > limits[m]
+
+
+@kernel
+def budget_row(model: Model, m: int) -> Doubles:
+    return after(model.budget_weights, m * model.stride)
 
 
 @kernel

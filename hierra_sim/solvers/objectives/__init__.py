@@ -1,6 +1,6 @@
 """What a stage of a hierarchy can optimise. An objective is one file here, and one line in the table."""
 
-from . import fairness, gee, power, throughput
+from . import fairness, gee, power, proportional, throughput, wsee
 from .objective import Objective
 
 OBJECTIVES: dict[str, Objective] = {
@@ -8,4 +8,6 @@ OBJECTIVES: dict[str, Objective] = {
     "gee": gee.OBJECTIVE,
     "fairness": fairness.OBJECTIVE,
     "power": power.OBJECTIVE,
+    "proportional": proportional.OBJECTIVE,
+    "wsee": wsee.OBJECTIVE,
 }

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ...network import user_power
 from .objective import Objective
 
 
@@ -17,7 +18,7 @@ def _keeping(best: Any, share: Any) -> dict[str, Any]:
 
 OBJECTIVE = Objective(
     unit="W",
-    value=lambda net, power: power.sum(axis=-1),
+    value=lambda net, power: user_power(net, power).sum(axis=-1),
     seeking={"budget": 0.0, "budget_step": 1.0},
     keeping=_keeping,
     minimised=True,

@@ -26,7 +26,8 @@ _ALIGNMENT = 8 * WIDTH
 class Struct:
     """Subclasses declare fields by annotation: float, int, Lanes, another struct, or a pointer.
 
-    A pointer annotated with a length is allocated with the struct; Python sets the others.
+    A pointer annotated with a length is allocated with the struct; Python sets the others. The length is a
+    function of the number of users, and may take the number of shared budgets too.
     """
 
 
@@ -50,6 +51,7 @@ def padded(users: int) -> int:
 PerUser = Annotated[Doubles, padded]
 PerUserLanes = Annotated[LanesArray, padded]
 Matrix = Annotated[Doubles, lambda users: padded(users) ** 2]
+PerBudget = Annotated[Doubles, lambda users, budgets: budgets]
 
 
 class _Pointer(types.Type):
@@ -105,11 +107,11 @@ def _layout(struct: type) -> Any:
 class Workspace:
     """Zeroed memory for `root` and everything it points to. Each struct type exists once in it."""
 
-    def __init__(self, root: type, users: int) -> None:
-        self.nbytes = 0
+    def __init__(self, root: type, users: int, budgets: int = 0) -> None:
+        self.nbytes, self._sizes = 0, (users, budgets)
         self._offsets: dict[type, int] = {}
         self._links: list[tuple[type, str, int]] = []
-        self._place(root, users)
+        self._place(root)
         self._memory = np.zeros(self.nbytes + _ALIGNMENT, np.uint8)
         self.address = -(-self._memory.ctypes.data // _ALIGNMENT) * _ALIGNMENT
         for struct, name, offset in self._links:
@@ -124,16 +126,17 @@ class Workspace:
         self.nbytes += -(-size // _ALIGNMENT) * _ALIGNMENT
         return offset
 
-    def _place(self, struct: type, users: int) -> int:
+    def _place(self, struct: type) -> int:
         if struct not in self._offsets:
             self._offsets[struct] = self._reserve(ctypes.sizeof(_layout(struct)))
             for name, hint in get_type_hints(struct, include_extras=True).items():
                 if get_origin(hint) is Annotated:
                     pointer, length = get_args(hint)
-                    size = length(users) * (_ALIGNMENT if pointer is LanesArray else 8)
+                    count = length(*self._sizes[: length.__code__.co_argcount])
+                    size = count * (_ALIGNMENT if pointer is LanesArray else 8)
                     self._links.append((struct, name, self._reserve(size)))
                 elif issubclass(hint, Struct):
-                    self._links.append((struct, name, self._place(hint, users)))
+                    self._links.append((struct, name, self._place(hint)))
         return self._offsets[struct]
 
 

@@ -1,0 +1,79 @@
+"""Networks as the rows that kernels read, and back. rows.py gives their form."""
+
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ..checks import Floats
+from ..network import PER_USER, Network
+from . import rows
+
+# Bytes. A network's rows are kept for its next solve, unless that would double a large batch.
+_MOST_REMEMBERED = 2**26
+_plain_rows: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
+
+
+def rows_of(net: Network) -> Floats:
+    table = _plain_rows.get(net)
+    if table is None and not net.shape:
+        parts = [net.bandwidth, net.p_static, *(getattr(net, name) for name in PER_USER), net.gain]
+        table = _plain_rows[net] = np.concatenate(parts, axis=None)
+    elif table is None:
+        table = _filled(net, _plain_size(net.users))
+        if table.nbytes <= _MOST_REMEMBERED:
+            _plain_rows[net] = table
+    return table
+
+
+def extended_rows_of(net: Network) -> Floats:
+    users, budgets = net.users, net.budget_limits.shape[-1]
+    table = _filled(net, _plain_size(users) + (rows.BUDGET_WEIGHTS + budgets) * users + budgets)
+    own = extension_blocks(table, users)
+    own[..., rows.P_MIN, :], own[..., rows.MAX_SINR, :] = 0.0, net.max_sinr
+    own[..., rows.P_CIRCUIT, :], own[..., rows.BUDGET_WEIGHTS :, :] = net.p_circuit, net.budget_weights
+    table[..., table.shape[-1] - budgets :] = net.budget_limits
+    return table
+
+
+def network_from(row: Floats, users: int) -> Network:
+    """Without P_MIN, which no `Network` has."""
+    blocks = plain_blocks(row, users)
+    given = dict(zip(PER_USER, blocks, strict=False))
+    if (budgets := budgets_in(row, users)) is not None:
+        own = extension_blocks(row, users)
+        given |= {"max_sinr": own[rows.MAX_SINR], "p_circuit": own[rows.P_CIRCUIT]}
+        given |= {"budget_weights": own[rows.BUDGET_WEIGHTS :], "budget_limits": row[len(row) - budgets :]}
+    given |= {"bandwidth": row[rows.BANDWIDTH], "p_static": row[rows.P_STATIC]}
+    return Network(blocks[rows.GAIN :], carriers=False, **given)
+
+
+def budgets_in(table: Floats, users: int) -> int | None:
+    """The number of shared budgets, or None if the rows are not extended."""
+    extra = table.shape[-1] - _plain_size(users)
+    return (extra - rows.BUDGET_WEIGHTS * users) // (users + 1) if extra else None
+
+
+def plain_blocks(table: Floats, users: int) -> Floats:
+    """A view, by block and user."""
+    part = table[..., rows.NETWORK_HEAD : _plain_size(users)]
+    return part.reshape((*table.shape[:-1], rows.GAIN + users, users))
+
+
+def extension_blocks(table: Floats, users: int) -> Floats:
+    budgets = budgets_in(table, users) or 0
+    part = table[..., _plain_size(users) : table.shape[-1] - budgets]
+    return part.reshape((*table.shape[:-1], rows.BUDGET_WEIGHTS + budgets, users))
+
+
+def _plain_size(users: int) -> int:
+    return rows.NETWORK_HEAD + (rows.GAIN + users) * users
+
+
+def _filled(net: Network, size: int) -> Floats:
+    table = np.empty((*net.shape, size))
+    table[..., rows.BANDWIDTH], table[..., rows.P_STATIC] = net.bandwidth, net.p_static
+    blocks = plain_blocks(table, net.users)
+    for block, name in enumerate(PER_USER):
+        blocks[..., block, :] = getattr(net, name)
+    blocks[..., rows.GAIN :, :] = net.gain
+    return table
