@@ -128,9 +128,8 @@ class Network:
         carriers: bool = False,
     ) -> None:
         always = (p_max, noise, min_rate, weights, mu, self_interference, bandwidth, p_static)
-        given = dict(
-            zip(OWN_AXES, (*always, max_sinr, p_circuit, budget_weights, budget_limits), strict=True)
-        )
+        optional = (max_sinr, p_circuit, budget_weights, budget_limits)
+        given = dict(zip(OWN_AXES, always + optional, strict=True))
         arrays, shape = checked_arguments(gain, given, carriers)
         vars(self).update(arrays, shape=shape, users=arrays["gain"].shape[-1])
         if carriers:

@@ -32,7 +32,7 @@ def checked_arguments(
     """Each array in its full shape, and the batch's shape."""
     if not isinstance(carriers, bool | np.bool_):
         raise InputError(
-            f"carriers must be True or False, got {carriers!r:.60}; their number is that of gain[..., :, 0, 0]"
+            f"carriers must be True or False, got {carriers!r:.60}; the shape of gain gives their number"
         )
     gain = _checked_gain(gain, carriers)
     arrays = {

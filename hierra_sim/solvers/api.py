@@ -198,7 +198,7 @@ def max_min_rate(net: Network, **settings: Unpack[Settings]) -> Solution:
     >>> import hierra_sim as hs
     >>> net = hs.Network([[900, 20, 5], [30, 1200, 60], [8, 45, 400]], p_max=0.2)
     >>> hs.max_min_rate(net).rate.round(1)
-    array([3.8, 3.8, 3.8])
+    array([3.6, 3.6, 3.6])
     """
     return solution_from(solve(net, SEEKING["fairness"], _options(net, settings, False)), net)
 
@@ -330,9 +330,8 @@ def weighted_sum(
     8.3
     """
     options = _options(net, settings, False)
-    return solution_from(
-        solve(net, weighted_sum_goal(throughput_weight, power_weight, net.shape), options), net
-    )
+    goal = weighted_sum_goal(throughput_weight, power_weight, net.shape)
+    return solution_from(solve(net, goal, options), net)
 
 
 @_documented

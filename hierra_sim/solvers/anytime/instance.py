@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...checks import Floats
-from ...network import PER_USER, Network
 from ...status import Status
 from .. import rows
 from ..goals import Goal
 from ..kernels.goal import FINEST, TINY
+from ..network_rows import network_from
 from ..options import DEFAULT_MEMORY
 from .caps import Clock, Stopped
 from .kernel_calls import Answer, Question
@@ -23,7 +23,7 @@ class Instance:
 
     def __init__(self, question: Question, first: Answer, clock: Clock) -> None:
         self.best, self.clock, options = first.result.copy(), clock, question.options
-        self.net = _network_from(question.network, question.users)
+        self.net = network_from(question.network, question.users)
         self.goal = Goal._make([*question.goal[: rows.GOAL_HEAD].tolist(), question.goal[rows.GOAL_HEAD :]])
         self.question = replace(question, start=self.power)
         looser = self.goal.without_side_constraints()
@@ -96,11 +96,3 @@ class Instance:
             result[rows.BOUND] = math.nan
         result[rows.STATUS], result[rows.NODES] = status, self.nodes
         result[rows.SECONDS], result[rows.MEMORY] = self.clock.seconds, self.memory
-
-
-def _network_from(row: Floats, users: int) -> Network:
-    blocks = row[rows.NETWORK_HEAD :].reshape(-1, users)
-    per_user = dict(zip(PER_USER, blocks, strict=False))
-    return Network(
-        blocks[rows.GAIN :], bandwidth=row[rows.BANDWIDTH], p_static=row[rows.P_STATIC], **per_user
-    )
