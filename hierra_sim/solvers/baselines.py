@@ -5,7 +5,7 @@ from typing import Literal
 
 from ..checks import Floats
 from ..errors import InputError
-from ..network import Network
+from ..network import Network, extensions_of
 from . import rows
 from .engine import BASELINES, solve
 from .goals import SEEKING
@@ -67,13 +67,14 @@ def baseline(
     """
     if not isinstance(net, Network):
         raise InputError(f"net must be a Network, such as Network(gain, p_max=0.2); got {type(net).__name__}")
-    check_baseline(name, net.users)
+    check_baseline(name, net)
     return solution_from(
         solve_baseline(net, name, SolverOptions(max_seconds=max_seconds, threads=threads)), net
     )
 
 
-def check_baseline(name: str, users: int) -> None:
+def check_baseline(name: str, net: Network | int) -> None:
+    users = net.users if isinstance(net, Network) else net
     if not isinstance(name, str) or name not in BASELINES:
         raise InputError(f"unknown baseline {name!r:.60}; choose from {', '.join(BASELINES)}")
     if name == "binary" and users > MOST_BINARY_USERS:
@@ -81,6 +82,8 @@ def check_baseline(name: str, users: int) -> None:
             f"binary tries all 2^K patterns and takes up to {MOST_BINARY_USERS} users, not {users}; "
             "the strategy schedule, or max_throughput(net, on_off=True), finds the best without trying all"
         )
+    if isinstance(net, Network) and (used := extensions_of(net)):
+        raise InputError(f"the baseline {name} does not cover {' or '.join(used)}")
 
 
 def solve_baseline(net: Network, name: str, options: SolverOptions) -> Floats:

@@ -5,14 +5,20 @@ from typing import Any
 
 from ..checks import Floats
 from ..errors import InputError
-from ..network import Network
+from ..network import Network, extensions_of
 from .engine import solve
 from .goals import SEEKING
 from .options import SolverOptions
 
 
+def check_schedule(net: Network) -> None:
+    if used := extensions_of(net):
+        raise InputError(f"link scheduling (schedule, on_off=True) does not cover {' or '.join(used)}")
+
+
 def solve_schedule(net: Network, options: SolverOptions, total_power: Any = math.inf) -> Floats:
     """Rows of results for the highest throughput with every power 0 or `p_max`."""
+    check_schedule(net)
     if options.method == "paper":
         raise InputError("method='paper' does not cover link scheduling (on_off=True); use method='fast'")
     return solve(net, SEEKING["throughput"]._replace(budget=total_power), options, algorithm="schedule")
