@@ -13,3 +13,4 @@ loss_exponent: 3.67
 shadowing_db: 4.0     # standard deviation, per link
 pilot_power_dbm: 20.0
 noise_dbm: -94.0
+carriers: null        # a number of equal carriers; null is one band

@@ -13,3 +13,4 @@ snr_gap_db: 0.0           # divides every SINR
 shadowing_db: 0.0         # standard deviation, per link
 fading: false             # Rayleigh, per link
 noise_density_dbm: -169.0 # dBm/Hz
+carriers: null            # how many, each with fading of its own; null is one band

@@ -11,3 +11,4 @@ noise: 1.0     # W; 1 means that the gains are already divided by the noise powe
 header: null   # whether a first row of numbers only labels the columns
 index: null    # whether a first column of numbers only labels the rows
 self_interference: null # a variable of shape (realization, user), or none
+carriers: null # how many the file holds, where it does not name their axis

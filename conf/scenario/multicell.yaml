@@ -12,3 +12,4 @@ shadowing_db: 8.0         # standard deviation, per link
 fading: true              # Rayleigh, per link
 noise_density_dbm: -174.0 # dBm/Hz
 noise_figure_db: 3.0
+carriers: null            # how many, each with fading of its own; null is one band

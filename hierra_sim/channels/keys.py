@@ -6,9 +6,12 @@ from numbers import Integral, Real
 from typing import Any
 
 from ..errors import InputError
+from ..network_arguments import MAX_CARRIERS
 
 # The least and the greatest value of a key, and its unit.
 Range = tuple[float, float, str]
+# Of one realization, which is never split: 128 MiB, or 64 users on 4,096 carriers.
+MAX_GAINS = 1 << 24
 
 
 def number_between(key: str, value: Any, low: float, high: float, unit: str) -> float:
@@ -22,6 +25,18 @@ def whole_between(key: str, value: Any, low: int, high: float = math.inf) -> int
         span = f"from {low} to {high}" if high < math.inf else f"of at least {low}"
         raise InputError(f"{key} must be a whole number {span}, got {value!r}")
     return int(value)
+
+
+def checked_carriers(given: Any, users: int = 1) -> int | None:
+    if given is None:
+        return None
+    carriers = whole_between("scenario.carriers", given, 1, MAX_CARRIERS)
+    if carriers * users**2 > MAX_GAINS:
+        raise InputError(
+            f"scenario.carriers must be at most {MAX_GAINS // users**2} for {users} users, got {carriers}: "
+            f"a realization holds at most {MAX_GAINS:,} gains"
+        )
+    return carriers
 
 
 def checked_noise(noise: Any) -> float:

@@ -3,6 +3,7 @@
 from .file import FileScenario
 from .models.cell_free import CellFreeScenario
 from .models.d2d import D2dScenario
+from .models.downlink import DownlinkScenario
 from .models.multicell import MulticellScenario
 from .models.rayleigh import RayleighScenario
 from .source import ChannelSource, Scenario
@@ -12,6 +13,7 @@ SCENARIOS: dict[str, type[Scenario]] = {
     "rayleigh": RayleighScenario,
     "d2d": D2dScenario,
     "cell_free": CellFreeScenario,
+    "downlink": DownlinkScenario,
     "file": FileScenario,
 }
 

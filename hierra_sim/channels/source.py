@@ -2,13 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from ..checks import Floats
-from .keys import number_between, whole_between
+from .keys import checked_carriers, number_between, whole_between
 
 # Changing this changes every seed's channels.
 _GAINS_PER_BLOCK = 4096
@@ -17,7 +17,7 @@ _GAINS_PER_BLOCK = 4096
 class Channels(NamedTuple):
     """Consecutive realizations. Both arrays are power gains over noise, in 1/W."""
 
-    # (realization, receiver, transmitter)
+    # (realization, receiver, transmitter), or with carriers (realization, carrier, receiver, transmitter).
     gain: Floats
     # (realization, user), or None from a source that has none.
     self_interference: Floats | None = None
@@ -34,6 +34,15 @@ class ChannelSource(ABC):
     # All that defines the gains, as JSON data.
     definition: dict[str, Any]
     has_self_interference: bool = False
+    # None for one band, whose gains have no axis of carriers.
+    carriers: int | None = None
+    # The station of each user, where users share one.
+    groups: tuple[int, ...] | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """Of one realization's gains."""
+        return (self.users, self.users) if self.carriers is None else (self.carriers, self.users, self.users)
 
     @abstractmethod
     def read(self, start: int, stop: int) -> Channels:
@@ -48,6 +57,7 @@ class Scenario(ABC):
     """The `scenario.*` keys of one source. The dataclasses double as Hydra's structured configs."""
 
     name: str
+    carriers: int | None = field(default=None, kw_only=True)
     # Other defaults for a study's keys, nested as in its config: the budget and bandwidth of a literature.
     study_defaults: ClassVar[dict[str, Any]] = {}
 
@@ -61,15 +71,32 @@ class RandomSource(ChannelSource):
 
     A block's size depends on K alone. So realization n comes from the same arithmetic on the same
     numbers, whichever range is asked for.
+
+    With carriers a block is drawn without fading, and each realization then fades from a stream of its
+    own. So only what is asked for takes memory, and more carriers start with the gains of fewer.
     """
 
-    def __init__(self, users: int, seed: int) -> None:
+    def __init__(self, scenario: Scenario, users: int, seed: int, description: str, *, fading: bool) -> None:
+        """The keys of `scenario` are checked already, except for its carriers."""
         self.users = users
         self.count = None
         self.seed = whole_between("seed", seed, 0)
+        self.fading = fading
+        self.carriers = checked_carriers(scenario.carriers, users)
+        self.definition = {key: value for key, value in asdict(scenario).items() if key != "carriers"}
+        self.description = description
+        if self.carriers is not None:
+            self.definition["carriers"] = self.carriers
+            kind = "each with fading of its own" if fading else "all equal since there is no fading"
+            self.description += f", {self.carriers} carriers, {kind}" if self.carriers > 1 else ", 1 carrier"
 
     @abstractmethod
-    def draw(self, rng: np.random.Generator, count: int) -> Channels: ...
+    def draw(self, rng: np.random.Generator, count: int, fading: bool) -> Channels:
+        """Realizations of one band."""
+
+    def fades(self, rng: np.random.Generator, count: int) -> Floats:
+        """Independent K x K matrices of Rayleigh fading's unit-mean power gains."""
+        return exponential(rng, (count, self.users, self.users))
 
     def read(self, start: int, stop: int) -> Channels:
         if not 0 <= start <= stop:
@@ -78,13 +105,21 @@ class RandomSource(ChannelSource):
         gains = np.empty((stop - start, self.users, self.users))
         own = np.empty((stop - start, self.users)) if self.has_self_interference else None
         for block in range(start // size, -(-stop // size)):
-            stream = np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=(block,)))
-            drawn, first = self.draw(np.random.Generator(stream), size), block * size
+            drawn = self.draw(self._stream(block), size, self.fading and self.carriers is None)
+            first = block * size
             low, high = max(start, first), min(stop, first + size)
             for whole, part in zip((gains, own), drawn, strict=True):
                 if whole is not None and part is not None:
                     whole[low - start : high - start] = part[low - first : high - first]
+        if self.carriers is not None:
+            gains = np.repeat(gains[:, None], self.carriers, axis=1)
+            if self.fading:
+                for n, gain in enumerate(gains, start):
+                    gain *= self.fades(self._stream(*divmod(n, size)), self.carriers)
         return Channels(gains, own)
+
+    def _stream(self, *key: int) -> np.random.Generator:
+        return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key)))
 
 
 def noise_dbm(density_dbm: float, bandwidth: float) -> float:

@@ -6,12 +6,13 @@ from scipy import stats
 
 from hierra_sim.channels import MulticellScenario, RayleighScenario, open_channels
 from hierra_sim.channels.models.multicell import path_loss_db
-from hierra_sim.channels.scenarios import CellFreeScenario, D2dScenario
+from hierra_sim.channels.scenarios import CellFreeScenario, D2dScenario, DownlinkScenario
 from hierra_sim.errors import InputError
 
 BANDWIDTH = 180e3
 SCENARIOS = [MulticellScenario(), MulticellScenario(cells=16), RayleighScenario(users=3)]
-SCENARIOS += [D2dScenario(users=3), CellFreeScenario(users=3)]
+SCENARIOS += [D2dScenario(users=3), CellFreeScenario(users=3), DownlinkScenario(users_per_cell=1)]
+SCENARIOS += [MulticellScenario(carriers=3), RayleighScenario(carriers=1)]
 
 
 def gains(scenario, count, seed=0, bandwidth=BANDWIDTH):
@@ -115,6 +116,12 @@ def test_rayleigh_gains_are_exponential_over_noise():
         (D2dScenario(side=0.5), 0, "scenario.side.* m"),
         (D2dScenario(side=3), 0, "do not fit into scenario.side=3"),
         (D2dScenario(min_distance=70), 0, "exceeds scenario.max_distance"),
+        (RayleighScenario(carriers=0), 0, "scenario.carriers.*1 to 32768"),
+        (MulticellScenario(carriers=1.9e9), 0, "scenario.carriers must be a whole number"),
+        (D2dScenario(users=65, carriers=4096), 0, "scenario.carriers must be at most 3970 for 65 users"),
+        (DownlinkScenario(cells=0), 0, "scenario.cells"),
+        (DownlinkScenario(cells=100, users_per_cell=3), 0, "300 users.*256"),
+        (DownlinkScenario(inter_site_distance=60), 0, "scenario.min_distance.*scenario.inter_site_distance"),
         (CellFreeScenario(pilots=0), 0, "scenario.pilots"),
         (CellFreeScenario(loss_exponent=36.7), 0, "scenario.loss_exponent.*3.67"),
     ],

@@ -1,6 +1,6 @@
 """The uplink of cell-free massive MIMO, with maximum-ratio combining and the use-and-then-forget rate."""
 
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -52,15 +52,15 @@ class CellFreeSource(RandomSource):
         for key, most in _MOST.items():
             numbers[key] = whole_between(f"scenario.{key}", getattr(scenario, key), 1, most)
         self.scenario = scenario = replace(scenario, name="cell_free", **numbers)
-        super().__init__(scenario.users, seed)
-        self.definition = asdict(scenario)
-        self.description = (
-            f"cell-free uplink of {self.users} users on {scenario.pilots} pilots, {scenario.access_points} "
-            f"access points of {scenario.antennas} antennas in a square of {scenario.side:g} m, "
-            f"noise {scenario.noise_dbm:g} dBm"
+        description = (
+            f"cell-free uplink of {scenario.users} users on {scenario.pilots} pilots, "
+            f"{scenario.access_points} access points of {scenario.antennas} antennas in a square of "
+            f"{scenario.side:g} m, noise {scenario.noise_dbm:g} dBm"
         )
+        # The rate is already an average over the fading.
+        super().__init__(scenario, scenario.users, seed, description, fading=False)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Channels:
+    def draw(self, rng: np.random.Generator, count: int, fading: bool) -> Channels:
         return self.combine(self.large_scale_fading(rng, count))
 
     def large_scale_fading(self, rng: np.random.Generator, count: int) -> Floats:

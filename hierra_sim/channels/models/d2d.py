@@ -1,7 +1,7 @@
 """Device-to-device links scattered over a square, as in the literature on link scheduling."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...checks import Floats
 from ...errors import InputError
 from ...network import MAX_USERS
 from ..keys import checked_numbers, whole_between
-from ..source import Channels, RandomSource, Scenario, exponential, noise_dbm, normal
+from ..source import Channels, RandomSource, Scenario, noise_dbm, normal
 
 _SPEED_OF_LIGHT = 299_792_458.0
 # Nearer than this, in m, the path loss model would amplify.
@@ -61,15 +61,14 @@ def path_loss_db(scenario: D2dScenario, distance: Floats) -> Floats:
 class D2dSource(RandomSource):
     def __init__(self, scenario: D2dScenario, seed: int, bandwidth: float) -> None:
         self.scenario = scenario = _checked(scenario)
-        super().__init__(scenario.users, seed)
         self.noise_dbm = noise_dbm(scenario.noise_density_dbm, bandwidth)
-        self.definition = asdict(scenario)
-        self.description = (
-            f"{self.users} device-to-device links in a square of {scenario.side:g} m, ITU-R P.1411 at "
+        description = (
+            f"{scenario.users} device-to-device links in a square of {scenario.side:g} m, ITU-R P.1411 at "
             f"{scenario.carrier / 1e9:g} GHz, noise {self.noise_dbm:.1f} dBm"
         )
+        super().__init__(scenario, scenario.users, seed, description, fading=scenario.fading)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Channels:
+    def draw(self, rng: np.random.Generator, count: int, fading: bool) -> Channels:
         scenario = self.scenario
         transmitters, receivers = self.positions(rng, count)
         distance = np.abs(receivers[:, :, None] - transmitters[:, None, :])
@@ -77,7 +76,7 @@ class D2dSource(RandomSource):
         direct_db = (scenario.direct_gain_db - scenario.snr_gap_db) * np.eye(self.users)
         gain_db = direct_db + scenario.shadowing_db * normal(rng, distance.shape)
         gain = 10 ** ((gain_db - path_loss_db(scenario, distance) - (self.noise_dbm - 30)) / 10)
-        return Channels(gain * exponential(rng, gain.shape) if scenario.fading else gain)
+        return Channels(gain * self.fades(rng, count) if fading else gain)
 
     def positions(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
         """Of transmitters and receivers, as x + iy in m. A receiver outside the square is drawn again."""

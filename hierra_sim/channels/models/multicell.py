@@ -1,7 +1,7 @@
 """The paper's uplink: a square grid of cells, each base station serving the one user that hears it best."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -55,16 +55,15 @@ def path_loss_db(scenario: MulticellScenario, distance: Floats) -> Floats:
 class MulticellSource(RandomSource):
     def __init__(self, scenario: MulticellScenario, seed: int, bandwidth: float) -> None:
         self.scenario = scenario = _checked(scenario)
-        super().__init__(scenario.cells, seed)
         self.noise_dbm = noise_dbm(scenario.noise_density_dbm + scenario.noise_figure_db, bandwidth)
         self.side = math.isqrt(scenario.cells)
-        self.definition = asdict(scenario)
-        self.description = (
+        description = (
             f"{self.side} x {self.side} cells of {scenario.cell_size:g} m, Hata-COST231 at "
             f"{scenario.carrier / 1e9:g} GHz, noise {self.noise_dbm:.1f} dBm"
         )
+        super().__init__(scenario, scenario.cells, seed, description, fading=scenario.fading)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Channels:
+    def draw(self, rng: np.random.Generator, count: int, fading: bool) -> Channels:
         """Users arrive one by one, and each base station keeps its first `count`, one a realization.
 
         Users are independent, so this is distributed like dropping K at once and discarding every
@@ -74,7 +73,7 @@ class MulticellSource(RandomSource):
         gains = np.empty((count, cells, cells))
         served = np.zeros(cells, dtype=int)
         while served.min() < count:
-            links = self._arrivals(rng, (count + 8) * cells)
+            links = self._arrivals(rng, (count + 8) * cells, fading)
             best = links.argmax(axis=1)
             for cell in np.flatnonzero(served < count):
                 kept = links[best == cell][: count - served[cell]]
@@ -82,7 +81,7 @@ class MulticellSource(RandomSource):
                 served[cell] += len(kept)
         return Channels(gains)
 
-    def _arrivals(self, rng: np.random.Generator, count: int) -> Floats:
+    def _arrivals(self, rng: np.random.Generator, count: int, fading: bool) -> Floats:
         """Gain over noise of `count` new users (rows) to every base station (columns)."""
         scenario, shape = self.scenario, (count, self.users)
         row, column = np.divmod(np.arange(self.users), self.side)
@@ -90,7 +89,7 @@ class MulticellSource(RandomSource):
         distance = scenario.cell_size * np.sqrt((x - column - 0.5) ** 2 + (y - row - 0.5) ** 2)
         gain_db = scenario.shadowing_db * normal(rng, shape) - path_loss_db(scenario, distance)
         gain = np.exp((gain_db - (self.noise_dbm - 30)) * (math.log(10) / 10))
-        return gain * exponential(rng, shape) if scenario.fading else gain
+        return gain * exponential(rng, shape) if fading else gain
 
 
 def _checked(scenario: MulticellScenario) -> MulticellScenario:

@@ -1,12 +1,12 @@
 """Rayleigh fading alone: every link, direct or interfering, has the same mean."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...network import MAX_USERS
 from ..keys import checked_noise, whole_between
-from ..source import Channels, RandomSource, Scenario, exponential
+from ..source import Channels, RandomSource, Scenario
 
 
 @dataclass
@@ -23,10 +23,12 @@ class RayleighScenario(Scenario):
 
 class RayleighSource(RandomSource):
     def __init__(self, scenario: RayleighScenario, seed: int) -> None:
-        super().__init__(whole_between("scenario.users", scenario.users, 1, MAX_USERS), seed)
+        users = whole_between("scenario.users", scenario.users, 1, MAX_USERS)
         self.noise = checked_noise(scenario.noise)
-        self.definition = {"name": "rayleigh", "users": self.users, "noise": self.noise}
-        self.description = f"Rayleigh fading, {self.users} users, unit-mean gains, noise {self.noise:g} W"
+        scenario = replace(scenario, name="rayleigh", users=users, noise=self.noise)
+        description = f"Rayleigh fading, {users} users, unit-mean gains, noise {self.noise:g} W"
+        super().__init__(scenario, users, seed, description, fading=True)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Channels:
-        return Channels(exponential(rng, (count, self.users, self.users)) / self.noise)
+    def draw(self, rng: np.random.Generator, count: int, fading: bool) -> Channels:
+        gain = self.fades(rng, count) if fading else np.ones((count, self.users, self.users))
+        return Channels(gain / self.noise)
