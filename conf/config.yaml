@@ -21,7 +21,10 @@ network:                    # the first four take a number, or a list with one f
   mu: 4.0                   # W drawn for each W sent
   self_interference: 0.0    # 1/W: a gain over noise, like the channels'
   p_static: 0.4             # W, of the whole network
-  bandwidth: 180000.0       # Hz
+  bandwidth: 180000.0       # Hz, of one carrier
+  groups: null              # such as [0,0,1,1]: the users of a group share one budget; default: the scenario's
+  max_sinr_db: null         # above it a rate rises no further; a number or a list
+  p_circuit: null           # W that each user draws anyway, for wsee; likewise; default: p_static / users
 
 task:
   memory: 256MB         # cap on the search's memory

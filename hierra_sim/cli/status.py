@@ -22,7 +22,8 @@ def main(args: argparse.Namespace) -> int:
     inventory, layout = take_inventory(files, header), header.layout
     total = int(inventory.counts.sum())
     done = total - inventory.count(Status.PENDING)
-    say(f"{files.url}: {layout.realizations:,} realizations, {layout.powers} powers, {layout.users} users")
+    users = f"{layout.users} users" + (f" on {layout.carriers:,} carriers" if layout.carriers else "")
+    say(f"{files.url}: {layout.realizations:,} realizations, {layout.powers} powers, {users}")
     say(f"{done:,} of {total:,} solves are done ({100 * done // total} %).\n")
 
     always = (Status.OPTIMAL, Status.INFEASIBLE, Status.PENDING)

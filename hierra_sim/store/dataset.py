@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks import Floats
 from ..network import Network
 from .files import open_files
 from .header import read_header
@@ -35,6 +36,7 @@ def open_results(store: str | os.PathLike) -> "xr.Dataset":
         With a further axis, user: `power` in W and `rate` in bit/s. Over (realization, receiver,
         transmitter): `gain` over noise, in 1/W. Where it varies by realization, `self_interference` over
         (realization, user), in 1/W. `status` indexes its attribute `flag_meanings`: 0 is pending, 1 optimal.
+        With carriers, `power` has the axis carrier before user, and `gain` has it before receiver.
 
     Raises
     ------
@@ -69,14 +71,24 @@ def open_results(store: str | os.PathLike) -> "xr.Dataset":
 def network_at(
     definition: Mapping[str, Any], gain: ArrayLike, dbm: ArrayLike, self_interference: ArrayLike | None = None
 ) -> Network:
-    """The networks of a study: `gain` is `(..., K, K)`, and the budgets `dbm` broadcast against `(...)`.
+    """The networks of a study, with all their limits. The budgets `dbm` broadcast against `(...)`.
 
-    `self_interference` is the channels' own, `(..., K)` in 1/W. `network.self_interference` adds to it.
+    `gain` is `(..., K, K)`, or `(..., N, K, K)` in a study with carriers. `self_interference` is the
+    channels' own, `(..., K)` in 1/W. `network.self_interference` adds to it.
     """
-    levels, index = np.unique(dbm, return_inverse=True)
-    # One at a time, since numpy's vector code may round a number differently at another place in an array.
-    watts = np.array([10 ** ((level - 30) / 10) for level in levels.tolist()])
+    budget = _linear(np.subtract(dbm, 30))[..., None]
     keys = {key.removeprefix("network."): v for key, v in definition.items() if key.startswith("network.")}
     if self_interference is not None:
         keys["self_interference"] = np.add(self_interference, keys.get("self_interference", 0.0))
-    return Network(gain, p_max=watts[index].reshape(*np.shape(dbm), 1), **keys)
+    if groups := keys.pop("groups", None):
+        members = np.unique(groups)[:, None] == groups
+        keys |= {"budget_weights": members.astype(float), "budget_limits": budget}
+    if "max_sinr_db" in keys:
+        keys["max_sinr"] = _linear(keys.pop("max_sinr_db"))
+    return Network(gain, p_max=budget, carriers=bool(definition.get("scenario.carriers")), **keys)
+
+
+def _linear(db: ArrayLike) -> Floats:
+    levels, index = np.unique(db, return_inverse=True)
+    # One at a time, since numpy's vector code may round a number differently at another place in an array.
+    return np.array([10 ** (level / 10) for level in levels.tolist()])[index].reshape(np.shape(db))

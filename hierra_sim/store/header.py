@@ -5,9 +5,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from ..errors import InputError
+from ..strategies import strategy_from_label
 from .atomic import PARTIAL
 from .files import Files
-from .schema import ARRAYS, FORMAT_VERSION, GENERATOR, LEDGER, ROOT, Layout
+from .schema import ARRAYS, FORMAT_VERSIONS, GENERATOR, LEDGER, ROOT, Layout
+
+_KEYS_OF_FORMAT_2 = {"network.groups", "network.max_sinr_db", "network.p_circuit"}
+_OBJECTIVES_OF_FORMAT_2 = {"proportional", "wsee"}
 
 
 @dataclass(frozen=True)
@@ -17,6 +21,20 @@ class Header:
     definition: dict[str, Any]
     config: dict[str, Any]
     versions: dict[str, str]
+
+    @property
+    def format_version(self) -> int:
+        """2 if a reader of version 1 would take the store for something else, and so must refuse it."""
+        strategies = [strategy_from_label(label, self.definition) for label in self.labels]
+        objectives = {name for s in strategies for name in (*dict(s.stages), *s.weights)}
+        beyond_format_1 = (
+            self.layout.carriers,
+            self.layout.self_interference,
+            self.definition.keys() & _KEYS_OF_FORMAT_2,
+            objectives & _OBJECTIVES_OF_FORMAT_2,
+            any(strategy.kind == "fairness" for strategy in strategies),
+        )
+        return 2 if any(beyond_format_1) else 1
 
 
 def read_header(files: Files, *, copies: bool = False) -> Header:
@@ -70,18 +88,20 @@ def _parse(url: str, content: bytes, has_ledger: bool) -> Header:
         raise InputError(f"{url}/{ROOT}, which says what the store holds, is damaged or has been replaced")
     if not ours:
         raise _foreign(url)
-    if attributes.get("format_version") != FORMAT_VERSION:
+    if attributes.get("format_version") not in FORMAT_VERSIONS:
         raise InputError(
             f"{url} has format version {attributes.get('format_version')}, and this hierra_sim reads "
-            f"version {FORMAT_VERSION}: upgrade it"
+            f"versions up to {FORMAT_VERSIONS[-1]}: upgrade it"
         )
     try:
         arrays = root["consolidated_metadata"]["metadata"]
         power = arrays["power"]
-        realizations, powers, strategies, users = power["shape"]
+        realizations, powers, strategies, users = arrays["rate"]["shape"]
+        carriers = power["shape"][3] if len(power["shape"]) > 4 else None
         rows, columns, *_ = power["chunk_grid"]["configuration"]["chunk_shape"]
+        sizes = realizations, powers, strategies, users, rows, columns
         return Header(
-            Layout(realizations, powers, strategies, users, rows, columns, "self_interference" in arrays),
+            Layout(*sizes, "self_interference" in arrays, carriers),
             *(json.loads(attributes[name]) for name in ("labels", "definition", "config", "versions")),
         )
     except (ValueError, KeyError, TypeError) as error:

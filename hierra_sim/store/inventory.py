@@ -75,7 +75,7 @@ def tile_state(
     if not has_all([tile.chunk("status")]):
         return TileState(tile, pending)
     try:
-        if not has_all([tile.record, *map(tile.chunk, layout.variables)]):
+        if not has_all([tile.record, *(tile.chunk(name, layout) for name in layout.variables)]):
             raise DamagedTile
         status = read_chunk(files, layout, tile, "status")
         if status.min() < 0 or status.max() >= len(Status):

@@ -14,13 +14,13 @@ from .files import Files, open_files
 from .header import Header
 from .inventory import tile_state
 from .metadata import coordinates
-from .schema import COORDINATES, SOLVE_VARIABLES, Layout, Tile
+from .schema import SOLVE_VARIABLES, Layout, Tile
 from .tiles import DamagedTile, read_chunk
 
 
 def open_store(files: Files, header: Header) -> xr.Dataset:
     # Zarr reads a lost chunk as its fill value, so even the coordinates come from the header.
-    ds = xr.open_zarr(files.url, consolidated=True, zarr_format=3, drop_variables=COORDINATES)
+    ds = xr.open_zarr(files.url, consolidated=True, zarr_format=3, drop_variables=header.layout.coordinates)
     omegas = [strategy_from_label(label).omega for label in header.labels]
     ds = ds.assign_coords(coordinates(header, omegas))
     # A cluster must not answer with what it has read for an earlier opening.
@@ -67,13 +67,13 @@ def _values(
     url: str, layout: Layout, name: str, status: np.ndarray, block_id: tuple[int, ...] = ()
 ) -> np.ndarray:
     tile, solved = Tile(*block_id[:2]), status != Status.PENDING
-    per_user = layout.chunks(name)[status.ndim :]
+    own_axes = layout.chunks(name)[status.ndim :]
     if not solved.any():
-        return np.full(status.shape + per_user, np.nan)
+        return np.full(status.shape + own_axes, np.nan)
     try:
         values = read_chunk(open_files(url), layout, tile, name)[layout.inside(tile)]
     except DamagedTile as damage:
         raise InputError(
             f"cannot read {url}: {damage}. `hierra-sim verify STORE` finds damaged tiles"
         ) from None
-    return np.where(solved[..., None] if per_user else solved, values, np.nan)
+    return np.where(solved.reshape(solved.shape + (1,) * len(own_axes)), values, np.nan)

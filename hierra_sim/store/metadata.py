@@ -14,7 +14,7 @@ import numpy as np
 from ..status import STATUS_NAMES
 from .files import Files
 from .header import Header
-from .schema import ALL_VARIABLES, COORDINATES, FORMAT_VERSION, GENERATOR, LEDGER, ROOT
+from .schema import ALL_VARIABLES, GENERATOR, LEDGER, ROOT
 from .tiles import ZSTD
 
 _COORDINATE_CHUNK = 2**16
@@ -23,7 +23,7 @@ _COORDINATE_CHUNK = 2**16
 def write_metadata(files: Files, header: Header, omegas: Sequence[float]) -> None:
     """Make the store's metadata that of `header`. Files that are right already are not touched."""
     contents = _metadata_files(header, omegas)
-    for folder in (*header.layout.variables, *COORDINATES):
+    for folder in (*header.layout.variables, *header.layout.coordinates):
         files.make_folder(folder)
     for key in sorted(contents, key=lambda key: (key == ROOT, key.endswith(ROOT), key)):
         if files.read(key) != contents[key]:
@@ -90,7 +90,7 @@ def _metadata_files(header: Header, omegas: Sequence[float]) -> dict[str, bytes]
 
 def coordinates(header: Header, omegas: Sequence[float]) -> dict[str, tuple[str, Any, dict[str, Any]]]:
     """The dimension, values and attributes of each."""
-    users = np.arange(header.layout.users)
+    users, carriers = np.arange(header.layout.users), header.layout.carriers
     return {
         "realization": ("realization", np.arange(header.layout.realizations), {}),
         "P": ("P", np.array(header.definition["power_dbm"]), {"long_name": "power budget", "units": "dBm"}),
@@ -98,6 +98,7 @@ def coordinates(header: Header, omegas: Sequence[float]) -> dict[str, tuple[str,
         "strategy": ("strategy", np.array(header.labels, dtype=np.dtypes.StringDType()), {}),
         "omega": ("strategy", np.array(omegas, dtype=float), {"long_name": "share of the best throughput"}),
         **{name: (name, users, {}) for name in ("user", "receiver", "transmitter")},
+        **({"carrier": ("carrier", np.arange(carriers), {})} if carriers else {}),
     }
 
 
@@ -106,7 +107,7 @@ def _attributes(header: Header) -> dict[str, Any]:
     texts = {
         name: json.dumps(getattr(header, name)) for name in ("labels", "definition", "config", "versions")
     }
-    return {"generator": GENERATOR, "format_version": FORMAT_VERSION, **texts}
+    return {"generator": GENERATOR, "format_version": header.format_version, **texts}
 
 
 def _variable_attributes(name: str) -> dict[str, Any]:

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from ..checks import Floats
-from ..network import Network
+from ..network import FEASIBILITY_SLACK, Network, budget_use, has_shared_budgets, user_power
+from ..solvers.objectives import OBJECTIVES
 from ..status import LIMITS, Status
 from ..strategies import Strategy
 from .optima import optimum_columns
@@ -34,6 +35,11 @@ def faults(definition: Mapping[str, Any], strategies: list[Strategy], net: Netwo
                 found.append(
                     ("another strategy's allocation beats its bound", _beaten(strategy, net, own, solves))
                 )
+            first = strategy.stages[0][0] if len(strategy.stages) > 1 else None
+            # The share of the throughput is among a strategy's constraints.
+            if first in optima and first != "throughput":
+                short = _misses_share(definition, strategy, net, own, solves[optima[first]])
+                found.append((f"it does not keep its share of the best {first}", short))
         solved = own["status"] != Status.PENDING
         yield from ((f"{strategy.label}: {what}", wrong & solved) for what, wrong in found)
 
@@ -49,9 +55,26 @@ def _first_stage_throughput(definition: Mapping[str, Any], tp: Values) -> Floats
     return np.where(tp["status"] == Status.OPTIMAL, value, capped)
 
 
+def _misses_share(
+    definition: Mapping[str, Any], strategy: Strategy, net: Network, own: Values, alone: Values
+) -> np.ndarray:
+    """Where a certified hierarchy keeps too little of what its first objective reaches `alone`."""
+    name, share = strategy.stages[0]
+    objective = OBJECTIVES[name]
+    best, kept = (objective.value(net, solve["power"]) for solve in (alone, own))
+    allowance = _tolerance(definition, best) + _SLACK * best
+    short = kept * share > best + allowance if objective.minimised else kept < share * (best - allowance)
+    return short & (own["status"] == Status.OPTIMAL)
+
+
+def _in_every_entry(holds: np.ndarray) -> np.ndarray:
+    """For each instance: over all its users and carriers."""
+    return np.asarray(holds.all(axis=tuple(range(1, holds.ndim))))
+
+
 def _value_faults(net: Network, own: Values) -> Faults:
     status, power = own["status"], own["power"]
-    has_power = np.isfinite(power).all(axis=-1)
+    has_power = _in_every_entry(np.isfinite(power))
     yield "the status is unknown", (status < 0) | (status >= len(Status))
     yield "the allocation is missing", np.isin(status, (Status.OPTIMAL, Status.HEURISTIC)) & ~has_power
     yield (
@@ -61,26 +84,31 @@ def _value_faults(net: Network, own: Values) -> Faults:
     recomputed = {
         "rate": net.rate(power),
         "throughput": net.throughput(power),
-        "total_power": power.sum(axis=-1),
+        "total_power": user_power(net, power).sum(axis=-1),
         "gee": net.gee(power),
     }
     for name, expected in recomputed.items():
         close = np.isclose(own[name], expected, rtol=_ROUNDING, atol=0, equal_nan=True)
-        yield f"{name} does not follow from the powers", ~close.reshape(len(status), -1).all(axis=-1)
+        yield f"{name} does not follow from the powers", ~_in_every_entry(close)
 
 
 def _claim_faults(
     definition: Mapping[str, Any], strategy: Strategy, net: Network, own: Values, best: Floats
 ) -> Faults:
     """Faults in what a solve claims: that it is feasible, bounded and within tolerance."""
-    has_power = np.asarray(np.isfinite(own["power"]).all(axis=-1))
-    power = np.where(has_power[:, None], own["power"], 0.0)
+    has_power = _in_every_entry(np.isfinite(own["power"]))
+    power = own["power"].copy()
+    power[~has_power] = 0.0
     optimal = own["status"] == Status.OPTIMAL
     feasible = strategy.meets_constraints(net, power, np.where(optimal, best, 0.0))
     yield "the allocation is infeasible", has_power & ~feasible
+    spent = user_power(net, power)
+    if has_shared_budgets(net):
+        kept = budget_use(net, spent) <= net.budget_limits * (1 + FEASIBILITY_SLACK)
+        yield "a group sends more than its shared budget", ~_in_every_entry(kept)
     if strategy.on_off:
-        at_budget = np.isclose(power, net.p_max, rtol=_ROUNDING, atol=0)
-        yield "a link is neither off nor at full power", ~((power == 0) | at_budget).all(axis=-1)
+        at_budget = np.isclose(spent, net.p_max, rtol=_ROUNDING, atol=0)
+        yield "a link is neither off nor at full power", ~_in_every_entry((spent == 0) | at_budget)
     if not strategy.heuristic:
         value = strategy.value(net, power)
         gap = value - own["bound"] if strategy.minimises else own["bound"] - value

@@ -1,4 +1,4 @@
-"""Format version 1: the variables, and how they are cut into tiles. Released stores depend on all of it."""
+"""The format: the variables, and how they are cut into tiles. Released stores depend on all of it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,7 +9,8 @@ import numpy as np
 
 from ..status import Status
 
-FORMAT_VERSION = 1
+# A store gets the lowest version whose readers understand all of it.
+FORMAT_VERSIONS = (1, 2)
 GENERATOR = "hierra_sim"
 ROOT = "zarr.json"
 # The subgroup for claims, checksums and the causes of errors. xarray does not look into it.
@@ -17,6 +18,7 @@ LEDGER = "_ledger"
 
 _SOLVE = ("realization", "P", "strategy")
 _USER = (*_SOLVE, "user")
+_LINK = ("realization", "receiver", "transmitter")
 
 
 class Variable(NamedTuple):
@@ -25,11 +27,19 @@ class Variable(NamedTuple):
     units: str | None = None
     dtype: str = "<f8"
     fill: Any = np.nan
+    # In a store with carriers, their axis comes before this one.
+    carrier_before: str | None = None
+
+    def with_carriers(self) -> "Variable":
+        if self.carrier_before is None:
+            return self
+        at = self.dims.index(self.carrier_before)
+        return self._replace(dims=(*self.dims[:at], "carrier", *self.dims[at:]))
 
 
 VARIABLES = {
-    "gain": Variable(("realization", "receiver", "transmitter"), "power gain over noise power", "1/W"),
-    "power": Variable(_USER, "transmit power", "W"),
+    "gain": Variable(_LINK, "power gain over noise power", "1/W", carrier_before="receiver"),
+    "power": Variable(_USER, "transmit power", "W", carrier_before="user"),
     "rate": Variable(_USER, "rate", "bit/s"),
     "throughput": Variable(_SOLVE, "weighted sum of the rates", "bit/s"),
     "total_power": Variable(_SOLVE, "sum of the transmit powers", "W"),
@@ -48,7 +58,7 @@ ALL_VARIABLES = OPTIONAL_VARIABLES | VARIABLES
 # The others describe the channels, and the tiles of a row share them.
 SOLVE_VARIABLES = tuple(name for name, variable in VARIABLES.items() if "strategy" in variable.dims)
 COORDINATES = ("realization", "P", "strategy", "omega", "user", "receiver", "transmitter")
-ARRAYS = (*ALL_VARIABLES, *COORDINATES)
+ARRAYS = (*ALL_VARIABLES, *COORDINATES, "carrier")
 
 
 class Tile(NamedTuple):
@@ -60,9 +70,10 @@ class Tile(NamedTuple):
     def __str__(self) -> str:
         return f"{self.row}.{self.column}"
 
-    def chunk(self, variable: str) -> str:
+    def chunk(self, variable: str, layout: "Layout | None" = None) -> str:
+        """Its key. That of a variable which may have carriers depends on the store's `layout`."""
         # Keys separated by dots need no folders, which count against a file quota too.
-        dims = ALL_VARIABLES[variable].dims
+        dims = (layout.variables if layout else ALL_VARIABLES)[variable].dims
         index = ({"realization": self.row, "P": self.column}.get(dim, 0) for dim in dims)
         return f"{variable}/c.{'.'.join(map(str, index))}"
 
@@ -89,11 +100,18 @@ class Layout:
     tile_powers: int
     # Whether each realization has its own, as in a cell-free network.
     self_interference: bool = False
+    # None for one band, which has no such axis.
+    carriers: int | None = None
 
     @property
     def variables(self) -> dict[str, Variable]:
         """Those of this store. `status` is the last, as it is for a writer."""
-        return ALL_VARIABLES if self.self_interference else VARIABLES
+        variables = ALL_VARIABLES if self.self_interference else VARIABLES
+        return {name: v.with_carriers() for name, v in variables.items()} if self.carriers else variables
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        return (*COORDINATES, "carrier") if self.carriers else COORDINATES
 
     def shape(self, variable: str) -> tuple[int, ...]:
         return self._sizes(variable, self.realizations, self.powers)
@@ -103,7 +121,8 @@ class Layout:
 
     def _sizes(self, variable: str, realizations: int, powers: int) -> tuple[int, ...]:
         sizes = {"realization": realizations, "P": powers, "strategy": self.strategies}
-        return tuple(sizes.get(dim, self.users) for dim in ALL_VARIABLES[variable].dims)
+        sizes["carrier"] = self.carriers or 1
+        return tuple(sizes.get(dim, self.users) for dim in self.variables[variable].dims)
 
     def tiles(self, start: int = 0) -> Iterator[Tile]:
         """The tiles that hold the realizations from `start` on."""

@@ -53,7 +53,7 @@ class TileData:
 
 
 def read_chunk(files: Files, layout: Layout, tile: Tile, variable: str) -> np.ndarray:
-    key = tile.chunk(variable)
+    key = tile.chunk(variable, layout)
     content = files.read(key)
     if content is None:
         raise DamagedTile(f"the chunk {key} is missing")
@@ -102,7 +102,7 @@ def write_tile(
     # Side by side, since a write is mostly a wait for a disk or a server.
     with ThreadPoolExecutor(len(data.arrays)) as threads:
         writes = [
-            threads.submit(write, tile.chunk(name), ZSTD.encode(array))
+            threads.submit(write, tile.chunk(name, layout), ZSTD.encode(array))
             for name, array in data.arrays.items()
             if name != "status"
         ]
@@ -112,9 +112,9 @@ def write_tile(
     write(tile.chunk("status"), ZSTD.encode(status))
 
 
-def erase_tile(files: Files, tile: Tile) -> None:
+def erase_tile(files: Files, layout: Layout, tile: Tile) -> None:
     """Make all of a tile pending. Its channels stay, since the tiles beside it share them."""
-    chunks = [tile.chunk(name) for name in reversed(SOLVE_VARIABLES)]
+    chunks = [tile.chunk(name, layout) for name in reversed(SOLVE_VARIABLES)]
     for key in (*chunks, tile.record):
         files.delete(key)
 

@@ -15,7 +15,7 @@ from .header import Header
 from .inventory import map_tiles
 from .metadata import wrong_coordinates
 from .recompute import faults
-from .schema import COORDINATES, ROOT, SOLVE_VARIABLES, Tile
+from .schema import ROOT, SOLVE_VARIABLES, Layout, Tile
 from .tiles import DamagedTile, erase_tile, read_tile
 
 
@@ -41,16 +41,16 @@ def verify(files: Files, header: Header) -> Iterator[Finding]:
 def check_metadata(files: Files, header: Header) -> list[str]:
     """What is missing or changed outside the tiles."""
     omegas = [strategy_from_label(label).omega for label in header.labels]
-    keys = [f"{name}/{ROOT}" for name in (*header.layout.variables, *COORDINATES)]
+    keys = [f"{name}/{ROOT}" for name in (*header.layout.variables, *header.layout.coordinates)]
     missing = [key for key in keys if files.read(key) is None]
     return [*missing, *(f"the coordinate {name}" for name in wrong_coordinates(files, header, omegas))]
 
 
-def make_pending(files: Files, tiles: list[Tile], note: Callable[[str], None]) -> None:
+def make_pending(files: Files, layout: Layout, tiles: list[Tile], note: Callable[[str], None]) -> None:
     """Erase tiles, so that the next run solves them again."""
     with claim(files, note):
         for tile in tiles:
-            erase_tile(files, tile)
+            erase_tile(files, layout, tile)
 
 
 def _check_tile(files: Files, header: Header, strategies: list[Strategy], tile: Tile) -> Finding:
@@ -69,7 +69,7 @@ def _check_tile(files: Files, header: Header, strategies: list[Strategy], tile: 
     row, column = np.nonzero(solved.any(axis=-1))
     dbm = np.array(header.definition["power_dbm"])[columns.start + column]
     # In pieces, because each instance gets its own copy of the gains.
-    step = max(1, 2**22 // header.layout.users**2)
+    step = max(1, 2**22 // data.arrays["gain"][0].size)
     for start in range(0, len(row), step):
         piece = slice(start, start + step)
         channels = {name: array[row[piece]] for name, array in data.arrays.items()}

@@ -28,7 +28,9 @@ _EXAMPLES = {
     "weighted_sum": "weighted_sum:1e-6:5",
     "profile": "profile:throughput@1e6:power@0.1",
 }
-_NAMES = (*_EXAMPLES, "htee", "schedule", *BASELINES)
+# These take no arguments. The objective of each.
+_PLAIN = {"proportional": "proportional", "wsee": "wsee", "fairness": "fairness", "schedule": "throughput"}
+_NAMES = (*_EXAMPLES, "htee", *_PLAIN, *BASELINES)
 # No user's function has one of these labels. In format-1 stores it may have any other, so add none.
 _RESERVED = (
     "tp",
@@ -115,9 +117,12 @@ def _built_in(name: Any) -> Strategy | None:
         raise InputError(f"a strategy must be a name or a function, got {name!r:.80}")
     if name in BASELINES:
         return Strategy(name, "baseline")
-    if name == "schedule":
-        return Strategy(name, name, (("throughput", 1.0),))
+    if name in _PLAIN:
+        return Strategy(name, name, ((_PLAIN[name], 1.0),))
     kind, *parts = name.split(":")
+    if kind in _PLAIN:
+        hint = "" if kind == "schedule" else f"; to go on from it, write hierarchy:{kind}@0.9:power"
+        raise InputError(f"strategy {name!r}: {kind} takes no arguments{hint}")
     try:
         if percent := _HTEE.fullmatch(name):
             return _htee(float(Decimal(percent[1]) / 100))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..checks import Floats
-from ..network import Network
+from ..network import Network, allocation_shape
 from ..status import Status
 
 
@@ -28,7 +28,7 @@ class Outcome:
     def of_heuristic(cls, net: Network) -> "Outcome":
         """One whose powers, rates and seconds are yet to be filled in."""
         return cls(
-            np.full((*net.shape, net.users), math.nan),
+            np.full((*net.shape, *allocation_shape(net)), math.nan),
             np.full((*net.shape, net.users), math.nan),
             np.full(net.shape, math.nan),
             np.full(net.shape, Status.HEURISTIC, np.int8),

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..checks import Floats
-from ..network import Network
+from ..network import Network, has_shared_budgets, has_sinr_cap
 from ..solvers import rows
 from ..solvers.baselines import solve_baseline
 from ..solvers.engine import solve
@@ -45,16 +45,27 @@ def solve_strategies(
     return [outcomes[index] for index in range(len(strategies))]
 
 
-def warm_up(strategies: Sequence[Strategy], options: SolverOptions) -> None:
-    """Compile the kernels that these strategies need, or load them from the cache."""
-    net, goal = Network([[1.0]], 1.0), SEEKING["throughput"]
-    if any(not strategy.heuristic and not strategy.on_off for strategy in strategies):
-        solve(net, goal, replace(options, max_nodes=1))
+def warm_up(strategies: Sequence[Strategy], options: SolverOptions, like: Network | None = None) -> None:
+    """Compile the kernels that these strategies need on networks `like` this one, or load them."""
+    net = Network([[1.0]], 1.0) if like is None else _one_user_like(like)
+    quick = SolverOptions(options.method, rtol=0.01, max_nodes=1000)
     for strategy in strategies:
-        if strategy.kind == "baseline":
-            solve_baseline(net, strategy.label, options)
-        elif strategy.kind == "schedule":
-            solve_schedule(net, options)
+        if "rates" in strategy.weights:
+            strategy = replace(strategy, weights=strategy.weights | {"rates": 1.0})
+        if not strategy.algorithm:
+            _solve(strategy, net, quick, {})
+
+
+def _one_user_like(net: Network) -> Network:
+    shared = has_shared_budgets(net)
+    return Network(
+        [[[1.0]], [[2.0]]][: net.gain.shape[-3]] if net.carriers else [[1.0]],
+        p_max=1.0,
+        budget_weights=[[1.0]] if shared else None,
+        budget_limits=[0.5] if shared else None,
+        max_sinr=0.25 if has_sinr_cap(net) else None,
+        carriers=net.carriers,
+    )
 
 
 def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dict[str, Floats]) -> Outcome:

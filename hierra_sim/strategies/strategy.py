@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import Floats
 from ..errors import InputError
-from ..network import FEASIBILITY_SLACK, Network
+from ..network import FEASIBILITY_SLACK, Network, extensions_of, user_power
 from ..solvers.baselines import check_baseline
 from ..solvers.objectives import OBJECTIVES
 from ..solvers.problems import Stage, is_published, profile_goal
@@ -19,10 +19,10 @@ from .fingerprint import Fingerprint
 @dataclass(frozen=True)
 class Strategy:
     label: str
-    # "tp", "gee", "min_power", "schedule", "htee", "hierarchy", "weighted_sum", "profile", "baseline" or
-    # "custom".
+    # "weighted_sum", "profile", "baseline" or "custom"; or one with stages: "tp", "gee", "min_power",
+    # "proportional", "wsee", "fairness", "schedule", "htee" or "hierarchy".
     kind: str
-    # Of the first six kinds. A single stage may have a fixed constraint.
+    # A single stage may have a fixed constraint.
     stages: tuple[Stage, ...] = ()
     throughput: float = 0.0
     total_power: float = math.inf
@@ -66,19 +66,21 @@ class Strategy:
         """Of `value` and of the bound. That of a sum or a profile is whatever its weights make it."""
         return "1" if self.weights else OBJECTIVES[self.objective or "throughput"].unit
 
-    def check(self, users: int, method: str) -> None:
-        """Refuse what cannot be run on networks of this size, or by this method."""
+    def check(self, net: Network, method: str) -> None:
+        """Refuse what cannot be run on networks like this one, or by this method."""
         if self.kind == "baseline":
-            check_baseline(self.label, users)
+            check_baseline(self.label, net.users)
         if self.kind == "profile":
             try:
-                profile_goal(self.weights, Network(np.eye(users), 1.0))
+                profile_goal(self.weights, net)
             except InputError as error:
                 raise InputError(f"strategy {self.label!r}: {error}") from None
         constrained = self.total_power < math.inf or (self.throughput > 0 and not self.minimises)
         covered = is_published(self.stages) and not constrained and not self.on_off
         if method == "paper" and not self.heuristic and not covered:
             raise InputError(f"solver=paper covers tp, gee, htee and min_power, but not {self.label!r}")
+        if method == "paper" and not self.heuristic and (extensions := extensions_of(net)):
+            raise InputError(f"solver=paper does not cover {' or '.join(extensions)}; use solver=fast")
 
     def value(self, net: Network, power: Floats) -> Floats:
         """Its objective at `power`; for a heuristic, the throughput."""
@@ -102,5 +104,5 @@ class Strategy:
         return (
             net.is_feasible(power)
             & (net.throughput(power) >= needed * (1 - FEASIBILITY_SLACK))
-            & (power.sum(axis=-1) <= self.total_power * (1 + FEASIBILITY_SLACK))
+            & (user_power(net, power).sum(axis=-1) <= self.total_power * (1 + FEASIBILITY_SLACK))
         )

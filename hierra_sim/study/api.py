@@ -37,6 +37,7 @@ def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
     xarray.Dataset
         As from `open_results`: `throughput` in bit/s, `total_power` in W, `gee` in bit/J and `status` over
         (realization, P, strategy), and `power` in W and `rate` in bit/s with a further axis, user.
+        With `scenario.carriers`, `power` has the axis carrier before that.
 
     Raises
     ------
@@ -101,6 +102,7 @@ def draw_networks(*overrides: str, **keys: Any) -> "Network":
     Network
         A batch of shape (realization, P), like a study's results, also if there is only one budget.
         Its `gain` is over noise, in 1/W, so its `noise` is 1. The budgets share one copy of the gains.
+        It has the study's shared budgets, highest SINR and carriers.
 
     Raises
     ------
@@ -124,7 +126,7 @@ def draw_networks(*overrides: str, **keys: Any) -> "Network":
     from .config.plan import plan_instances
 
     instances = plan_instances(config_from(overrides, keys)[0])
-    each = 8 * instances.channels.users**2
+    each = instances.sample.gain.nbytes
     most = psutil.virtual_memory().total // (_COPIES_OF_GAINS * each)
     if instances.realizations > most:
         raise InputError(

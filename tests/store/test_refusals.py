@@ -54,9 +54,9 @@ def test_somebody_elses_zarr_store_is_refused(tmp_path, zarr_format):
 
 def test_a_later_format_is_refused(store):
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 2
+    root["attributes"]["format_version"] = 3
     (store / "zarr.json").write_text(json.dumps(root))
-    refused(store, "format version 2")
+    refused(store, "format version 3")
 
 
 def test_results_that_have_lost_their_header_are_not_taken_for_a_new_store(store):

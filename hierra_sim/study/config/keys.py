@@ -41,6 +41,7 @@ _UNITS = {
     "bandwidth": "Hz",
     "carrier": "Hz",
     "p_static": "W",
+    "p_circuit": "W",
     "noise": "W",
     "size": "m",
     "height": "m",
@@ -81,11 +82,12 @@ def shown(value: Any) -> str:
 
 def _keys_of(schema: Any, prefix: str) -> dict[str, Key]:
     keys, hints = {}, get_type_hints(schema)
-    for name, hint in ((field.name, hints[field.name]) for field in fields(schema)):
+    for field in fields(schema):
+        name, hint = field.name, hints[field.name]
         if prefix or name not in GROUPS | SECTIONS:
             types = get_args(hint) if isinstance(hint, UnionType) else (hint,)
             kind = _BY_NAME.get(name) or _BY_TYPE[get_origin(types[0]) or types[0]]
-            keys[prefix + name] = Key(prefix + name, kind, NoneType in types)
+            keys[prefix + name] = Key(prefix + name, kind, NoneType in types or field.default is None)
     return keys
 
 

@@ -7,6 +7,7 @@ import platform
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from importlib import invalidate_caches
 from importlib.metadata import version
 from itertools import groupby
@@ -16,18 +17,21 @@ from ... import __version__
 from ...channels import ChannelSource, open_channels
 from ...checks import checked_array, parse_bytes
 from ...errors import InputError
-from ...network import PER_USER, Network
+from ...network import Network
 from ...store import network_at
 from ...store.files import Files, open_files
 from ...store.header import Header
 from ...strategies import SolverOptions, Strategy, parse_strategies
 from .grid import parse_grid
 from .keys import KEYS
-from .schema import NetworkConfig, StudyConfig
-from .tiling import choose_layout
+from .network_keys import network_definition
+from .schema import StudyConfig
+from .tiling import check_size, choose_layout
 from .values import as_floats
 
 MOST_REALIZATIONS = 10**8
+# Recorded only if they are set, so that a study without them has the bytes of a released one.
+_LATER_KEYS = {"network": ("groups", "max_sinr_db", "p_circuit"), "scenario": ("carriers",)}
 _LIBRARIES = ("numpy", "numba", "dask", "distributed", "xarray", "zarr", "hydra-core")
 
 
@@ -50,8 +54,13 @@ class Instances:
     channels: ChannelSource
     realizations: int
     dbm: list[float]
-    # The `network.*` part of the definition.
+    # The part of the definition that makes networks of the channels.
     network: dict[str, Any]
+
+    @cached_property
+    def sample(self) -> Network:
+        """One of them, at the largest budget."""
+        return self.networks(0, 1, [max(self.dbm)])[0, 0]
 
     def networks(self, start: int, stop: int, dbm: Sequence[float]) -> Network:
         """Realizations start to stop - 1, as a batch of shape (realization, P)."""
@@ -66,14 +75,15 @@ def plan_instances(config: StudyConfig) -> Instances:
     bandwidth = float(checked_array("network.bandwidth", config.network.bandwidth, positive=True))
     channels = open_channels(config.scenario, config.seed, bandwidth)
     realizations = _realizations(config.realizations, channels)
-    instances = Instances(channels, realizations, dbm, _network_definition(config.network, channels.users))
-    instances.networks(0, 1, [max(dbm)])
+    instances = Instances(channels, realizations, dbm, network_definition(config.network, channels))
+    check_size(instances.sample)
     return instances
 
 
 def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None) -> Study:
     """`strategies` stands in for the config's, which cannot hold callables."""
-    omegas = _checked_floats("omega", config.omega, most=1)
+    omegas = as_floats(KEYS["omega"], config.omega)
+    checked_array("omega", omegas if len(omegas) > 1 else omegas[0], most=1)
     if config.precision is not None and not 0 < config.precision < 1:
         raise InputError(f"precision must lie between 0 and 1 (0.01 means ±1 %), got {config.precision:g}")
     memory = parse_bytes("task.memory", config.task.memory)
@@ -90,7 +100,7 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
     instances = plan_instances(config)
     channels, realizations, dbm = instances.channels, instances.realizations, instances.dbm
     for strategy in parsed:
-        strategy.check(channels.users, options.method)
+        strategy.check(instances.sample, options.method)
     definition = {
         "seed": config.seed,
         "power_dbm": dbm,
@@ -103,14 +113,12 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
 
     digest = hashlib.sha256(text.encode()).hexdigest()[:10]
     store = f"results/{config.scenario.name}-{digest}.zarr" if config.store is None else config.store
-    # Without the store's own address: it may be moved, and a URL may hold a password.
-    resolved = {key: value for key, value in asdict(config).items() if key != "store"}
-    layout = choose_layout(realizations, len(dbm), channels.users, parsed, options.method, config.task)
+    layout = choose_layout(realizations, len(dbm), instances.sample, parsed, options.method, config.task)
     header = Header(
         replace(layout, self_interference=channels.has_self_interference),
         [strategy.label for strategy in parsed],
         json.loads(text),
-        resolved | {"realizations": realizations},
+        _recorded(config) | {"realizations": realizations},
         {
             "hierra_sim": __version__,
             "python": platform.python_version(),
@@ -135,10 +143,12 @@ def _solver_options(config: StudyConfig, memory: int) -> SolverOptions:
         ) from None
 
 
-def _checked_floats(key: str, given: Any, **limits: Any) -> list[float]:
-    values = as_floats(KEYS[key], given)
-    checked_array(key, values if len(values) > 1 else values[0], **limits)
-    return values
+def _recorded(config: StudyConfig) -> dict[str, Any]:
+    """Without the store's own address: it may be moved, and a URL may hold a password."""
+    keys = {key: value for key, value in asdict(config).items() if key != "store"}
+    for section, later in _LATER_KEYS.items():
+        keys[section] = {name: v for name, v in keys[section].items() if v is not None or name not in later}
+    return keys
 
 
 def _realizations(asked: int | None, channels: ChannelSource) -> int:
@@ -159,16 +169,3 @@ def _strategy_definition(strategies: Sequence[Strategy]) -> dict[str, Any]:
         "strategies": folded if folded.count("htee") == 1 else names,
         "omega": [strategy.omega for strategy in strategies if strategy.kind == "htee"],
     }
-
-
-def _network_definition(network: NetworkConfig, users: int) -> dict[str, Any]:
-    definition = {}
-    for name, given in asdict(network).items():
-        key = f"network.{name}"
-        values = _checked_floats(key, given, positive=name not in PER_USER)
-        if len(values) not in (1, users):
-            raise InputError(
-                f"{key} must be one number, or one for each of the {users} users; got {len(values)}"
-            )
-        definition[key] = values[0] if len(set(values)) == 1 else values
-    return definition

@@ -22,6 +22,9 @@ class NetworkConfig:
     self_interference: Any = MISSING
     p_static: float = MISSING
     bandwidth: float = MISSING
+    groups: Any = None
+    max_sinr_db: Any = None
+    p_circuit: Any = None
 
 
 @dataclass

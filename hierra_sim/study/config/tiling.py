@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import ceil, inf
 
 from ...errors import InputError
+from ...network import Network
 from ...store.schema import Layout
 from ...strategies import Strategy
 from .schema import TaskConfig
@@ -17,21 +18,39 @@ _LEAST_SECONDS = 2e-5
 _SECONDS_PER_NODE_AND_USER = 1e-7
 _DEFAULT_BYTES = 64e6
 _MOST_BYTES = 2e9
+_SECONDS_PER_CARRIER = 1e-3
+# Of one realization: 4,096 carriers of 64 users. A worker holds several copies.
+_MOST_GAINS = 2**24
+
+
+def check_size(net: Network) -> None:
+    if net.gain.size > _MOST_GAINS:
+        raise InputError(
+            f"a realization has {net.gain.size:,} gains, and a study takes {_MOST_GAINS:,}: with "
+            f"{net.users} users, scenario.carriers can be {_MOST_GAINS // net.users**2:,} at most"
+        )
 
 
 def choose_layout(
-    realizations: int, powers: int, users: int, strategies: Sequence[Strategy], method: str, task: TaskConfig
+    realizations: int,
+    powers: int,
+    net: Network,
+    strategies: Sequence[Strategy],
+    method: str,
+    task: TaskConfig,
 ) -> Layout:
+    """For networks like `net`."""
+    users, carriers = net.users, len(net.gain) if net.carriers else None
     for key, size in (("realizations", task.realizations), ("powers", task.powers)):
         if size is not None and size < 1:
             raise InputError(f"task.{key} must be at least 1, got {size}")
-    instances = _TASK_SECONDS / sum(_guess_seconds(strategy, users, method, task) for strategy in strategies)
-    instance_bytes = 8 * len(strategies) * (2 * users + 7)
+    instances = _TASK_SECONDS / sum(_guess_seconds(strategy, net, method, task) for strategy in strategies)
+    instance_bytes = 8 * len(strategies) * (((carriers or 1) + 1) * users + 7)
 
     # A realization is split only if it is slow, and while that does not make too many tiles.
     columns = max(ceil(instances), ceil(realizations * powers / _TILES_OF_SLOW_STUDIES))
     columns = min(task.powers or min(columns, ceil(_DEFAULT_BYTES / instance_bytes)), powers)
-    row_bytes = columns * instance_bytes + 8 * users**2
+    row_bytes = columns * instance_bytes + 8 * net.gain.size
 
     rows = min(int(instances / columns), _CHEAP_ROWS)
     if any(strategy.kind == "custom" for strategy in strategies):
@@ -44,7 +63,7 @@ def choose_layout(
             f"a tile of {rows:,} realizations and {columns} powers takes {rows * row_bytes / 1e9:.1f} GB, "
             f"and the limit is {_MOST_BYTES / 1e9:g} GB: lower task.realizations or task.powers"
         )
-    return Layout(realizations, powers, len(strategies), users, rows, columns)
+    return Layout(realizations, powers, len(strategies), users, rows, columns, carriers=carriers)
 
 
 def misfit(layout: Layout, workers: int) -> str | None:
@@ -59,20 +78,26 @@ def misfit(layout: Layout, workers: int) -> str | None:
     return None
 
 
-def _guess_seconds(strategy: Strategy, users: int, method: str, task: TaskConfig) -> float:
+def _guess_seconds(strategy: Strategy, net: Network, method: str, task: TaskConfig) -> float:
     """The order of magnitude of one solve."""
+    users, carriers = net.users, len(net.gain) if net.carriers else 1
     longest = max(task.seconds or inf, _LEAST_SECONDS)
     if strategy.kind == "custom":
         return min(1e-4 if strategy.batched else 1e-3, longest)
     if strategy.label == "binary":
         return min(5e-8 * 2**users, longest)
     if strategy.kind == "baseline":
-        return _LEAST_SECONDS * max(1, users / 4) ** 2
+        return carriers * _LEAST_SECONDS * max(1, users / 4) ** 2
     if task.nodes:
-        longest = min(longest, task.nodes * users * _SECONDS_PER_NODE_AND_USER)
+        longest = min(longest, carriers * task.nodes * users * _SECONDS_PER_NODE_AND_USER)
     extra_users = min(max(users - 4, 0), 60)
     if method == "paper":
         uncapped = 0.2 * 4**extra_users
+    elif net.carriers:
+        uncapped = carriers * _SECONDS_PER_CARRIER * 2.3**extra_users
+    elif strategy.kind in ("proportional", "fairness"):
+        # Neither needs a search.
+        uncapped = _LEAST_SECONDS * max(1, users / 4) ** 2
     else:
         uncapped = _LEAST_SECONDS * (1.25 if strategy.on_off else 2.3) ** extra_users
     # The caps hold for each stage.

@@ -18,8 +18,8 @@ _TILES_COMPARED = 8
 # Another CPU's log and cos differ in the last bits. Any misreading differs by far more.
 _ROUNDING = 1e-9
 _ENTRIES = {
-    "gain": "the gain from transmitter {1} to receiver {0}",
-    "self_interference": "the self-interference of user {0}",
+    "gain": "the gain from transmitter {transmitter} to receiver {receiver}",
+    "self_interference": "the self-interference of user {user}",
 }
 
 
@@ -50,10 +50,11 @@ def _compare(files: Files, layout: Layout, tile: Tile, channels: ChannelSource) 
         differs = ~np.isclose(stored, given, rtol=_ROUNDING, atol=0)
         differs[~solved] = False
         if differs.any() and name not in read_tile(files, layout, tile)[1]:
-            n, *users = at = tuple(np.argwhere(differs)[0])
-            what = _ENTRIES[name].format(*users)
+            at = tuple(np.argwhere(differs)[0])
+            index = dict(zip(layout.variables[name].dims, at, strict=True))
+            what = _ENTRIES[name].format(**index) + (f" on carrier {at[1]}" if "carrier" in index else "")
             values = f"{stored[at]:.10g} there and {given[at]:.10g} here"
-            raise _refusal(files, f"in realization {rows[n]}, {what} is {values}")
+            raise _refusal(files, f"in realization {rows[at[0]]}, {what} is {values}")
 
 
 def _refusal(files: Files, difference: str) -> InputError:

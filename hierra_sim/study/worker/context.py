@@ -12,6 +12,7 @@ import numpy as np
 from ...channels.source import Channels, ChannelSource
 from ...checks import Floats
 from ...errors import InputError
+from ...network import user_power
 from ...store import network_at
 from ...strategies import SolverOptions, Strategy, solve_strategies, warm_up
 from ...strategies.time_limit import Watchdog
@@ -50,11 +51,11 @@ class RunContext:
         net = network_at(self.definition, channels.gain, dbm, channels.self_interference)
         results = []
         for outcome in solve_strategies([self.strategies[i] for i in chosen], net, self.options, watchdog):
-            throughput = _over_users(net.weights * outcome.rate)
+            throughput, spent = _over_users(net.weights * outcome.rate), user_power(net, outcome.power)
             values = {
                 "throughput": throughput,
-                "total_power": _over_users(outcome.power),
-                "gee": throughput / (_over_users(net.mu * outcome.power) + net.p_static),
+                "total_power": _over_users(spent),
+                "gee": throughput / (_over_users(net.mu * spent) + net.p_static),
                 **{name: getattr(outcome, name) for name in _AS_SOLVED},
             }
             results.append(Solved(values, {index[0]: cause for index, cause in outcome.errors.items()}))
@@ -82,4 +83,8 @@ def unpack(pickled: bytes) -> RunContext:
 
 def prepare(pickled: bytes) -> None:
     context = unpack(pickled)
-    warm_up(context.strategies, context.options)
+    users, carriers = context.channels.users, context.definition.get("scenario.carriers")
+    like = network_at(
+        context.definition, np.zeros((carriers, users, users) if carriers else (users, users)), 0
+    )
+    warm_up(context.strategies, context.options, like)

@@ -1,0 +1,64 @@
+"""Check the `network.*` keys, and give each the one form that it has in a definition."""
+
+from dataclasses import asdict
+from typing import Any
+
+from ...channels import ChannelSource
+from ...checks import checked_array
+from ...errors import InputError
+from ...network import PER_USER
+from .keys import KEYS
+from .schema import NetworkConfig
+from .values import as_floats
+
+MOST_SINR_DB = 200
+
+
+def network_definition(network: NetworkConfig, channels: ChannelSource) -> dict[str, Any]:
+    """All that `network_at` needs. A key that is not set is left out, as it is in released stores."""
+    keys, users = asdict(network), channels.users
+    groups = keys.pop("groups")
+    groups = _groups(groups, users) if groups is not None else getattr(channels, "groups", None)
+    definition = {f"network.{name}": _per_user(name, v, users) for name, v in keys.items() if v is not None}
+    # Groups of one user are the budgets that users have anyway.
+    if groups and len(set(groups)) < users:
+        definition["network.groups"] = list(groups)
+    if carriers := getattr(channels, "carriers", None):
+        definition["scenario.carriers"] = carriers
+    return definition
+
+
+def _per_user(name: str, given: Any, users: int) -> float | list[float]:
+    key = f"network.{name}"
+    values = as_floats(KEYS[key], given)
+    if name != "max_sinr_db":
+        checked_array(key, values if len(values) > 1 else values[0], positive=name not in PER_USER)
+    elif abs(extreme := max(values, key=abs)) > MOST_SINR_DB:
+        raise InputError(
+            f"{key} must lie between -{MOST_SINR_DB} and {MOST_SINR_DB} dB, got {extreme:g}; "
+            "for no limit, write null"
+        )
+    if len(values) not in (1, users):
+        raise InputError(f"{key} must be one number, or one for each of the {users} users; got {len(values)}")
+    return values[0] if len(set(values)) == 1 else values
+
+
+def _groups(given: Any, users: int) -> list[int]:
+    """Counted from 0."""
+    key = "network.groups"
+    values = as_floats(KEYS[key], given)
+    if len(values) != users:
+        example = ",".join(str(2 * user // users) for user in range(users)) if users <= 12 else "0,0,1,1,..."
+        raise InputError(
+            f"{key} must give the group of each of the {users} users, as in [{example}]; "
+            f"got {len(values)} number{'s' * (len(values) > 1)}"
+        )
+    if wrong := [value for value in values if value < 0 or not value.is_integer()]:
+        raise InputError(f"{key} must hold whole numbers that count from 0 or from 1, got {wrong[0]:g}")
+    first = min(int(min(values)), 1)
+    for expected, group in enumerate(sorted(set(values)), first):
+        if group != expected:
+            raise InputError(
+                f"{key} leaves group {expected} empty; number the groups from 0 or from 1, without gaps"
+            )
+    return [int(value) - first for value in values]
