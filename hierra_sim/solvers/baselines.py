@@ -5,8 +5,9 @@ from typing import Literal
 
 from ..checks import Floats
 from ..errors import InputError
-from ..network import Network, extensions_of
+from ..network import Network, has_shared_budgets
 from . import rows
+from .budget_sharing import solve_sharing
 from .engine import BASELINES, solve
 from .goals import SEEKING
 from .options import SolverOptions
@@ -14,6 +15,8 @@ from .solution import Solution, solution_from
 
 # Its 2^K patterns take a few minutes at this size.
 MOST_BINARY_USERS = 32
+# These can divide a budget among users or carriers. The others switch links on and off.
+_SHARING = ("full_power", "wmmse")
 
 
 def baseline(
@@ -27,19 +30,22 @@ def baseline(
 
     Each seeks throughput, with the network's weights and self-interference. None aims at `min_rate`:
     if no allocation that it offers meets them, the status is "infeasible", which proves nothing.
+    All rates are those under `max_sinr`, but only "greedy" and "binary" see it when they choose.
+    Only "full_power" and "wmmse" take carriers, and all but "fplinq" take shared budgets.
 
     Parameters
     ----------
     net : Network
         One network of K users, or a batch.
     name : {"full_power", "wmmse", "fplinq", "greedy", "binary"}
-        - "full_power": every user sends `p_max`.
+        - "full_power": every user sends `p_max`, or an equal share of a shared budget: all powers rise
+          together, and each stops when one of its budgets is full. Each carrier gets the same part.
         - "wmmse": the weighted MMSE iteration from full power, until a step gains under 1e-6 of the
-          throughput, or for 1,000 steps.
+          throughput, or for 1,000 steps. Lagrange multipliers keep shared budgets and sums over carriers.
         - "fplinq": 100 steps of fractional programming from full power. A link that ends above a quarter
           of its `p_max` then sends `p_max`, and the others nothing.
         - "greedy": tries the links by falling weighted rate when alone, and leaves each at `p_max` if
-          that raises the throughput.
+          that raises the throughput and keeps the shared budgets.
         - "binary": the best of all 2^K on/off patterns, for up to 32 users.
     max_seconds : float, optional
         Stop "binary" after this time for each instance, with the best pattern so far.
@@ -67,7 +73,6 @@ def baseline(
     """
     if not isinstance(net, Network):
         raise InputError(f"net must be a Network, such as Network(gain, p_max=0.2); got {type(net).__name__}")
-    check_baseline(name, net)
     return solution_from(
         solve_baseline(net, name, SolverOptions(max_seconds=max_seconds, threads=threads)), net
     )
@@ -82,12 +87,23 @@ def check_baseline(name: str, net: Network | int) -> None:
             f"binary tries all 2^K patterns and takes up to {MOST_BINARY_USERS} users, not {users}; "
             "the strategy schedule, or max_throughput(net, on_off=True), finds the best without trying all"
         )
-    if isinstance(net, Network) and (used := extensions_of(net)):
-        raise InputError(f"the baseline {name} does not cover {' or '.join(used)}")
+    if isinstance(net, Network) and net.carriers and name not in _SHARING:
+        raise InputError(
+            f"{name} does not cover several carriers, where a link has no one power at which it is on; "
+            f"use {' or '.join(_SHARING)}"
+        )
+    if isinstance(net, Network) and has_shared_budgets(net) and name == "fplinq":
+        raise InputError(
+            "fplinq does not cover shared budgets, which its rounding breaks; use greedy or wmmse"
+        )
 
 
 def solve_baseline(net: Network, name: str, options: SolverOptions) -> Floats:
     """Rows of results."""
-    results = solve(net, SEEKING["throughput"], options, algorithm=name)
+    check_baseline(name, net)
+    if name in _SHARING and (net.carriers or has_shared_budgets(net)):
+        results = solve_sharing(net, name, options.threads)
+    else:
+        results = solve(net, SEEKING["throughput"], options, algorithm=name)
     results[..., rows.BOUND] = math.nan
     return results

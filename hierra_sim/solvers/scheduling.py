@@ -5,15 +5,18 @@ from typing import Any
 
 from ..checks import Floats
 from ..errors import InputError
-from ..network import Network, extensions_of
+from ..network import Network
 from .engine import solve
 from .goals import SEEKING
 from .options import SolverOptions
 
 
 def check_schedule(net: Network) -> None:
-    if used := extensions_of(net):
-        raise InputError(f"link scheduling (schedule, on_off=True) does not cover {' or '.join(used)}")
+    if net.carriers:
+        raise InputError(
+            "link scheduling (schedule, on_off=True) does not cover several carriers, where a link has no "
+            "one power at which it is on; use the strategy tp, or max_throughput(net)"
+        )
 
 
 def solve_schedule(net: Network, options: SolverOptions, total_power: Any = math.inf) -> Floats:

@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 import hierra_sim as hs
 
-KINDS = ("plain", "min_rate", "total_power", "both")
+KINDS = ("plain", "min_rate", "total_power", "both", "budgets", "max_sinr", "all")
 
 
 def _gains(rng, count, users):
@@ -33,10 +33,23 @@ def _problem(seed, count, users, kind):
         "self_interference": rng.exponential(size=shape) * (rng.random(shape) < 0.3),
         "bandwidth": 10 ** rng.uniform(0, 7, count),
     }
-    if kind in ("min_rate", "both"):
+    if kind in ("min_rate", "both", "all"):
         wanted = rng.uniform(0, 1, shape) * (rng.random(shape) < 1.5 / users)
         arguments["min_rate"] = wanted * arguments["bandwidth"][:, None]
-    budget = rng.uniform(0, 0.6 * users, count) if kind in ("total_power", "both") else None
+    budget = rng.uniform(0, 0.6 * users, count) if kind in ("total_power", "both", "all") else None
+    if kind in ("budgets", "all"):
+        group = rng.integers(3, size=(count, 1, users)) == np.arange(3)[:, None]
+        overlapping = rng.exponential(size=group.shape) * (rng.random(group.shape) < 0.6)
+        weights = np.where(rng.random((count, 1, 1)) < 0.5, group, overlapping)
+        weights[..., 0] += ~weights.any(axis=-1)
+        full = (weights * arguments["p_max"][:, None]).sum(axis=-1)
+        arguments |= {
+            "budget_weights": weights,
+            "budget_limits": full * rng.uniform(-0.1, 1.1, full.shape).clip(0),
+        }
+    if kind in ("max_sinr", "all"):
+        cap = 10 ** rng.uniform(-0.5, 2, (count, 1)) * rng.uniform(0.3, 1, shape)
+        arguments["max_sinr"] = np.where(rng.random(shape) < 0.8, cap, np.inf)
     return hs.Network(**arguments), budget
 
 
@@ -47,8 +60,10 @@ def _enumerated(net, budget=None):
         one = net[index]
         power = patterns * one.p_max
         heard = power @ (one.gain * (1 - np.eye(net.users))).T + one.noise + one.self_interference * power
-        rate = one.bandwidth * np.log1p(np.diag(one.gain) * power / heard) / np.log(2)
+        sinr = np.minimum(np.diag(one.gain) * power / heard, one.max_sinr)
+        rate = one.bandwidth * np.log1p(sinr) / np.log(2)
         feasible = (rate >= one.min_rate).all(axis=1)
+        feasible &= (power @ one.budget_weights.T <= one.budget_limits).all(axis=1)
         feasible &= budget is None or power.sum(axis=1) <= budget[index]
         optima.append((rate @ one.weights)[feasible].max() if feasible.any() else np.nan)
     return np.array(optima)
@@ -88,6 +103,27 @@ def test_interchangeable_links():
     _check(net, hs.max_throughput(net, on_off=True, rtol=1e-11), _enumerated(net))
 
 
+def test_links_that_differ_only_in_their_cap_or_budget():
+    rng = np.random.default_rng(1)
+    gain = 1 + np.eye(6) * rng.exponential(5, (300, 1, 1))
+    for limits in (
+        {"max_sinr": rng.choice([1, 1e3], (300, 6))},
+        {"budget_weights": rng.integers(1, 3, (300, 2, 6)), "budget_limits": 3},
+    ):
+        net = hs.Network(gain, 1.0, **limits)
+        _check(net, hs.max_throughput(net, on_off=True, rtol=1e-11), _enumerated(net))
+
+
+def test_a_minimum_rate_can_be_at_the_cap_but_not_above():
+    net = hs.Network(np.diag([9.0, 9]), 1.0, max_sinr=3, min_rate=[[2, 0], [2 + 1e-9, 0]])
+    assert hs.max_throughput(net, on_off=True).status.tolist() == ["optimal", "infeasible"]
+
+
+def test_carriers_are_refused():
+    with pytest.raises(hs.InputError, match=r"on_off=True\) does not cover several carriers"):
+        hs.max_throughput(hs.Network(np.ones((3, 2, 2)), 1.0, carriers=True), on_off=True)
+
+
 def test_forty_equal_links_have_a_closed_form():
     found = hs.max_throughput(hs.Network(9 * np.eye(40) + 1, 1.0), on_off=True, max_nodes=20_000)
     assert found.status == "optimal"
@@ -101,14 +137,16 @@ def _blocks(seed, count, blocks, size, kind):
     gain = np.array([block_diag(*row) for row in parts.gain.reshape(count, blocks, size, size)])
     per_user = {
         name: getattr(parts, name).reshape(count, -1)[:, order]
-        for name in ("p_max", "noise", "weights", "self_interference")
+        for name in ("p_max", "noise", "weights", "self_interference", "max_sinr")
     }
     min_rate = (parts.min_rate / parts.bandwidth[:, None]).reshape(count, -1)[:, order]
     optimum = (_enumerated(parts) / parts.bandwidth).reshape(count, blocks).sum(axis=1)
     return hs.Network(gain[:, order][:, :, order], min_rate=min_rate, **per_user), optimum
 
 
-@pytest.mark.parametrize(("blocks", "kind"), [(3, "plain"), (3, "min_rate"), (6, "plain"), (25, "plain")])
+@pytest.mark.parametrize(
+    ("blocks", "kind"), [(3, "plain"), (3, "min_rate"), (3, "max_sinr"), (6, "plain"), (25, "plain")]
+)
 def test_more_nodes_never_give_less(blocks, kind):
     net, optimum = _blocks(blocks, 60 // blocks, blocks, 10, kind)
     value, bound, feasible = 0.0, np.inf, ~np.isnan(optimum)

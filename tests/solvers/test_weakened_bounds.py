@@ -15,6 +15,7 @@ _NO_LOCAL_SEARCH = ("local_search.py", "chosen = _best_switch(b, first, held)", 
 _SCHEDULE = """
 tests = runpy.run_path("test_schedule.py")
 tests["test_interchangeable_links"]()
+tests["test_links_that_differ_only_in_their_cap_or_budget"]()
 for kind in tests["KINDS"]:
     tests["test_it_finds_what_enumeration_finds"](9, 300, kind)
     tests["test_it_finds_what_enumeration_finds"](14, 30, kind)
@@ -24,6 +25,7 @@ _LEVELS = 'runpy.run_path("test_level_bound.py")["test_no_allocation_beats_the_b
 WEAKENED = {
     "suffix-bound": (_SCHEDULE, "suffix_bound.py", "lost / rise", "1.02 * lost / rise"),
     "dominance": (_SCHEDULE, "dominance.py", "d.least[j] * (1 - ROUNDING)", "d.least[j] * 1.05"),
+    "chord-at-cap": (_SCHEDULE, "suffix_bound.py", "low < load_lanes(links.J, i)", "low < 0.0"),
     "level-bound": (_LEVELS, "levels/bound.py", "b.weight[at] * unpaid", "0.95 * b.weight[at] * unpaid"),
     "level-rate": (_LEVELS, "levels/tree.py", "alpha * beta / q", "0.25 * alpha * beta / q + 0.75 * q"),
 }

@@ -20,7 +20,7 @@ def _step(s: Wmmse) -> int:
     t = s.trials
     at_full_power(t)
     for _ in range(_STEPS):
-        evaluate(t)
+        evaluate(t, False)
         iterate(s)
     s.batch.nodes += _STEPS
     for k in range(t.model.users):

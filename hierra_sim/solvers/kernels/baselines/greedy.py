@@ -1,4 +1,4 @@
-"""Greedy scheduling (Cui, Shen and Yu): try each link once, and leave it on if the throughput rises.
+"""Greedy scheduling (Cui, Shen and Yu): try each link once, and leave it on if it fits and pays.
 
 Links are tried by falling weighted rate without the others' interference; of equals, the first.
 """
@@ -11,7 +11,7 @@ from ..machine.lanes import lanes
 from ..machine.logs import log1p_ratio
 from ..machine.structs import PerUser, Struct
 from ..slices import slice_loop
-from .trials import Trials, begin_as_opened, evaluate, keep_best, no_bound
+from .trials import Trials, begin_as_opened, evaluate, keep_best, no_bound, within_budgets
 
 
 class Greedy(Struct):
@@ -26,13 +26,14 @@ def _step(s: Greedy) -> int:
     t, model, throughput = s.trials, s.trials.model, 0.0
     for k in range(model.users):
         p = lanes(model.p_max[k])
-        s.alone[k] = model.w[k] * log1p_ratio(model.a[k] * p, 1.0 + model.s[k] * p)[0]
+        nats = log1p_ratio(model.a[k] * p, 1.0 + model.s[k] * p)[0]
+        s.alone[k] = model.w[k] * (min(nats, model.max_rate[k]) if model.has_caps else nats)
         t.p[k] = lanes(0.0)
     for _ in range(model.users):
         link = _take_strongest(s)
         t.p[link] = lanes(model.p_max[link])
-        evaluate(t)
-        if t.R[0] > throughput:
+        evaluate(t, True)
+        if t.R[0] > throughput and within_budgets(t):
             throughput = t.R[0]
         else:
             t.p[link] = lanes(0.0)

@@ -1,4 +1,4 @@
-"""What the baselines share: try allocations, and keep the best one that meets the minimum rates."""
+"""What the baselines share: try allocations, and keep the best one that meets the constraints."""
 
 import math
 
@@ -6,10 +6,10 @@ from ....status import Status
 from ..batch import INFEASIBLE, Batch
 from ..goal import SLACK, GoalState
 from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, bits, lanes
+from ..machine.lanes import WIDTH, bits, fmin, lanes
 from ..machine.logs import log1p_ratio
 from ..machine.structs import PerUser, PerUserLanes, Struct
-from ..model import Model, multiply
+from ..model import Model, budget_row, multiply
 
 _HEURISTIC = int(Status.HEURISTIC)
 
@@ -31,13 +31,15 @@ def at_full_power(t: Trials) -> None:
 
 
 @kernel
-def evaluate(t: Trials) -> int:
+def evaluate(t: Trials, under_caps: bool) -> int:
     """Sets `I` and `R`, and returns the lanes that meet the minimum rates."""
     model = t.model
     multiply(model, model.heard, t.p, 1.0, t.I)
     R, feasible = lanes(0.0), -1
     for k in range(model.users):
         signal, disturbance = model.a[k] * t.p[k], t.I[k] + model.s[k] * t.p[k]
+        if under_caps and model.has_caps:
+            signal = fmin(signal, model.max_sinr[k] * disturbance)
         R += model.w[k] * log1p_ratio(signal, disturbance)
         feasible &= bits(signal >= t.goal.min_sinr[k] * (1 - SLACK) * disturbance)
     for lane in range(WIDTH):
@@ -46,9 +48,21 @@ def evaluate(t: Trials) -> int:
 
 
 @kernel
+def within_budgets(t: Trials) -> int:
+    """The lanes that keep the shared budgets."""
+    model, within = t.model, -1
+    for m in range(model.budgets):
+        weights, use = budget_row(model, m), lanes(0.0)
+        for k in range(model.users):
+            use += weights[k] * t.p[k]
+        within &= bits(use <= model.budget_limits[m] * (1 + SLACK))
+    return within
+
+
+@kernel
 def keep_best(t: Trials, count: int) -> int:
     """Try the first `count` lanes. Returns the status with which the baseline would end here."""
-    feasible = evaluate(t)
+    feasible = evaluate(t, True) & within_budgets(t)
     t.batch.nodes += count
     for lane in range(count):
         if feasible >> lane & 1 and t.R[lane] > t.goal.best:

@@ -9,8 +9,8 @@ from ..machine.structs import PerUser, Struct
 from ..slices import slice_loop
 from .trials import Trials, at_full_power, begin_as_opened, evaluate, keep_best, no_bound
 
-_STEPS = 1000
-_RTOL = 1e-6
+STEPS = 1000
+RTOL = 1e-6
 
 
 class Wmmse(Struct):
@@ -25,9 +25,9 @@ class Wmmse(Struct):
 def _step(s: Wmmse) -> int:
     t, before = s.trials, -math.inf
     at_full_power(t)
-    for _ in range(_STEPS):
-        evaluate(t)
-        if t.R[0] - before <= _RTOL * t.R[0]:
+    for _ in range(STEPS):
+        evaluate(t, False)
+        if t.R[0] - before <= RTOL * t.R[0]:
             break
         before = t.R[0]
         s.batch.nodes += 1

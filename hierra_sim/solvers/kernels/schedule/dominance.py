@@ -2,10 +2,9 @@
 
 from ..goal import ROUNDING
 from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, lanes, total
-from ..machine.logs import log1p_ratio
+from ..machine.lanes import WIDTH, fmax, fmin, lanes, total
 from ..machine.structs import PerUser, Struct, after, load_lanes, store_lanes
-from .links import Links, filled, load_of, loss
+from .links import Links, capped_loss, earned, filled, load_of
 from .node import CLOSED, NARROWED, UNCHANGED, ScheduleNode, first_block, fix
 
 
@@ -52,7 +51,7 @@ def _prepare(d: Dominance) -> None:
         high = (low + load_lanes(node.from_free, i)) * (1 + ROUNDING)
         store_lanes(d.quietest, i, low)
         store_lanes(d.loudest, i, high)
-        store_lanes(d.least, i, w * log1p_ratio(load_lanes(links.a, i), high))
+        store_lanes(d.least, i, earned(links, i, high))
         store_lanes(d.w_on, i, w * on)
         store_lanes(d.w_may, i, w * (on + load_lanes(node.free, i)))
         store_lanes(d.blocked, i, lanes(0.0))
@@ -67,19 +66,23 @@ def _prepare(d: Dominance) -> None:
 def _never_pays(d: Dominance, j: int) -> bool:
     """Whether the least that j costs the links that are on exceeds the most that it earns."""
     links, start = d.links, first_block(d.node.first)
-    caused, earned = after(links.caused, j * links.model.stride), d.node.most[j] * (1 + ROUNDING)
+    caused, most = after(links.caused, j * links.model.stride), d.node.most[j] * (1 + ROUNDING)
     # First without the logarithm, which settles most links.
     cost = lanes(0.0)
     for i in range(start, links.model.users, WIDTH):
         a, b, high = load_lanes(links.a, i), load_lanes(caused, i), load_lanes(d.loudest, i)
         cost += load_lanes(d.w_on, i) * a * b / ((high - b) * (high + a))
-    if total(cost) <= earned:
+    if total(cost) <= most:
         return False
     cost = lanes(0.0)
     for i in range(start, links.model.users, WIDTH):
         b = load_lanes(caused, i)
-        cost += load_lanes(d.w_on, i) * loss(load_lanes(links.a, i), load_lanes(d.loudest, i) - b, b)
-    return total(cost) > earned
+        least = capped_loss(links, i, load_lanes(d.loudest, i) - b, b)
+        if links.model.has_caps:
+            low = fmax(1.0, load_lanes(d.quietest, i) * (1 - ROUNDING) - d.node.on[j] * b)
+            least = fmin(least, capped_loss(links, i, low, b))
+        cost += load_lanes(d.w_on, i) * least
+    return total(cost) > most
 
 
 @kernel
@@ -89,8 +92,10 @@ def _always_pays(d: Dominance, j: int) -> bool:
     caused, left = after(links.caused, j * links.model.stride), d.least[j] * (1 - ROUNDING)
     i = first_block(j)
     for _ in range(start, links.model.users, WIDTH):
-        low = load_lanes(d.quietest, i)
-        left -= total(load_lanes(d.w_may, i) * loss(load_lanes(links.a, i), low, load_lanes(caused, i)))
+        worst, b = load_lanes(d.quietest, i), load_lanes(caused, i)
+        if links.model.has_caps:
+            worst = fmax(worst, fmin(load_lanes(links.J, i), load_lanes(d.loudest, i) - d.node.free[j] * b))
+        left -= total(load_lanes(d.w_may, i) * capped_loss(links, i, worst, b))
         if left <= 0:
             return False
         i = i + WIDTH if i + WIDTH < links.model.users else start

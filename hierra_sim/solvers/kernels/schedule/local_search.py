@@ -3,9 +3,9 @@
 from ..goal import ROUNDING, raise_best
 from ..machine.jit import kernel
 from ..machine.lanes import WIDTH, fmax, lanes, total
-from ..machine.logs import log1p_ratio, rough_log1p_ratio
+from ..machine.logs import rough_log1p_ratio
 from ..machine.structs import Doubles, PerUser, Struct, after, load_lanes, store_lanes
-from .links import Links, PerSuffix, SuffixRows, filled, load_of
+from .links import Links, PerConstraint, PerSuffix, SuffixRows, earned, filled, load_of
 from .node import first_block
 
 
@@ -18,7 +18,7 @@ class BestSchedules(Struct):
     on: PerUser
     I: PerUser
     earned: PerUser
-    used: PerSuffix
+    used: PerConstraint
     random: int
 
 
@@ -119,10 +119,10 @@ def _evaluate(b: BestSchedules, first: int) -> float:
         I = lanes(1.0)
         for j in range(first, links.model.users):
             I += b.on[j] * load_lanes(links.caused, j * links.model.stride + i)
-        earned = load_lanes(links.w, i) * log1p_ratio(load_lanes(links.a, i), I)
+        if_on = earned(links, i, I)
         store_lanes(b.I, i, I)
-        store_lanes(b.earned, i, earned)
-        value += load_lanes(b.on, i) * earned
+        store_lanes(b.earned, i, if_on)
+        value += load_lanes(b.on, i) * if_on
     for c in range(links.constraints):
         b.used[c] = filled(links, c, b.on)
     return total(value)
@@ -149,6 +149,9 @@ def _gain(b: BestSchedules, first: int, j: int) -> float:
     for i in range(first_block(first), links.model.users, WIDTH):
         a, extra = load_lanes(links.a, i), load_lanes(caused, i)
         I = fmax(1.0, load_lanes(b.I, i) - on * extra)
+        if links.model.has_caps:
+            J = load_lanes(links.J, i)
+            I, extra = fmax(I, J), fmax(0.0, extra - fmax(0.0, J - I))
         cost += (
             load_lanes(b.on, i) * load_lanes(links.w, i) * rough_log1p_ratio(a * extra, I * (I + a + extra))
         )

@@ -3,9 +3,8 @@
 from ..goal import ROUNDING
 from ..machine.jit import kernel
 from ..machine.lanes import WIDTH, lanes, total
-from ..machine.logs import log1p_ratio
 from ..machine.structs import PerUser, Struct, load_lanes, store_lanes
-from .links import Links, PerUserInts, filled, load_of
+from .links import Links, PerUserInts, earned, filled, load_of
 
 # What a test of a node finds.
 UNCHANGED, NARROWED, CLOSED = range(3)
@@ -72,7 +71,7 @@ def evaluate(node: ScheduleNode) -> float:
             b = load_lanes(links.caused, j * stride + i)
             behind += node.on[j] * b
             free += node.free[j] * b
-        most = load_lanes(links.w, i) * log1p_ratio(load_lanes(links.a, i), before + behind)
+        most = earned(links, i, before + behind)
         store_lanes(node.from_before, i, before)
         store_lanes(node.from_after, i, behind)
         store_lanes(node.from_free, i, free)

@@ -19,19 +19,30 @@ def shares(typing: Any) -> Any:
 @kernel
 def most_unpaid(a: float, extra: float, low: float, high: float) -> Lanes:
     """The highest log(1 + a / (x + extra)) - share log(1 + a / x), for x from `low` to `high`."""
+    x = fmin(high, fmax(low, _peak(a, extra)))
+    return log1p_ratio(lanes(a), x + extra) - shares() * log1p_ratio(lanes(a), x)
+
+
+@kernel
+def most_unpaid_capped(a: float, J: float, extra: float, low: float, high: float) -> Lanes:
+    """The same, where no rate rises as its interference falls below J > `low`. Up to J, it cannot rise."""
+    at_low = log1p_ratio(lanes(a), lanes(max(J, low + extra))) - shares() * log1p_ratio(lanes(a), lanes(J))
+    return fmax(at_low, most_unpaid(a, extra, J, high)) if high > J else at_low
+
+
+@kernel
+def _peak(a: float, extra: float) -> Lanes:
+    """`most_unpaid` rises up to this positive root of a quadratic, and falls from there."""
     share = shares()
-    # It rises up to the positive root of a quadratic, and falls from there.
     square, linear, constant = (
         1.0 - share,
         (1.0 - share) * a - 2.0 * extra * share,
         extra * (extra + a) * share,
     )
     root = sqrt(linear * linear + 4.0 * square * constant)
-    peak = where(linear > 0.0, 2.0 * constant, root - linear) / where(
+    return where(linear > 0.0, 2.0 * constant, root - linear) / where(
         linear > 0.0, root + linear, 2.0 * square
     )
-    x = fmin(high, fmax(low, peak))
-    return log1p_ratio(lanes(a), x + extra) - share * log1p_ratio(lanes(a), x)
 
 
 def _scan(direction: int) -> Any:

@@ -8,11 +8,11 @@ import math
 
 from ..goal import ROUNDING, TINY
 from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, Lanes, fmax, lanes, total
+from ..machine.lanes import WIDTH, Lanes, fmax, lanes, total, where
 from ..machine.structs import PerUser, PerUserLanes, Struct, load_lanes, store_lanes
 from .links import Links, PerSuffix, PerUserInts, filled, load_of, loss
 from .node import CLOSED, NARROWED, UNCHANGED, ScheduleNode, first_block, fix
-from .shares import least_from, least_up_to, most_unpaid, shares
+from .shares import least_from, least_up_to, most_unpaid, most_unpaid_capped, shares
 
 
 class SuffixBound(Struct):
@@ -45,21 +45,23 @@ def fix_by_bound(s: SuffixBound, level: float) -> int:
     _find_slopes(s)
     _find_terms(s)
     found = _choose_shares(s, needed)
-    if found == UNCHANGED and links.goal.has_budget:
-        priced = _price_power(s)
+    if found == UNCHANGED:
+        priced = 0.0
+        for budget in range(links.first_budget, links.constraints):
+            priced += _price_power(s, budget)
         found = _choose_shares(s, needed - priced) if priced > 0 else found
     return found
 
 
 @kernel
 def _find_slopes(s: SuffixBound) -> None:
-    """A rate is convex in the interference, and so lies below its chord."""
+    """A rate is convex in the interference, and so lies below its chord. At its cap, it starts flat."""
     links, node = s.links, s.node
     for i in range(first_block(node.first), node.frontier, WIDTH):
         low = load_lanes(node.from_before, i) + load_lanes(node.from_after, i)
         rise = fmax(TINY, load_lanes(node.from_free, i))
         lost = load_lanes(node.on, i) * load_lanes(links.w, i) * loss(load_lanes(links.a, i), low, rise)
-        store_lanes(s.slope, i, lost / rise)
+        store_lanes(s.slope, i, where(low < load_lanes(links.J, i), 0.0, lost / rise))
     for i in range(node.frontier, first_block(node.frontier + WIDTH - 1)):
         s.slope[i] = 0.0
 
@@ -73,7 +75,10 @@ def _find_terms(s: SuffixBound) -> None:
             for i in range(first_block(node.first), node.frontier, WIDTH):
                 charge += load_lanes(s.slope, i) * load_lanes(links.caused, j * links.model.stride + i)
             low, high = node.from_after[j], node.from_after[j] + node.from_free[j]
-            unpaid = most_unpaid(links.a[j], node.from_before[j], low, high)
+            if low < links.J[j]:
+                unpaid = most_unpaid_capped(links.a[j], links.J[j], node.from_before[j], low, high)
+            else:
+                unpaid = most_unpaid(links.a[j], node.from_before[j], low, high)
             s.link[count], s.if_on[count] = j, links.w[j] * unpaid - node.free[j] * total(charge)
             count += 1
     s.count = count
@@ -110,12 +115,12 @@ def _choose_shares(s: SuffixBound, needed: float) -> int:
 
 
 @kernel
-def _price_power(s: SuffixBound) -> float:
+def _price_power(s: SuffixBound, budget: int) -> float:
     """Charge free links for their power, at the price where a greedy choice fills the budget.
 
     Returns what the power that is left is then worth.
     """
-    links, node, budget = s.links, s.node, s.links.constraints - 1
+    links, node = s.links, s.node
     power = load_of(links, budget)
     left = links.room[budget] * (1 + ROUNDING) - filled(links, budget, node.on)
     price, spent = math.inf, 0.0
@@ -123,7 +128,7 @@ def _price_power(s: SuffixBound) -> float:
         best = taken = 0.0
         for n in range(s.count):
             j = s.link[n]
-            worth = s.if_on[n][0] / power[j] if node.free[j] else 0.0
+            worth = s.if_on[n][0] / power[j] if node.free[j] and power[j] > 0 else 0.0
             if best <= worth < price and worth > 0:
                 best, taken = worth, power[j] + (taken if worth == best else 0.0)
         price, spent = best, spent + taken

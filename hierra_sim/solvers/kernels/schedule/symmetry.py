@@ -21,6 +21,7 @@ def find_symmetries(t: Symmetry) -> None:
         same = (
             links.a[i] == links.a[j]
             and links.w[i] == links.w[j]
+            and links.J[i] == links.J[j]
             and not links.required[i] + links.required[j]
         )
         for k in range(links.model.users if same else 0):
