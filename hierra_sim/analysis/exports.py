@@ -13,13 +13,23 @@ from numpy.lib import format as npy
 
 from ..errors import InputError
 from ..status import STATUS_NAMES
+from .objectives import STORED, further_objectives, with_objectives
 from .output import output_file
-from .reading import Block, blocks, channel_file, labels_of, strategies_of
+from .reading import Block, blocks, channel_file, definition_of, labels_of, strategies_of
 
 # MATLAB's limit on one variable of a v5 file, which scipy and Octave read too.
 MAT_BYTES = 2**31 - 1024
 
-_COLUMNS = {"throughput": "throughput_bit_per_s", "total_power": "total_power_W", "gee": "gee_bit_per_J"}
+# Those of a spreadsheet.
+CSV_COLUMNS = 16384
+
+_TOTALS = ("throughput", "total_power", "gee")
+# The `network.*` keys that a study may have for each user, with their units and their columns in a .csv.
+_SETTINGS = {
+    "groups": (None, "group_{}"),
+    "max_sinr_db": ("dB", "max_sinr_{}_dB"),
+    "p_circuit": ("W", "p_circuit_{}_W"),
+}
 
 
 def export(ds: xr.Dataset, path: Path) -> None:
@@ -31,19 +41,33 @@ def export(ds: xr.Dataset, path: Path) -> None:
     if os.path.exists(path) and os.path.exists(channels) and path.samefile(channels):
         raise InputError(f"{path} holds this study's channels, and was left as it is. Choose another name")
     with output_file(path) as partial:
-        writer(ds, partial)
+        writer(_with_settings(with_objectives(ds)), partial)
+
+
+def _with_settings(ds: xr.Dataset) -> xr.Dataset:
+    """As coordinates of the users."""
+    definition = definition_of(ds)
+    for name, (unit, _) in _SETTINGS.items():
+        if (given := definition.get(f"network.{name}")) is not None:
+            values = np.full(ds.sizes["user"], given, float if unit else int)
+            ds = ds.assign_coords({name: ("user", values, {"units": unit} if unit else {})})
+    return ds
 
 
 def _write_csv(ds: xr.Dataset, path: Path) -> None:
+    names = [*_TOTALS, *further_objectives(ds), "bound", "nodes", "seconds", "power", "rate"]
     with path.open("w", encoding="utf-8", newline="") as file:
-        for rows, block in blocks(ds, [*_COLUMNS, "bound", "nodes", "seconds", "power", "rate"]):
+        for rows, block in blocks(ds, names):
+            frame = _tidy(ds, rows, block)
             # Text takes far more memory than the numbers do.
-            _tidy(ds, rows, block).to_csv(file, index=False, header=rows.start == 0, chunksize=2000)
+            frame.to_csv(file, index=False, header=rows.start == 0, chunksize=40_000 // frame.shape[1])
 
 
 def _tidy(ds: xr.Dataset, rows: slice, block: Block) -> pd.DataFrame:
     """One row for each solve."""
-    labels = labels_of(ds)
+    labels, users, power = labels_of(ds), range(ds.sizes["user"]), block["power"]
+    carriers = range(ds.sizes.get("carrier", 0))
+    spent = power.sum(axis=-2) if carriers else power
     columns = {
         "realization": ds["realization"].values[rows, None, None],
         "P_dBm": ds["P"].values[:, None],
@@ -51,17 +75,32 @@ def _tidy(ds: xr.Dataset, rows: slice, block: Block) -> pd.DataFrame:
         "strategy": np.array(["'" * (label[:1] in "=+-@\t\r") + label for label in labels], object),
         "omega": ds["omega"].values,
         "status": np.array(STATUS_NAMES, object)[block["status"]],
-        **{column: block[name] for name, column in _COLUMNS.items()},
-        **{f"power_{user}_W": block["power"][..., user] for user in range(ds.sizes["user"])},
-        **{f"rate_{user}_bit_per_s": block["rate"][..., user] for user in range(ds.sizes["user"])},
+        **{_heading(ds, name): block[name] for name in _TOTALS},
+        **{f"power_{user}_W": spent[..., user] for user in users},
+        **{f"rate_{user}_bit_per_s": block["rate"][..., user] for user in users},
         "bound": block["bound"],
         "bound_unit": np.array(["" if s.heuristic else s.unit for s in strategies_of(ds)], object),
         "nodes": block["nodes"],
         "time_s": block["seconds"],
+        **{_heading(ds, name): block[name] for name in further_objectives(ds)},
     }
+    for name, (_, heading) in _SETTINGS.items():
+        if name in ds.coords:
+            columns |= {heading.format(user): value for user, value in enumerate(ds[name].values)}
+    if (count := len(columns) + len(users) * len(carriers)) > CSV_COLUMNS:
+        raise InputError(
+            f"{len(users)} users on {len(carriers):,} carriers need {count:,} columns, and a .csv has at "
+            f"most {CSV_COLUMNS:,}, as a spreadsheet does. Export to .nc, .npz or .mat"
+        )
+    columns |= {f"power_{k}_carrier_{n}_W": power[..., n, k] for k in users for n in carriers}
     shape = block["status"].shape
     frame = pd.DataFrame({name: np.broadcast_to(values, shape).ravel() for name, values in columns.items()})
     return frame.astype({"nodes": "Int64"})
+
+
+def _heading(ds: xr.Dataset, name: str) -> str:
+    unit = STORED.get(name) or ds[name].attrs.get("units")
+    return f"{name}_{unit.replace('/', '_per_')}" if unit else name
 
 
 def _write_netcdf(ds: xr.Dataset, path: Path) -> None:
@@ -80,8 +119,8 @@ def _write_netcdf(ds: xr.Dataset, path: Path) -> None:
                 created.attrs["flag_values"] = np.arange(len(STATUS_NAMES), dtype=variable.dtype)
             if name in ds.coords:
                 created[:] = np.array(labels_of(ds), object) if name == "strategy" else variable.values
-            elif "strategy" in variable.dims:
-                created.attrs["coordinates"] = "omega"
+            elif others := [str(other) for other in ds[name].coords if other not in ds.dims]:
+                created.attrs["coordinates"] = " ".join(others)
         for rows, block in blocks(ds, _variables(ds)):
             for name, values in block.items():
                 file[name][rows] = values
@@ -135,6 +174,7 @@ def _small_arrays(ds: xr.Dataset) -> dict[str, Any]:
         "omega": ds["omega"].values,
         "status_names": list(STATUS_NAMES),
         "definition": ds.attrs.get("definition", "{}"),
+        **{name: ds[name].values for name in ("carrier", *_SETTINGS) if name in ds.coords},
     }
 
 

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from ..solvers.objectives import OBJECTIVES
 from ..status import LIMITS, Status
-from ..strategies import Strategy
+from .objectives import OWN, variable_of
 from .reading import definition_of
-from .statistics.totals import MEANS
 
 # The usual budget of a handset, and the median of what handsets send in a city.
 _SHOWN_DBM = (23.0, -10.0)
 _WORDS = {"gee": "GEE", "total_power": "power", "relative_power": "power / tp's"}
+_WORDS |= {"fairness": "least rate", "proportional": "geometric mean rate", "wsee": "WSEE"}
 _CAUSES = {
     "infeasible": [Status.INFEASIBLE],
     "pending": [Status.PENDING],
@@ -40,17 +41,9 @@ def units_for(studies: list[Study]) -> dict[str, Unit]:
     """They follow from the bandwidth and not from the results, so a .dat file keeps them from run to run."""
     bandwidth = max(definition_of(study.summary).get("network.bandwidth", np.inf) for study in studies)
     prefix, factor = ("M", 1e-6) if bandwidth >= 1e4 else ("", 1.0)
-    return {
-        "throughput": Unit(f"{prefix}bit/s", factor),
-        "gee": Unit(f"{prefix}bit/J", factor),
-        "total_power": Unit("mW", 1e3),
-        "relative_power": Unit("%", 100.0),
-    }
-
-
-def unit_of(strategy: Strategy, units: dict[str, Unit]) -> Unit:
-    """That of its objective and its bound."""
-    return next((units[name] for name, si in MEANS.items() if si == strategy.unit), Unit(strategy.unit, 1.0))
+    shown = {si: Unit(prefix + si, factor) for si in ("bit/s", "bit/J")} | {"W": Unit("mW", 1e3)}
+    units = {variable_of(name): shown.get(o.unit, Unit(o.unit, 1.0)) for name, o in OBJECTIVES.items()}
+    return units | {"rate": shown["bit/s"], "relative_power": Unit("%", 100.0), OWN: Unit("", 1.0)}
 
 
 def word_for(name: str) -> str:

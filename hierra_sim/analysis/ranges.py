@@ -7,9 +7,9 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 import xarray as xr
 
 from ..strategies import Strategy
-from .presentation import Unit, plural, unit_of, word_for
+from .objectives import variable_of
+from .presentation import Unit, plural, word_for
 from .reading import strategies_of
-from .statistics.totals import mean_of
 
 _HEADING = """
 Solves that stopped at a limit count with the best allocation that they found.
@@ -30,19 +30,20 @@ def proven_ranges(at: xr.Dataset, units: dict[str, Unit]) -> Iterator[str]:
         yield _HEADING
     for strategy, row in uncertified:
         certified = f"{round(float(row['certified'] * row['used'])):,} of {int(row['used']):,} certified"
-        yield f"  {strategy.label} ({certified}): {_claim(strategy, row, unit_of(strategy, units))}"
+        yield f"  {strategy.label} ({certified}): {_claim(strategy, row, units)}"
     if any(len(strategy.stages) > 1 for strategy, _ in uncertified):
         yield _LATER_STAGES
 
 
-def _claim(strategy: Strategy, row: xr.Dataset, unit: Unit) -> str:
-    objective = strategy.objective or "value"
-    subject = ("the best schedule's " if strategy.on_off else "the optimal ") + word_for(objective)
-    suffix = "" if unit.name == "1" else f" {unit.name}"
-    bound, name = unit.factor * float(row["bound"]), mean_of(objective)
+def _claim(strategy: Strategy, row: xr.Dataset, units: dict[str, Unit]) -> str:
+    name = variable_of(strategy.objective)
+    unit = units[name]
+    subject = ("the best schedule's " if strategy.on_off else "the optimal ") + word_for(name)
+    suffix = f" {unit.name}".rstrip()
+    bound = unit.factor * float(row["bound"])
     if not math.isfinite(bound):
         return f"{subject} has no bound yet"
-    if name and len(strategy.stages) <= 1:
+    if name in row and row[name].notnull() and len(strategy.stages) <= 1:
         low, high = sorted([unit.factor * float(row[name]), bound])
         return (
             f"{subject} lies between {_rounded(low, ROUND_FLOOR)} and {_rounded(high, ROUND_CEILING)}{suffix}"

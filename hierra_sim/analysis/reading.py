@@ -39,6 +39,15 @@ def has_result(status: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.isin(status, (Status.OPTIMAL, Status.HEURISTIC, *LIMITS)) & np.isfinite(values)
 
 
+def in_chunks(ds: xr.Dataset) -> xr.Dataset:
+    """As Dask arrays that are cut along realization and P alone, as those of a store are."""
+    whole = {dim: -1 for dim in ds.dims if dim not in ("realization", "P")}
+    if all(variable.chunks for variable in ds.data_vars.values()):
+        return ds.chunk(whole)
+    widest = max(variable.size for variable in ds.data_vars.values()) // ds.sizes["realization"]
+    return ds.chunk(whole | {"realization": max(1, _VALUES_PER_BLOCK // widest)})
+
+
 def blocks(ds: xr.Dataset, names: Sequence[str]) -> Iterator[tuple[slice, Block]]:
     """`status` and the named variables, for one range of realizations after another."""
     names = list(dict.fromkeys(["status", *names]))

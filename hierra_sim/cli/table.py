@@ -9,6 +9,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from ..analysis.objectives import OWN, further_objectives
 from ..analysis.presentation import (
     Study,
     Unit,
@@ -49,13 +50,12 @@ def _parts(study: Study, units: dict[str, Unit], sign: str) -> Iterator[Text | T
     title = f"Means of {plural(summary.attrs['realizations'], 'realization')}{pooled}, {sign} 95 % confidence"
     yield Text(plain(f"{study.name}\n{title}" if study.name else title), style="bold")
     names = ["throughput", "gee", "relative_power" if "tp" in labels else "total_power"]
+    names += further_objectives(summary)
     for dbm in shown_budgets(summary):
         at = summary.sel(P=dbm)
-        table = _table(f"P = {dbm:g} dBm", [f"{word_for(name)}\n{units[name].name}" for name in names])
-        for column, label in enumerate(labels):
-            row = at.isel(strategy=column)
-            table.add_row(plain(label), *(_interval(row, name, units[name], sign) for name in names))
-        yield from (Text(), table)
+        # A table for every three columns, to fit a terminal.
+        for first in range(0, len(names), 3):
+            yield from (Text(), _means(at, names[first : first + 3], units, sign))
         yield from (Text(plain(note)) for note in (*_notes(at), *proven_ranges(at, units)))
 
     if without_result(summary) and summary.sizes["P"] > 1:
@@ -65,6 +65,17 @@ def _parts(study: Study, units: dict[str, Unit], sign: str) -> Iterator[Text | T
             yield from _gaps(summary.sel(objective=objective), word_for(objective))
     elif any(map(has_gap, strategies_of(summary))):
         yield Text("\nAdd tp or gee to the strategies to see the heuristics' gap to the optimum.")
+
+
+def _means(at: xr.Dataset, names: list[str], units: dict[str, Unit], sign: str) -> Table:
+    headings = [f"{word_for(name)}\n{units[name].name}".strip() for name in names]
+    table = _table(f"P = {float(at['P']):g} dBm", headings)
+    for column, strategy in enumerate(strategies_of(at)):
+        row = at.isel(strategy=column)
+        # The other strategies' own objectives have their columns.
+        cells = [_interval(row, n, units[n], sign) if n != OWN or strategy.weights else "-" for n in names]
+        table.add_row(plain(strategy.label), *cells)
+    return table
 
 
 def _notes(at: xr.Dataset) -> Iterator[str]:
@@ -123,8 +134,8 @@ def _interval(row: xr.Dataset, name: str, unit: Unit, sign: str) -> str:
     mean, width = (unit.factor * float(row[key]) for key in (name, f"{name}_ci"))
     if math.isnan(mean):
         return "-"
-    places = max(0, 3 - math.floor(math.log10(float(f"{mean:.4g}")))) if mean > 0 else 0
-    forms = (f".{places}f",) * 2 if places <= 5 and mean < 1e6 else (".3e", ".0e")
+    places = max(0, 3 - math.floor(math.log10(float(f"{abs(mean):.4g}")))) if mean else 0
+    forms = (f".{places}f",) * 2 if places <= 5 and abs(mean) < 1e6 else (".3e", ".0e")
     return f"{mean:{forms[0]}}" + ("" if math.isnan(width) else f" {sign} {width:{forms[1]}}")
 
 

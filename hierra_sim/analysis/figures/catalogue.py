@@ -9,9 +9,9 @@ import xarray as xr
 from ...checks import Floats
 from ...solvers.objectives import OBJECTIVES
 from ...strategies import strategy_from_label
+from ..objectives import OWN, further_objectives, variable_of
 from ..presentation import Study, Unit, has_outage, plural, shown_budgets, units_for, word_for
 from ..reading import definition_of, labels_of, strategies_of
-from ..statistics.totals import mean_of
 from .notes import about, gap_notes, mean_notes
 from .specification import Chart, Curve, Values
 
@@ -21,6 +21,9 @@ _TITLES = {
     "gee": "Energy efficiency",
     "total_power": "Total transmit power",
     "relative_power": "Power relative to TP",
+    "wsee": "Weighted sum of efficiencies",
+    "rate": "User rate",
+    OWN: "Value of the weighted sum or profile",
 }
 
 
@@ -28,6 +31,10 @@ def charts(studies: list[Study]) -> Iterator[Chart]:
     studies = [replace(study, summary=study.summary.sortby("P")) for study in studies]
     units = units_for(studies)
     yield from _paper_charts(studies, units)
+    for name in dict.fromkeys(name for study in studies for name in further_objectives(study.summary)):
+        yield _means([study for study in studies if name in study.summary], "P", name, units)
+    if with_rates := [study for study in studies if "rate_percentile" in study.summary]:
+        yield _rate_cdf(with_rates, units)
     if any(has_outage(study.summary) for study in studies):
         yield _outage(studies)
     fronts = [study for study in studies if np.isfinite(_front_omegas(study.summary, tp=np.nan)).sum() > 1]
@@ -43,24 +50,42 @@ def _paper_charts(studies: list[Study], units: dict[str, Unit]) -> Iterator[Char
     with_tp = [study for study in studies if "tp" in labels_of(study.summary)]
     # Without tp there is nothing for power to be relative to.
     power, among = ("relative_power", with_tp) if with_tp else ("total_power", studies)
-    for x, y, shown in (
-        ("P", "throughput", studies),
-        ("P", "gee", studies),
-        ("P", power, among),
-        ("throughput", power, among),
-    ):
-        curves = []
-        for study, label, row in _strategies(shown):
-            budget, counts = Values("P", row["P"].values), _counts(row)
-            if x == "P":
-                values = replace(_mean(row, y, units), bound=_bound(row, label, y, units))
-                curves.append(Curve(label, study, budget, values, counts))
-            else:
-                curves.append(
-                    Curve(label, study, _mean(row, x, units), _mean(row, y, units), (budget, *counts))
-                )
-        name, x_label = (y, _BUDGET) if x == "P" else (f"{y}_over_{x}", _axis(x, units))
-        yield Chart(name, x_label, _axis(y, units), curves, mean_notes(shown))
+    yield _means(studies, "P", "throughput", units)
+    yield _means(studies, "P", "gee", units)
+    yield _means(among, "P", power, units)
+    yield _means(among, "throughput", power, units)
+
+
+def _means(studies: list[Study], x: str, y: str, units: dict[str, Unit]) -> Chart:
+    curves = []
+    for study, label, row in _strategies(studies):
+        # The other strategies' own objectives have their charts.
+        if y == OWN and not strategy_from_label(label, definition_of(row)).weights:
+            continue
+        budget, counts = Values("P", row["P"].values), _counts(row)
+        if x == "P":
+            values = replace(_mean(row, y, units), bound=_bound(row, label, y, units))
+            curves.append(Curve(label, study, budget, values, counts))
+        else:
+            curves.append(Curve(label, study, _mean(row, x, units), _mean(row, y, units), (budget, *counts)))
+    name, x_label = (y, _BUDGET) if x == "P" else (f"{y}_over_{x}", _axis(x, units))
+    return Chart(name, x_label, _axis(y, units), curves, mean_notes(studies))
+
+
+def _rate_cdf(studies: list[Study], units: dict[str, Unit]) -> Chart:
+    """At the first budget of each study's table."""
+    studies = [replace(s, summary=s.summary.sel(P=shown_budgets(s.summary)[:1])) for s in studies]
+    curves = []
+    for study, label, row in _strategies(studies):
+        rate = Values("rate", units["rate"].factor * row["rate_percentile"].values[0])
+        curves.append(Curve(label, study, rate, Values("share", row["percentile"].values)))
+    budgets = [f"{study.summary['P'].item():g} dBm" for study in studies]
+    x_label, notes = _axis("rate", units), mean_notes(studies)
+    if len(set(budgets)) == 1:
+        x_label += f" at $P$ = {budgets[0]}"
+    else:
+        notes += [about(study, f"P = {dbm}.") for study, dbm in zip(studies, budgets, strict=True)]
+    return Chart("rate_cdf", x_label, "Share of users (%)", curves, notes, "percentiles")
 
 
 def _outage(studies: list[Study]) -> Chart:
@@ -115,7 +140,13 @@ def _gap_charts(studies: list[Study], objective: str) -> Iterator[Chart]:
             share = Values("share", 100 * row["overall_gap_cdf"].values, bound=_upper(row, "overall_gap_cdf"))
             cdfs.append(Curve(label, study.name, Values("gap", 100 * row["gap"].values), share))
     word, notes = word_for(objective), gap_notes(studies, objective)
-    yield Chart(f"gap_{objective}", _BUDGET, f"Mean {word} gap (%)", means, notes)
+    yield Chart(
+        f"gap_{objective}",
+        _BUDGET,
+        f"Mean gap in {word} (%)" if " " in word else f"Mean {word} gap (%)",
+        means,
+        notes,
+    )
     x_label = f"Gap to the optimal {word} (%)"
     yield Chart(f"gap_{objective}_cdf", x_label, "Share of instances, all $P$ (%)", cdfs, notes, "cdf")
 
@@ -127,7 +158,7 @@ def _upper(row: xr.Dataset, name: str) -> Floats | None:
 def _bound(row: xr.Dataset, label: str, name: str, units: dict[str, Unit]) -> Floats | None:
     """The other end of the range of the optimum. A later stage has none, and a schedule's would mislead."""
     strategy = strategy_from_label(label, definition_of(row))
-    has_range = len(strategy.stages) == 1 and mean_of(strategy.objective) == name and not strategy.on_off
+    has_range = len(strategy.stages) <= 1 and variable_of(strategy.objective) == name and not strategy.on_off
     return units[name].factor * row["bound"].values if has_range and (row["certified"] < 1).any() else None
 
 
@@ -139,7 +170,8 @@ def _strategies(studies: list[Study]) -> Iterator[tuple[str, str, xr.Dataset]]:
 
 def _mean(row: xr.Dataset, name: str, units: dict[str, Unit]) -> Values:
     mean, width = (units[name].factor * row[key].values for key in (name, f"{name}_ci"))
-    return Values(name, mean, np.maximum(mean - width, 0.0), mean + width)
+    # A weighted sum alone may be negative.
+    return Values(name, mean, np.maximum(mean - width, -np.inf if name == OWN else 0.0), mean + width)
 
 
 def _counts(row: xr.Dataset) -> tuple[Values, ...]:
@@ -147,4 +179,5 @@ def _counts(row: xr.Dataset) -> tuple[Values, ...]:
 
 
 def _axis(name: str, units: dict[str, Unit]) -> str:
-    return f"{_TITLES[name]} ({units[name].name})"
+    title = _TITLES.get(name) or word_for(name).capitalize()
+    return f"{title} ({units[name].name})" if units[name].name else title

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,9 +14,11 @@ _SHARED = ("used", "left_out")
 
 
 def dat_table(chart: Chart) -> str:
-    """One row for each P or gap. On a Pareto chart, one row for each point."""
+    """One row for each P, gap or share. On a Pareto chart, one row for each point."""
     if chart.kind == "points":
         return _points_table(chart)
+    if chart.kind == "percentiles":
+        chart = replace(chart, curves=[replace(curve, x=curve.y, y=curve.x) for curve in chart.curves])
     keys = [_key(curve) for curve in chart.curves]
     grid = np.unique(np.concatenate([key.mid for key in keys]))
     columns = {keys[0].name: grid}

@@ -65,6 +65,10 @@ def _set_limits(axes: Axes, chart: Chart) -> None:
     if chart.kind == "cdf":
         axes.set(xscale="log", xlim=(min(curve.x.mid[0] for curve in chart.curves), 100), ylim=(0, 103))
         axes.xaxis.set(major_formatter=FuncFormatter(lambda x, _: f"{x:g}"), minor_formatter=NullFormatter())
+    elif chart.kind == "percentiles":
+        right = axes.dataLim.x1 if 0 < axes.dataLim.x1 < np.inf else 1
+        # With a margin, so that the users that are off do not hide behind the axis.
+        axes.set(xlim=(-0.02 * right, 1.02 * right), ylim=(0, 103))
     else:
         x = np.concatenate([curve.x.mid for curve in chart.curves])
         axes.margins(x=0.09 if chart.kind == "points" else 0.04)
@@ -72,8 +76,9 @@ def _set_limits(axes: Axes, chart: Chart) -> None:
             axes.set_xlim(x.min(), x.max())
         elif chart.curves[0].x.name == "P":
             axes.set(xlim=(x[0] - 1, x[0] + 1), xticks=x[:1])
-        top = axes.dataLim.y1
-        axes.set_ylim(0, top * 1.08 if 0 < top < np.inf else 1)
+        bottom, top = axes.dataLim.intervaly
+        bottom = bottom * 1.08 if -np.inf < bottom < 0 else 0
+        axes.set_ylim(bottom, top * 1.08 if 0 < top < np.inf else 0 if bottom else 1)
     if not any(np.isfinite(curve.y.mid).any() for curve in chart.curves):
         axes.text(0.5, 0.5, "No results", ha="center", va="center", transform=axes.transAxes)
 

@@ -36,5 +36,5 @@ class Chart:
     y_label: str
     curves: list[Curve]
     notes: list[str] = field(default_factory=list)
-    # "bands" around curves, "points" with error bars, or "cdf".
+    # "bands" around curves, "points" with error bars, a "cdf" of gaps, or a CDF as "percentiles".
     kind: str = "bands"

@@ -45,6 +45,7 @@ _FIXED = {"tp": ("#0072B2", "o"), "htee": ("#D55E00", "s"), "gee": ("#009E73", "
 _NAMES = {"tp": "TP", "gee": "GEE", "htee": "HTEE front"}
 _NAMES |= {"full_power": "Full power", "wmmse": "WMMSE", "binary": "Binary"}
 _NAMES |= {"fplinq": "FPLinQ", "greedy": "Greedy", "schedule": "Best schedule"}
+_NAMES |= {"fairness": "Max-min rate", "proportional": "Proportional", "wsee": "WSEE"}
 _COLOURS = ("#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#777777")
 # None is upright, which would hide a confidence bar.
 _HATCHES = ("/" * 6, "\\" * 6, "x" * 4, "-" * 6)

@@ -9,10 +9,9 @@ import xarray as xr
 from ...checks import Floats
 from ...status import Status
 from ..reading import Block, has_result
+from .histograms import EDGES, percentiles
 from .moments import Moments, divide
 
-# A histogram gives percentiles in fixed memory. Its bins are 0.46 % wide; the first holds all up to 1e-8.
-_EDGES = 10.0 ** (np.arange(-4000, 1) / 500)
 _CDF_STEP = 10
 
 
@@ -70,12 +69,12 @@ class _Distribution:
     def __init__(self, powers: int) -> None:
         self.moments = Moments((powers,))
         self.worst = np.zeros(powers)
-        self.counts, self.sums = np.zeros((2, powers, len(_EDGES)))
+        self.counts, self.sums = np.zeros((2, powers, len(EDGES)))
 
     def add(self, gap: Floats, paired: np.ndarray) -> None:
         self.moments.add(gap, paired)
         self.worst = np.maximum(self.worst, gap.max(axis=0))
-        bins = np.nonzero(paired)[1], np.searchsorted(_EDGES, gap[paired])
+        bins = np.nonzero(paired)[1], np.searchsorted(EDGES, gap[paired])
         np.add.at(self.counts, bins, 1.0)
         np.add.at(self.sums, bins, gap[paired])
 
@@ -84,22 +83,12 @@ class _Distribution:
         below = self.counts.cumsum(axis=1)[:, ::_CDF_STEP]
         variables = {
             "gap_mean": ("P", self.moments.mean),
-            "gap_p95": ("P", [_p95(*row) for row in zip(self.counts, self.sums, strict=True)]),
+            "gap_p95": ("P", [percentiles(*row, 95) for row in zip(self.counts, self.sums, strict=True)]),
             "gap_worst": ("P", worst),
             "gap_cdf": (("P", "gap"), divide(below, tried[:, None])),
             "overall_gap_mean": divide(self.sums.sum(), self.moments.count.sum()),
-            "overall_gap_p95": _p95(self.counts.sum(axis=0), self.sums.sum(axis=0)),
+            "overall_gap_p95": percentiles(self.counts.sum(axis=0), self.sums.sum(axis=0), 95),
             "overall_gap_worst": np.fmax.reduce(worst),
             "overall_gap_cdf": ("gap", divide(below.sum(axis=0), tried.sum())),
         }
-        return xr.Dataset(variables, coords={"gap": _EDGES[::_CDF_STEP]})
-
-
-def _p95(counts: Floats, sums: Floats) -> float:
-    """As numpy.percentile, with every sample moved to the mean of its bin."""
-    if not counts.any():
-        return np.nan
-    rank = 0.95 * (counts.sum() - 1)
-    bins = np.searchsorted(counts.cumsum(), [np.floor(rank), np.ceil(rank)], side="right")
-    low, high = sums[bins] / counts[bins]
-    return float(low + (high - low) * (rank % 1))
+        return xr.Dataset(variables, coords={"gap": EDGES[::_CDF_STEP]})

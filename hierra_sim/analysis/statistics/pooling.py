@@ -13,6 +13,8 @@ from ..reading import blocks, channel_file, definition_of, labels_of
 
 # A strategy's label and the axis of P show these already.
 _VISIBLE = ("omega", "strategies", "power_dbm")
+# Every scenario has these keys, but a definition only those that are set.
+_NULL_IF_ABSENT = ("network.", "scenario.carriers")
 
 
 def group_studies(datasets: Sequence[xr.Dataset]) -> list[list[int]]:
@@ -59,13 +61,14 @@ def study_names(studies: Sequence[xr.Dataset]) -> list[str]:
         for key in keys:
             peers = [other[key] for other in definitions if key in other]
             # A key of one scenario alone adds nothing to the scenario's name.
-            if key not in definition or all(value == peers[0] for value in peers):
+            says_nothing = key not in definition or all(value == peers[0] for value in peers)
+            if says_nothing and not key.startswith(_NULL_IF_ABSENT):
                 continue
             if key == "scenario.sha256":
                 parts.append(f"{Path(channel_file(ds) or '').name} {definition[key][:4]}".strip())
             else:
                 short = "scenario" if key == "scenario.name" else key.rpartition(".")[2]
-                parts.append(f"{short}={_format_value(definition[key])}")
+                parts.append(f"{short}={_format_value(definition.get(key, 'null'))}")
         names.append(", ".join(parts))
     if len(set(names)) < len(names):
         for key in (key for key in _differing(definitions) if key in _VISIBLE):

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from ...errors import InputError
-from ..reading import blocks, definition_of, has_result, labels_of
+from ..objectives import STORED, with_objectives
+from ..reading import blocks, definition_of, has_result
 from .pooling import independent_samples
-from .totals import MEANS, Totals
+from .totals import Totals
 
 _DIMS = ("realization", "P", "strategy")
 
@@ -37,6 +38,10 @@ def summarize(ds: xr.Dataset | Sequence[xr.Dataset]) -> xr.Dataset:
         - Over (P, strategy): the means `throughput` (bit/s), `gee` (bit/J), `total_power` (W) and
           `relative_power`, each with a `_ci`, half the width of its 95 % confidence interval; `outage`; and
           `certified`, the share of the averaged solves that are optimal.
+        - Likewise `fairness` (the least rate), `proportional` and `wsee`, where a strategy has that
+          objective, and with a weighted sum or a profile `value`, each strategy's own objective.
+        - Over (P, strategy), of all users' rates: `rate_p5` and `rate_median`, and with a further axis,
+          `rate_percentile`.
         - Over P: `throughput_bound`, the mean bound of `tp`. The mean optimum of these realizations lies
           between the `throughput` of `tp` and this. Likewise `gee_bound` for `gee`, and so on.
         - Over (P, heuristic, objective): `gap_mean` against the best value found, and `gap_mean_upper`
@@ -74,10 +79,11 @@ def summarize(ds: xr.Dataset | Sequence[xr.Dataset]) -> xr.Dataset:
     if not given:
         raise InputError("summarize needs at least one dataset")
     samples = independent_samples([_checked(part) for part in given])
-    first, labels = samples[0], labels_of(samples[0])
-    totals = Totals(labels, _with_results(samples), definition_of(first))
+    names = [name for name in samples[0].data_vars if all(name in sample for sample in samples)]
+    first = samples[0][names]
+    totals = Totals(first, _with_results(samples))
     for sample in samples:
-        for _, block in blocks(sample, [*MEANS, "bound"]):
+        for _, block in blocks(sample, list(map(str, names))):
             totals.add(block)
 
     summary = totals.result().assign_coords(P=("P", first["P"].values, {"units": "dBm"}))
@@ -105,14 +111,15 @@ def _with_results(samples: Sequence[xr.Dataset]) -> np.ndarray:
 def _checked(ds: Any) -> xr.Dataset:
     if not isinstance(ds, xr.Dataset):
         raise InputError(f"summarize takes a dataset, as from open_results(store), got {type(ds).__name__}")
-    missing = [name for name in ("status", *MEANS, *_DIMS) if name not in ds.variables]
+    missing = [name for name in ("status", *STORED, *_DIMS) if name not in ds.variables]
     if missing:
         raise InputError(f"the dataset is not a study's: it has no {', '.join(missing)}")
     if "bound" not in ds:
         ds = ds.assign(bound=xr.full_like(ds["throughput"], np.nan))
-    # Selecting one P, say, leaves a scalar where there was an axis.
-    ds = ds[["status", "bound", *MEANS]]
-    ds = ds.expand_dims([dim for dim in _DIMS if dim not in ds.dims]).transpose(*_DIMS)
     if not ds["status"].size:
-        raise InputError(f"the dataset is empty: its sizes are {dict(ds.sizes)}")
-    return ds
+        raise InputError(f"the dataset is empty: its sizes are {dict(ds['status'].sizes)}")
+    read = ("status", "bound", *STORED, "rate", "power")
+    ds = ds.drop_vars([name for name in ds.data_vars if name not in read])
+    # Selecting one P, say, leaves a scalar where there was an axis.
+    ds = ds.expand_dims([dim for dim in _DIMS if dim not in ds.dims]).transpose(*_DIMS, ...)
+    return with_objectives(ds).drop_vars("power", errors="ignore")

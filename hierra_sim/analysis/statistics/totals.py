@@ -1,7 +1,6 @@
 """The running sums behind `summarize`."""
 
 from itertools import product
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -9,20 +8,14 @@ import xarray as xr
 from ...solvers.objectives import OBJECTIVES
 from ...status import LIMITS, STATUS_NAMES, Status
 from ...store.optima import optimum_columns
-from ...store.schema import VARIABLES
-from ...strategies import Strategy, strategy_from_label
-from ..reading import Block, has_result
+from ...strategies import Strategy
+from ..objectives import STORED, further_objectives
+from ..reading import Block, definition_of, has_result, labels_of, strategies_of
 from .gaps import Gap
 from .moments import Moments, divide, paired_ratio, wilson_interval
+from .rates import Rates
 
-# The variables that are averaged, and their units.
-MEANS = {name: VARIABLES[name].units for name in ("throughput", "gee", "total_power")}
 _DIMS = ("P", "strategy")
-
-
-def mean_of(objective: str) -> str | None:
-    """The averaged variable that holds an objective's value, if there is one."""
-    return next((name for name in (objective, f"total_{objective}") if name in MEANS), None)
 
 
 def has_gap(strategy: Strategy) -> bool:
@@ -33,19 +26,21 @@ def has_gap(strategy: Strategy) -> bool:
 class Totals:
     """`compared` tells for each P and strategy whether it has any result, and so takes part in the means."""
 
-    def __init__(self, labels: list[str], compared: np.ndarray, definition: dict[str, Any]) -> None:
+    def __init__(self, ds: xr.Dataset, compared: np.ndarray) -> None:
+        labels, strategies, definition = labels_of(ds), strategies_of(ds), definition_of(ds)
         self.labels, self.compared = labels, compared
-        strategies = [strategy_from_label(label, definition) for label in labels]
+        self.units = STORED | {name: ds[name].attrs.get("units") for name in further_objectives(ds)}
         self.heuristic = np.array([s.heuristic for s in strategies])
         self.optima = optimum_columns(strategies)
-        self.moments = {name: Moments(compared.shape) for name in MEANS}
+        self.moments = {name: Moments(compared.shape) for name in self.units}
+        self.rates = Rates(compared.shape) if "rate" in ds else None
         self.extra_power = Moments(compared.shape)
         # A plain sum, since a capped solve's bound may be infinite.
         self.bounds = np.zeros(compared.shape)
         self.solves = np.zeros((*compared.shape, len(Status)), dtype=np.int64)
         self.served, self.capped, self.uncertified = np.zeros((3, *compared.shape), dtype=np.int64)
         self.gaps: dict[str, list[Gap]] = {}
-        self.objectives = [name for name in OBJECTIVES if name in self.optima and name in MEANS]
+        self.objectives = [name for name in OBJECTIVES if name in self.optima and name in self.units]
         tolerance = definition.get("solver.rtol", 1e-4), definition.get("solver.atol", 0.0)
         for label, objective in product((s.label for s in strategies if has_gap(s)), self.objectives):
             columns = labels.index(label), self.optima[objective]
@@ -53,13 +48,15 @@ class Totals:
 
     def add(self, block: Block) -> None:
         status = block["status"]
-        solved = np.logical_and.reduce([has_result(status, block[name]) for name in MEANS])
+        solved = np.logical_and.reduce([has_result(status, block[name]) for name in STORED])
         # Opened by plain xarray, a lost chunk reads NaN under a status that promises a result.
         lost = np.isin(status, (Status.OPTIMAL, Status.HEURISTIC)) & ~solved
         block["status"] = status = np.where(lost, Status.PENDING, status)
         used = (solved | ~self.compared).all(axis=-1, keepdims=True) & self.compared
         for name, moments in self.moments.items():
             moments.add(block[name], used)
+        if self.rates:
+            self.rates.add(block["rate"], used)
         if "tp" in self.labels:
             power = block["total_power"]
             self.extra_power.add(power - power[..., [self.labels.index("tp")]], used)
@@ -81,6 +78,8 @@ class Totals:
         summary["left_out"] = self.solves[0, 0].sum() - summary["used"]
         summary["solves"] = ((*_DIMS, "status"), self.solves)
         summary["capped"] = (_DIMS, self.capped)
+        if self.rates:
+            summary.update(self.rates.result())
         if self.gaps:
             nested = [[gap.result() for gap in gaps] for gaps in self.gaps.values()]
             gaps = xr.combine_nested(nested, ["heuristic", "objective"], data_vars="all", join="exact")
@@ -91,8 +90,9 @@ class Totals:
     def _means(self) -> dict[str, tuple]:
         variables: dict[str, tuple] = {}
         for name, moments in self.moments.items():
-            variables[name] = (_DIMS, moments.mean, {"units": MEANS[name]})
-            variables[f"{name}_ci"] = (_DIMS, moments.half_width, {"units": MEANS[name]})
+            attributes = {"units": self.units[name]} if self.units[name] else {}
+            variables[name] = (_DIMS, moments.mean, attributes)
+            variables[f"{name}_ci"] = (_DIMS, moments.half_width, attributes)
         ratio = width = np.full(self.compared.shape, np.nan)
         if "tp" in self.labels:
             ratio, width = paired_ratio(
