@@ -61,9 +61,9 @@ def batched(algorithm: F) -> F:
     Parameters
     ----------
     algorithm : callable
-        Takes a `Network` of shape ``(N,)``, whose `gain` has shape ``(N, K, K)``, and returns transmit
-        powers in W, of shape ``(N, K)``. N varies from call to call, and may be 1. The answer for one
-        network must not depend on the others.
+        Takes a `Network` of shape ``(B,)``, whose `gain` has shape ``(B, K, K)``, and returns transmit
+        powers in W, of shape ``(B, K)``. With N carriers, these are ``(B, N, K, K)`` and ``(B, N, K)``.
+        B varies from call to call, and may be 1. The answer for one network must not depend on the others.
 
     Returns
     -------
