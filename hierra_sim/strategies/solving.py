@@ -39,7 +39,7 @@ def solve_strategies(
                 strategy.algorithm, net, batched=strategy.batched, seconds=seconds, watchdog=watchdog
             )
         else:
-            outcomes[index] = _solve(strategy, net, options, firsts)
+            outcomes[index] = _outcome(_solve(strategy, net, options, firsts), net)
         for results in firsts.values():
             results[..., rows.SECONDS] = 0.0
     return [outcomes[index] for index in range(len(strategies))]
@@ -68,21 +68,24 @@ def _one_user_like(net: Network) -> Network:
     )
 
 
-def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dict[str, Floats]) -> Outcome:
+def _solve(strategy: Strategy, net: Network, options: SolverOptions, firsts: dict[str, Floats]) -> Floats:
+    """Rows of results."""
     if strategy.kind == "baseline":
-        results = solve_baseline(net, strategy.label, options)
-    elif strategy.kind == "schedule":
-        results = solve_schedule(net, options)
-    elif strategy.kind == "weighted_sum":
-        results = solve(net, weighted_sum_goal(*strategy.weights.values()), options)
-    elif strategy.kind == "profile":
-        results = solve(net, profile_goal(strategy.weights, net), options)
-    elif strategy.throughput > 0 or strategy.total_power < math.inf:
+        return solve_baseline(net, strategy.label, options)
+    if strategy.kind == "schedule":
+        return solve_schedule(net, options)
+    if strategy.kind == "weighted_sum":
+        return solve(net, weighted_sum_goal(*strategy.weights.values()), options)
+    if strategy.kind == "profile":
+        return solve(net, profile_goal(strategy.weights, net), options)
+    if strategy.throughput > 0 or strategy.total_power < math.inf:
         goal = SEEKING[strategy.objective]
         goal = goal._replace(throughput=strategy.throughput, budget=min(goal.budget, strategy.total_power))
-        results = solve_for(net, strategy.objective, goal, options)
-    else:
-        results = solve_stages(net, strategy.stages, options, firsts)[-1]
+        return solve_for(net, strategy.objective, goal, options)
+    return solve_stages(net, strategy.stages, options, firsts)[-1]
+
+
+def _outcome(results: Floats, net: Network) -> Outcome:
     power, rate = allocation_in(results, net)
     return Outcome(
         power.copy(),

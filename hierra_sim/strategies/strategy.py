@@ -13,6 +13,7 @@ from ..network import FEASIBILITY_SLACK, Network, extensions_of, user_power
 from ..solvers.baselines import check_baseline
 from ..solvers.objectives import OBJECTIVES
 from ..solvers.problems import Stage, is_published, profile_goal
+from ..solvers.scheduling import check_schedule
 from .fingerprint import Fingerprint
 
 
@@ -69,7 +70,9 @@ class Strategy:
     def check(self, net: Network, method: str) -> None:
         """Refuse what cannot be run on networks like this one, or by this method."""
         if self.kind == "baseline":
-            check_baseline(self.label, net.users)
+            check_baseline(self.label, net)
+        if self.on_off:
+            check_schedule(net)
         if self.kind == "profile":
             try:
                 profile_goal(self.weights, net)

@@ -18,13 +18,13 @@ def network_definition(network: NetworkConfig, channels: ChannelSource) -> dict[
     """All that `network_at` needs. A key that is not set is left out, as it is in released stores."""
     keys, users = asdict(network), channels.users
     groups = keys.pop("groups")
-    groups = _groups(groups, users) if groups is not None else getattr(channels, "groups", None)
+    groups = _groups(groups, users) if groups is not None else channels.groups
     definition = {f"network.{name}": _per_user(name, v, users) for name, v in keys.items() if v is not None}
     # Groups of one user are the budgets that users have anyway.
     if groups and len(set(groups)) < users:
         definition["network.groups"] = list(groups)
-    if carriers := getattr(channels, "carriers", None):
-        definition["scenario.carriers"] = carriers
+    if channels.carriers:
+        definition["scenario.carriers"] = channels.carriers
     return definition
 
 

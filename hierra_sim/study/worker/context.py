@@ -83,8 +83,5 @@ def unpack(pickled: bytes) -> RunContext:
 
 def prepare(pickled: bytes) -> None:
     context = unpack(pickled)
-    users, carriers = context.channels.users, context.definition.get("scenario.carriers")
-    like = network_at(
-        context.definition, np.zeros((carriers, users, users) if carriers else (users, users)), 0
-    )
+    like = network_at(context.definition, np.zeros(context.channels.shape), dbm=0)
     warm_up(context.strategies, context.options, like)
