@@ -8,6 +8,7 @@ import numpy as np
 from hierra_sim import Network
 from hierra_sim.status import LIMITS
 from hierra_sim.strategies import SolverOptions, Strategy, solve_strategies, strategy_from_label
+from hierra_sim.strategies.solving import warm_up
 
 from .. import scip
 
@@ -24,6 +25,8 @@ class Measurement:
     memory: np.ndarray
     capped: np.ndarray
     value: np.ndarray
+    # Between the value and the bound, as a share of the value.
+    gap: np.ndarray
 
     def first(self, count: int) -> "Measurement":
         return Measurement(*(values[:count] for values in vars(self).values()))
@@ -32,6 +35,7 @@ class Measurement:
 def ours(label: str, net: Network, **settings) -> Measurement:
     """The kernels' times, scaled up so that they add up to the whole call's, Python included."""
     strategy, options = strategy_from_label(label), SolverOptions(**settings)
+    warm_up([strategy], options, net)
     solve_strategies([strategy], net[:1], SolverOptions(**settings | {"max_nodes": 1}))
     runs, spent = [], 0.0
     while spent < _REPEAT_SECONDS:
@@ -42,7 +46,9 @@ def ours(label: str, net: Network, **settings) -> Measurement:
         spent += whole
     capped = np.isin(outcome.status, LIMITS)
     value = strategy.value(net, outcome.power)
-    return Measurement(np.median(runs, axis=0), outcome.nodes, outcome.memory, capped, value)
+    with np.errstate(all="ignore"):
+        gap = abs(outcome.bound / value - 1)
+    return Measurement(np.median(runs, axis=0), outcome.nodes, outcome.memory, capped, value, gap)
 
 
 def scips(label: str, net: Network, rtol: float, atol: float, seconds: float) -> Measurement:
@@ -56,6 +62,7 @@ def scips(label: str, net: Network, rtol: float, atol: float, seconds: float) ->
                 max(stage.memory for stage in stages),
                 not all(stage.proven for stage in stages),
                 abs(stages[-1].value),
+                abs(stages[-1].bound / stages[-1].value - 1) if stages[-1].value else np.inf,
             )
         )
     return Measurement(*map(np.array, zip(*rows, strict=True)))

@@ -60,10 +60,15 @@ def over_users(network: Callable[[int], hs.Network], curves: dict[str, dict[int,
                 yield row("", "SCIP", curves["SCIP"][users], fast)
 
 
-def _with_scip(work: str, label: str, net: hs.Network, count: int) -> Rows:
-    fast, theirs = ours(label, net), scips(label, net[:count], 1e-4, 0.0, 10)
-    agree = np.isclose(abs(fast.value[:count]), theirs.value, rtol=3e-3)
-    if not (agree | theirs.capped | np.isnan(fast.value[:count])).all():
+def with_scip(
+    work: str, label: str, net: hs.Network, count: int, rtol: float = 1e-4, seconds: float = 10
+) -> Rows:
+    fast, theirs = (
+        ours(label, net, rtol=rtol, max_seconds=seconds),
+        scips(label, net[:count], rtol, 0.0, seconds),
+    )
+    agree = np.isclose(abs(fast.value[:count]), theirs.value, rtol=30 * rtol)
+    if not (agree | theirs.capped | fast.capped[:count] | np.isnan(fast.value[:count])).all():
         raise ArithmeticError(f"SCIP and fast disagree on {label}: {theirs.value}, {fast.value[:count]}")
     yield row(work, "fast", fast)
     yield row("", "SCIP", theirs, fast)
@@ -73,7 +78,7 @@ def four_cells() -> Rows:
     net = cells(4, 1000)
     floors = cells(4, 1000, min_rate=net.rate(net.p_max) / 2)
     for label in THREE:
-        yield from _with_scip(label, label, net, 30)
+        yield from with_scip(label, label, net, 30)
         fast = ours(label, net)
         if label != "gee":
             yield row("", "paper", ours(label, net[:30], method="paper", max_seconds=1, **PUBLISHED), fast)
@@ -83,9 +88,9 @@ def four_cells() -> Rows:
 def trade_offs() -> Rows:
     net = cells(4, 1000)
     for label in TRADE_OFFS:
-        yield from _with_scip(f"`{label}`", label, net, 10)
+        yield from with_scip(f"`{label}`", label, net, 10)
     clipped = cells(4, 1000, self_interference=np.diagonal(net.gain, 0, 1, 2) / 100)
-    yield from _with_scip("htee95, self-interference 20 dB below the signal", "htee95", clipped, 10)
+    yield from with_scip("htee95, self-interference 20 dB below the signal", "htee95", clipped, 10)
 
 
 def large() -> Rows:

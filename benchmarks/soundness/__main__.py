@@ -11,8 +11,16 @@ from .variants import VARIANTS, run_variant
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.soundness", description=__doc__)
     parser.add_argument("--networks", type=int, default=300_000)
+    parser.add_argument(
+        "--extended", type=int, default=0, help="how many to add with shared budgets and caps"
+    )
+    parser.add_argument("--long", type=int, default=0, help="how many more of those, of 4 to 30 users")
+    parser.add_argument("--carriers", type=int, default=0, help="how many to add with 1 to 6 carriers")
+    parser.add_argument("--first", type=int, default=0, help="the batch to begin with, to repeat a fault")
     parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--scip", type=int, default=200, help="how many of the networks SCIP also gets")
+    parser.add_argument(
+        "--scip", type=int, default=200, help="how many networks of each family SCIP also gets"
+    )
     parser.add_argument("--steps", type=int, default=60, help="of the local search from each start")
     parser.add_argument("--large", type=int, default=0, help="how many networks of 7 to 60 users to add")
     parser.add_argument("--nodes", type=int, default=200_000, help="the highest cap on those")
@@ -22,22 +30,32 @@ def main() -> int:
         finished = run_variant(variant, [f"--{name}={value}" for name, value in options.items()])
         print(finished.stdout + finished.stderr, end="")
         return finished.returncode
-    tally = run(options["networks"], options["seed"], options["scip"], options["steps"])
-    if tally.networks:
-        _show(tally)
+    counts = {
+        "plain": options["networks"],
+        **{name: options[name] for name in ("extended", "long", "carriers")},
+    }
+    faults = 0
+    for family, count in counts.items():
+        tally = run(count, options["seed"], options["scip"], options["steps"], family, options["first"])
+        faults += len(tally.faults)
+        if tally.networks:
+            _show(family, tally)
     large = run_large(options["large"], options["seed"], options["nodes"])
     if large.networks:
         show_large(large)
-    return 1 if tally.faults or large.faults else 0
+    return 1 if faults or large.faults else 0
 
 
-def _show(tally: Tally) -> None:
-    print(f"{tally.networks:,} networks, {tally.solves.total():,} solves, {tally.infeasible:,} infeasible")
+def _show(family: str, tally: Tally) -> None:
+    print(
+        f"{family}: {tally.networks:,} networks, {tally.solves.total():,} solves, "
+        f"{tally.infeasible:,} infeasible, {tally.capped:,} capped"
+    )
     for name, count in tally.solves.items():
         print(f"  {name:28} {count:>9,} solves, at most {tally.most_boxes[name]:,} boxes")
     for rival, count in tally.feasible.items():
         print(f"  {rival:28} {count:>9,} feasible, {tally.close[rival]:,} within 0.1 % of the answer")
-    print(*tally.faults[:20], f"{len(tally.faults):,} faults", sep="\n")
+    print(*tally.faults[:20], f"{len(tally.faults):,} faults", sep="\n", flush=True)
 
 
 sys.exit(main())

@@ -3,18 +3,24 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from unittest import mock
 
 import numpy as np
 
 import hierra_sim as hs
+from hierra_sim.solvers import kernel_runner
 
-from .networks import draw
-from .questions import Question, ask
+from .extended_networks import draw_extended
+from .networks import draw, on_each_carrier, rates
+from .questions import EXTENDED_OBJECTIVES, OBJECTIVES, Question, ask
 from .rivals import PAPER_BOXES, by_scip, local_search
 
-BATCH = 500
-# A search that needs more has not ended.
+# The networks in a batch of each family. "long" are extended networks of 4 to 30 users, whose searches leave
+# the kernel early.
+BATCH = {"plain": 500, "extended": 100, "long": 2, "carriers": 2}
+# A search that needs more has not ended. Those of the last two families need not end.
 MOST_BOXES = 200_000_000
+MOST_PYTHON_NODES = 20_000
 # The share by which an answer may miss a constraint. The documented slack, and numpy's own rounding.
 SLACK = 1e-12
 
@@ -25,62 +31,118 @@ class Tally:
     solves: Counter = field(default_factory=Counter)
     most_boxes: Counter = field(default_factory=Counter)
     infeasible: int = 0
+    capped: int = 0
     # By rival: its feasible allocations, and those within 0.1 % of the answer, which test the bound.
     feasible: Counter = field(default_factory=Counter)
     close: Counter = field(default_factory=Counter)
     faults: list[str] = field(default_factory=list)
 
 
-def run(networks: int, seed: int, scip_sample: int, steps: int) -> Tally:
-    tally, batches = Tally(), -(-networks // BATCH)
-    for batch in range(batches):
-        rng = np.random.default_rng([seed, batch])
-        users, rtol = 1 + batch % 6, float(rng.choice([1e-2, 1e-4, 1e-4, 1e-6]))
-        net, witness = draw(rng, BATCH, users)
-        sampled = np.arange(scip_sample * (batch + 1) // batches - scip_sample * batch // batches)
-        for question in list(ask(net, rng, batch // 6, rtol=rtol, max_nodes=MOST_BOXES)):
-            answer = question.answer
-            tally.solves[question.name] += BATCH
-            tally.most_boxes[question.name] = max(tally.most_boxes[question.name], int(answer.nodes.max()))
-            tally.infeasible += int((answer.status == "infeasible").sum())
-            faults = list(own_faults(question, rtol))
-            for rival, power in _rivals(question, witness, sampled, rng, steps):
-                faults += _against(question, rival, power, tally)
-            where = f"{question.name}, K = {users}, batch {batch}"
-            tally.faults += [
-                f"{where}, network {n}: {what}" for what, wrong in faults for n in np.flatnonzero(wrong)
-            ]
-        tally.networks += BATCH
+def run(
+    networks: int, seed: int, scip_sample: int, steps: int, family: str = "plain", first: int = 0
+) -> Tally:
+    """From the batch `first` on."""
+    tally, size = Tally(), BATCH[family]
+    batches = -(-networks // size)
+    for done, batch in enumerate(range(first, first + batches)):
+        rng, net, witness, askings = draw_batch(family, seed, batch)
+        sampled = np.arange(min(size, scip_sample * (done + 1) // batches - scip_sample * done // batches))
+        for versions in zip(*(questions for _, questions in askings), strict=True):
+            rivals = list(_rivals(versions[0], witness, sampled, rng, steps, family == "plain"))
+            for (settings, _), question in zip(askings, versions, strict=True):
+                answer = question.answer
+                tally.solves[question.name] += size
+                tally.most_boxes[question.name] = max(
+                    tally.most_boxes[question.name], int(answer.nodes.max())
+                )
+                tally.infeasible += int((answer.status == "infeasible").sum())
+                tally.capped += int((answer.status == "node_limit").sum())
+                faults = list(own_faults(question, settings["rtol"], settings["max_nodes"] < MOST_BOXES))
+                others = [
+                    ("another solve", other.answer.power[None]) for other in versions if other is not question
+                ]
+                for rival, power in rivals + others:
+                    faults += _against(question, rival, power, tally)
+                where = f"{question.name}, K = {net.users}, {settings}, {family} batch {batch}"
+                tally.faults += [
+                    f"{where}, network {n}: {what}" for what, wrong in faults for n in np.flatnonzero(wrong)
+                ]
+        tally.networks += size
     return tally
 
 
-def own_faults(question: Question, rtol: float) -> Iterator[tuple[str, np.ndarray]]:
+def draw_batch(
+    family: str, seed: int, batch: int
+) -> tuple[np.random.Generator, hs.Network, np.ndarray, list[tuple[dict, list[Question]]]]:
+    """Its generator, networks and witnesses; and for each of its settings, the questions and answers."""
+    rng = np.random.default_rng([seed, batch])
+    users, rtol = 1 + batch % 6, float(rng.choice([1e-2, 1e-4, 1e-4, 1e-6]))
+    settings = {"rtol": rtol, "max_nodes": MOST_BOXES}
+    if family == "plain":
+        net, witness = draw(rng, BATCH[family], users)
+        return rng, net, witness, [(settings, list(ask(net, rng, batch // 6, OBJECTIVES, **settings)))]
+    turn, carriers, patience = batch // 6, None, kernel_runner.PATIENCE
+    if family == "long":
+        turn, users, patience = batch, int(rng.choice([4, 5, 6, 7, 8, 9, 12, 17, 30])), 16
+    if family == "carriers":
+        turn, users, carriers = batch, int(rng.integers(1, 5)), int(rng.integers(1, 7))
+    if family != "extended":
+        settings = {"rtol": max(rtol, 1e-4), "max_nodes": MOST_PYTHON_NODES}
+    net, witness = draw_extended(rng, BATCH[family], users, carriers)
+    # The same questions once more, stopped early. The first answers are the best test of those bounds.
+    early = {"rtol": float(rng.choice([0.1, 1e-2, 1e-4])), "max_nodes": int(10 ** rng.uniform(0, 3))}
+    with mock.patch.object(kernel_runner, "PATIENCE", patience):
+        askings = [
+            (own, list(ask(net, np.random.default_rng([seed, batch, 1]), turn, EXTENDED_OBJECTIVES, **own)))
+            for own in (settings, early)
+        ]
+    return rng, net, witness, askings
+
+
+def own_faults(question: Question, rtol: float, is_capped: bool = False) -> Iterator[tuple[str, np.ndarray]]:
     answer, net = question.answer, question.net
-    solved = answer.status == "optimal"
-    yield "the search did not end", ~solved & (answer.status != "infeasible")
+    solved, found = answer.status == "optimal", ~np.isnan(answer.value)
+    ends = ["optimal", "infeasible", *["node_limit"] * is_capped]
+    yield "the search did not end", ~np.isin(answer.status, ends)
+    yield "the bound is missing", np.isnan(answer.bound) & (answer.status != "infeasible")
     value, missed = question.judge(answer.power)
-    within = ((answer.power >= 0) & (answer.power <= net.p_max)).all(axis=-1)
-    yield "the allocation is infeasible", solved & ~(within & (missed <= SLACK))
+    within = _for_all(net, (answer.power >= 0) & (answer.power <= on_each_carrier(net, net.p_max)))
+    yield "the allocation is infeasible", (solved | found) & ~(within & (missed <= SLACK))
     error = abs(question.sign * answer.value - value)
     yield (
         "the value is not the allocation's",
-        solved & ~(error <= SLACK * abs(value) + question.rounding(answer.power)),
+        found & ~(error <= SLACK * abs(value) + question.rounding(answer.power)),
+    )
+    rate = rates(net, answer.power)
+    yield (
+        "the rates are not the allocation's",
+        found & ~(abs(answer.rate - rate) <= SLACK * rate + 1e-290).all(axis=-1),
     )
     gap = question.sign * (answer.bound - answer.value)
-    yield "the gap is out of tolerance", solved & ~((gap >= 0) & (gap <= rtol * abs(answer.value)))
+    yield "the value beats the bound", found & ~(gap >= 0)
+    yield "the gap is out of tolerance", solved & ~(gap <= rtol * abs(answer.value))
+
+
+def _for_all(net: hs.Network, holds: np.ndarray) -> np.ndarray:
+    return holds.all(axis=(-2, -1) if net.carriers else -1)
 
 
 def _rivals(
-    question: Question, witness: np.ndarray, sampled: np.ndarray, rng: np.random.Generator, steps: int
+    question: Question,
+    witness: np.ndarray,
+    sampled: np.ndarray,
+    rng: np.random.Generator,
+    steps: int,
+    with_paper: bool,
 ) -> Iterator[tuple[str, np.ndarray]]:
-    limit = question.net.p_max
+    limit = on_each_carrier(question.net, question.net.p_max)
     starts = [
         question.answer.power,
         witness,
         limit * (rng.random(limit.shape) < 0.5),
         limit * rng.random(limit.shape) ** 4,
     ]
-    if question.as_published:
+    if with_paper and question.as_published:
         published: hs.Solution = question.as_published(question.net, method="paper", max_nodes=PAPER_BOXES)
         yield "paper", published.power[None]
         starts.append(published.power)
@@ -92,7 +154,7 @@ def _rivals(
 def _against(question: Question, rival: str, power: np.ndarray, tally: Tally) -> list[tuple[str, np.ndarray]]:
     answer = question.answer
     value, missed = question.judge(power)
-    feasible = np.isfinite(power).all(axis=-1) & (missed <= 0)
+    feasible = _for_all(question.net, np.isfinite(power)) & (missed <= 0)
     bound = question.sign * answer.bound
     beaten = feasible & (value > bound + SLACK * abs(bound) + question.rounding(power))
     close = feasible & (value >= question.sign * answer.value - 1e-3 * abs(answer.value))

@@ -7,9 +7,10 @@ import numpy as np
 
 import hierra_sim as hs
 
-from .networks import rates, shares
+from .networks import rates, sent, shared_use, shares
 
 OBJECTIVES = ("throughput", "gee", "fairness", "power")
+EXTENDED_OBJECTIVES = (*OBJECTIVES, "proportional", "wsee")
 
 
 @dataclass
@@ -34,17 +35,17 @@ class Question:
 
     def judge(self, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The objective, to be maximised; and the largest share by which a constraint is missed."""
-        net, rate = self.net, rates(self.net, power)
-        throughput, total = (net.weights * rate).sum(axis=-1), power.sum(axis=-1)
-        utility = {
-            "throughput": throughput,
-            "gee": throughput / ((net.mu * power).sum(axis=-1) + net.p_static),
-            "fairness": rate.min(axis=-1),
-            "power": -total,
-            "saved": net.p_max.sum(axis=-1) - total,
-        }
+        net, rate, spent = self.net, rates(self.net, power), sent(self.net, power)
+        throughput, total = (net.weights * rate).sum(axis=-1), spent.sum(axis=-1)
+        utility = {name: _utility(name, net, rate, spent) for name in {*self.seek, *self.keep} - {"rates"}}
         with np.errstate(all="ignore"):
             missed = np.fmax.reduce((net.min_rate - rate) / net.min_rate, axis=-1, initial=0.0)
+            if net.carriers:
+                missed = np.fmax(missed, np.fmax.reduce(spent / net.p_max - 1, axis=-1))
+            if net.budget_limits.size:
+                missed = np.fmax(
+                    missed, np.fmax.reduce(shared_use(net, power) / net.budget_limits - 1, axis=-1)
+                )
             for name, needed in self.keep.items():
                 missed = np.fmax(missed, (needed - utility[name]) / abs(needed))
             if self.weighted_sum:
@@ -58,14 +59,33 @@ class Question:
     def rounding(self, power: np.ndarray) -> np.ndarray:
         """What the documented slack of 1e-12 amounts to where the objective is a difference."""
         if self.weighted_sum:
-            return 4e-12 * self.weighted_sum[1] * power.sum(axis=-1)
+            return 4e-12 * self.weighted_sum[1] * sent(self.net, power).sum(axis=-1)
         if "saved" in self.seek:
             return 4e-12 * self.net.p_max.sum(axis=-1) / self.seek["saved"]
         return np.zeros(self.net.shape)
 
 
-def ask(net: hs.Network, rng: np.random.Generator, turn: int, **settings) -> Iterator[Question]:
-    """The paper's three problems, and one of the others by turn."""
+def _utility(name: str, net: hs.Network, rate: np.ndarray, spent: np.ndarray) -> np.ndarray:
+    match name:
+        case "throughput":
+            return (net.weights * rate).sum(axis=-1)
+        case "gee":
+            return (net.weights * rate).sum(axis=-1) / ((net.mu * spent).sum(axis=-1) + net.p_static)
+        case "wsee":
+            return (net.weights * rate / (net.mu * spent + net.p_circuit)).sum(axis=-1)
+        case "proportional":
+            with np.errstate(all="ignore"):
+                logs = np.where(net.weights > 0, net.weights * np.log(rate), 0.0).sum(axis=-1)
+                return np.where(net.weights.any(axis=-1), np.exp(logs / net.weights.sum(axis=-1)), 0.0)
+        case "fairness":
+            return rate.min(axis=-1)
+    return (name == "saved") * net.p_max.sum(axis=-1) - spent.sum(axis=-1)
+
+
+def ask(
+    net: hs.Network, rng: np.random.Generator, turn: int, objectives: tuple[str, ...], **settings
+) -> Iterator[Question]:
+    """The paper's three problems, each further objective alone, and one of the other methods by turn."""
     count = net.shape[0]
     best, efficient = hs.max_throughput(net, **settings), hs.max_gee(net, **settings)
     yield Question("max_throughput", net, best, {"throughput": 1.0}, as_published=hs.max_throughput)
@@ -84,11 +104,22 @@ def ask(net: hs.Network, rng: np.random.Generator, turn: int, **settings) -> Ite
     target = most * np.where(rng.random(count) < 0.1, 2 - shares(rng, count), shares(rng, count))
     full = net.p_max.sum(axis=-1)
     scales = {"throughput": most, "gee": np.nan_to_num(efficient.value), "fairness": most / 10, "power": full}
+    if objectives == EXTENDED_OBJECTIVES:
+        alone = {
+            "fairness": hs.max_min_rate,
+            "proportional": hs.max_proportional_fairness,
+            "wsee": hs.max_wsee,
+        }
+        for name, solver in alone.items():
+            answer = solver(net, **settings)
+            scales[name] = np.nan_to_num(answer.value)
+            yield Question(solver.__name__, net, answer, {name: 1.0})
     weights = {
         name: (scale + (scale == 0)) * 10 ** rng.uniform(-1, 1, count) for name, scale in scales.items()
     }
-    order = [str(name) for name in rng.permutation(OBJECTIVES)[: rng.integers(2, 5)]]
-    kind = turn % 8
+    order = [str(name) for name in rng.permutation(objectives)[: rng.integers(2, 5)]]
+    # The further objectives occur in profiles and hierarchies, which so get more turns.
+    kind = turn % 8 if objectives == OBJECTIVES else (6, 4, 0, 6, 1, 4, 6, 2, 6, 3, 4, 5)[turn % 12]
     if kind == 0:
         answer = hs.min_power(net, target, **settings)
         yield Question("min_power", net, answer, {"power": 1.0}, {"throughput": target})

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import scip
+from .networks import on_each_carrier, within_budgets
 from .questions import Question
 
 PAPER_BOXES = 1000
@@ -12,18 +13,19 @@ def local_search(
     question: Question, starts: list[np.ndarray], rng: np.random.Generator, steps: int
 ) -> np.ndarray:
     """A random search from each start, with steps that adapt. It first mends constraints, then climbs."""
-    limit = question.net.p_max
-    power = np.nan_to_num(np.array(starts))
+    net = question.net
+    limit, each = on_each_carrier(net, net.p_max), (..., None, None) if net.carriers else (..., None)
+    power = within_budgets(net, np.nan_to_num(np.array(starts)))
     value, missed = question.judge(power)
     stride = np.full(value.shape, 0.3)
     for _ in range(steps):
         moves = rng.standard_normal(power.shape) * (rng.random(power.shape) < 0.6)
-        trial = power * np.exp(stride[..., None] * moves)
+        trial = power * np.exp(stride[each] * moves)
         jump = rng.random(power.shape)
-        trial = np.minimum(np.where(jump < 0.08, limit * jump**2 * 200, trial * (jump < 0.95)), limit)
+        trial = within_budgets(net, np.where(jump < 0.08, limit * jump**2 * 200, trial * (jump < 0.95)))
         trial_value, trial_missed = question.judge(trial)
         better = (trial_missed < missed) | ((trial_missed == missed) & (trial_value > value))
-        power = np.where(better[..., None], trial, power)
+        power = np.where(better[each], trial, power)
         value, missed = np.where(better, trial_value, value), np.where(better, trial_missed, missed)
         stride = np.minimum(stride * np.where(better, 2.0, 0.8), 3.0)
     return power
@@ -31,7 +33,7 @@ def local_search(
 
 def by_scip(question: Question, chosen: np.ndarray, seconds: float) -> np.ndarray:
     """SCIP's allocations for the chosen networks, and NaN for the others."""
-    power = np.full(question.net.p_max.shape, np.nan)
+    power = np.full(question.answer.power.shape, np.nan)
     for n in chosen:
 
         def own(values: dict, n: int = n) -> dict:
@@ -54,4 +56,4 @@ def by_scip(question: Question, chosen: np.ndarray, seconds: float) -> np.ndarra
                 raise
         else:
             power[n] = np.nan if found.power is None else found.power
-    return power
+    return within_budgets(question.net, power)

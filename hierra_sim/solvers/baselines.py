@@ -78,21 +78,20 @@ def baseline(
     )
 
 
-def check_baseline(name: str, net: Network | int) -> None:
-    users = net.users if isinstance(net, Network) else net
+def check_baseline(name: str, net: Network) -> None:
     if not isinstance(name, str) or name not in BASELINES:
         raise InputError(f"unknown baseline {name!r:.60}; choose from {', '.join(BASELINES)}")
-    if name == "binary" and users > MOST_BINARY_USERS:
+    if name == "binary" and net.users > MOST_BINARY_USERS:
         raise InputError(
-            f"binary tries all 2^K patterns and takes up to {MOST_BINARY_USERS} users, not {users}; "
+            f"binary tries all 2^K patterns and takes up to {MOST_BINARY_USERS} users, not {net.users}; "
             "the strategy schedule, or max_throughput(net, on_off=True), finds the best without trying all"
         )
-    if isinstance(net, Network) and net.carriers and name not in _SHARING:
+    if net.carriers and name not in _SHARING:
         raise InputError(
             f"{name} does not cover several carriers, where a link has no one power at which it is on; "
             f"use {' or '.join(_SHARING)}"
         )
-    if isinstance(net, Network) and has_shared_budgets(net) and name == "fplinq":
+    if has_shared_budgets(net) and name == "fplinq":
         raise InputError(
             "fplinq does not cover shared budgets, which its rounding breaks; use greedy or wmmse"
         )

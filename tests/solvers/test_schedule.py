@@ -9,6 +9,8 @@ import pytest
 from scipy.linalg import block_diag
 
 import hierra_sim as hs
+from benchmarks.soundness.extended_networks import draw_extended
+from benchmarks.soundness.questions import Question
 
 KINDS = ("plain", "min_rate", "total_power", "both", "budgets", "max_sinr", "all")
 
@@ -91,6 +93,21 @@ def test_it_finds_what_enumeration_finds(users, count, kind):
         solved = found.status == "optimal"
         assert (solved | np.isnan(optimum)).all()
         assert (found.bound <= found.value * (1 + rtol))[solved].all()
+
+
+@pytest.mark.parametrize("users", [1, 3, 8])
+def test_hostile_budgets_and_caps(users, seeds=range(8)):
+    patterns = np.array(list(itertools.product((0, 1), repeat=users)))[:, None]
+    for seed in seeds:
+        net, _ = draw_extended(np.random.default_rng(seed), 100, users, None)
+        found = hs.max_throughput(net, on_off=True, rtol=1e-10)
+        judge, solved = Question("", net, found, {"throughput": 1.0}).judge, found.status == "optimal"
+        value, missed = judge(patterns * net.p_max)
+        assert (solved | (missed > 0).all(axis=0)).all()
+        assert not ((missed <= 0) & (value > found.bound)).any(), "an allocation beats the bound"
+        value, missed = judge(found.power)
+        assert (missed <= 1e-12)[solved].all()
+        np.testing.assert_allclose(found.value[solved], value[solved], rtol=1e-12)
 
 
 def test_interchangeable_links():

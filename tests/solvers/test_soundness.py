@@ -12,7 +12,7 @@ SMALL = ["--networks=3000", "--scip=0", "--steps=15"]
 
 def test_nothing_fools_the_search():
     # 48 batches are every kind of problem at every size.
-    tally = campaign.run(48 * campaign.BATCH, seed=1, scip_sample=4, steps=5)
+    tally = campaign.run(48 * campaign.BATCH["plain"], seed=1, scip_sample=4, steps=5)
     assert tally.faults == []
     assert len(tally.solves) == 9
     assert min(tally.close[rival] for rival in ("paper", "local search", "SCIP")) > 0

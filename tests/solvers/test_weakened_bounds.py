@@ -15,6 +15,7 @@ _NO_LOCAL_SEARCH = ("local_search.py", "chosen = _best_switch(b, first, held)", 
 _SCHEDULE = """
 tests = runpy.run_path("test_schedule.py")
 tests["test_interchangeable_links"]()
+tests["test_hostile_budgets_and_caps"](8)
 tests["test_links_that_differ_only_in_their_cap_or_budget"]()
 for kind in tests["KINDS"]:
     tests["test_it_finds_what_enumeration_finds"](9, 300, kind)
@@ -42,7 +43,7 @@ def _run_changed(folder, tests, *changes):
     return subprocess.run(
         [sys.executable, "-P", "-c", f"import runpy\n{tests}"],
         cwd=Path(__file__).parent,
-        env=os.environ | {"PYTHONPATH": str(folder)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), str(Path(__file__).parents[2])])},
         capture_output=True,
         text=True,
     )
