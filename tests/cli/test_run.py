@@ -13,7 +13,7 @@ import xarray as xr
 from hierra_sim.cli import sweep
 from tests.support import SMALL, assert_same_results, gated_study, start_cli, wait_until
 
-FIGURES = "throughput", "gee", "relative_power", "relative_power_over_throughput"
+FIGURES = "throughput", "gee", "relative_power", "relative_power_over_throughput", "rate_cdf"
 
 
 def config_of(store):

@@ -34,6 +34,11 @@ _BY_TYPE = {
 _BY_NAME = {"strategies": Kind.TEXTS} | dict.fromkeys(
     ("store", "path", "folder", "address", "tls_ca_file", "tls_cert", "tls_key"), Kind.PATH
 )
+# Where a message can say more than the kind does.
+_FORMS = {
+    "strategies": "a list of names such as [tp,htee,gee]",
+    "network.groups": "a list with the number of each user's group, such as [0,0,1,1]",
+}
 _UNITS = {
     "seconds": "seconds",
     "min_rate": "bit/s",
@@ -64,15 +69,18 @@ class Key:
         return _UNITS.get(last) or _UNITS.get(last.rpartition("_")[2], "")
 
     @property
+    def form(self) -> str:
+        return _FORMS.get(self.name, self.kind.value)
+
+    @property
     def takes_list(self) -> bool:
         return self.kind in (Kind.NUMBERS, Kind.TEXTS)
 
     def refusal(self, given: Any, advice: str = "") -> InputError:
-        form = "a list of names such as [tp,htee,gee]" if self.name == "strategies" else self.kind.value
         unit = f" (in {self.unit})" if self.unit else ""
         if self.optional and str(given).lower() in ("none", "", "nan", "inf"):
             advice = "For no value, write null"
-        return InputError(f"{self.name} must be {form}{unit}, got {shown(given)}. {advice}".rstrip(". "))
+        return InputError(f"{self.name} must be {self.form}{unit}, got {shown(given)}. {advice}".rstrip(". "))
 
 
 def shown(value: Any) -> str:

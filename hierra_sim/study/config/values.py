@@ -120,7 +120,7 @@ def _numbers(key: Key, given: Any) -> Any:
         if len(values) > MOST_VALUES:
             raise too_many(key.name)
     if not values:
-        raise InputError(f"{key.name} is empty; it must be {key.kind.value}")
+        raise InputError(f"{key.name} is empty; it must be {key.form}")
     return values if isinstance(given, list) else values[0]
 
 
