@@ -12,7 +12,7 @@ from ..checks import Floats
 from ..network import Network, has_shared_budgets, has_sinr_cap
 from . import rows
 from .goals import Goal
-from .kernel_runner import EXTENDED, KernelRunner, idle_runners, take_runner
+from .kernel_runner import KernelRunner, idle_runners, take_runner
 from .network_rows import budgets_in, extended_rows_of, rows_of
 from .options import SolverOptions
 
@@ -52,8 +52,6 @@ def solve_rows(
     results = np.empty((*shape, rows.RESULT_HEAD + 2 * users))
     arrays = networks, goals, None if start is None else _spread(start, shape), results, options
     count, module = math.prod(shape), _KERNELS[algorithm or options.method]
-    if budgets is not None:
-        module = EXTENDED.get(module, module)
     runners = [take_runner(module, users, budgets) for _ in range(min(options.threads, count))]
     cancelled = threading.Event() if len(runners) > 1 else None
 

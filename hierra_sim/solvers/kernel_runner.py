@@ -17,7 +17,7 @@ from .options import DEFAULT_MEMORY, SolverOptions
 # Nodes. Most searches end sooner, and never leave the kernel.
 PATIENCE = 2**15
 # The kernels that are compiled a second time for extended rows, so that other networks do not pay for them.
-EXTENDED = {
+_EXTENDED = {
     "fast.search": "fast.extended.search",
     "fast.iterated_local_search": "fast.extended.iterated_local_search",
 }
@@ -33,6 +33,7 @@ class KernelRunner:
         from .kernels import batch, goal, model
         from .kernels.machine import cache, structs
 
+        module = module if budgets is None else _EXTENDED.get(module, module)
         entry = import_module(f"{__package__}.kernels.{module}").solve
         struct = next(iter(get_type_hints(entry).values()))
         self._slice = cache.compiled(entry, structs.pointer_to(struct))

@@ -10,6 +10,7 @@ from .. import rows
 from ..goals import Goal
 from ..kernel_runner import KernelRunner, address, borrowed_runner, doubles_at
 from ..kernels.fast.state import Continuation
+from ..network_rows import budgets_in, plain_blocks
 from ..options import SolverOptions
 
 _LOCAL_SEARCH = "fast.iterated_local_search"
@@ -28,7 +29,7 @@ class Question:
     def relaxed(self, goal: Goal) -> "Question":
         """With another goal, and without the network's minimum rates."""
         network = self.network.copy()
-        network[rows.NETWORK_HEAD :].reshape(-1, self.users)[rows.MIN_RATE] = 0.0
+        plain_blocks(network, self.users)[rows.MIN_RATE] = 0.0
         return replace(self, network=network, goal=goal.table(self.users))
 
 
@@ -53,8 +54,8 @@ def search_locally(question: Question, moves: int, seed: int) -> Floats:
     return _call(_LOCAL_SEARCH, question, None, -math.inf, moves, seed).result
 
 
-def load_local_search(users: int) -> None:
-    with borrowed_runner(_LOCAL_SEARCH, users):
+def load_local_search(question: Question) -> None:
+    with borrowed_runner(_LOCAL_SEARCH, question.users, budgets_in(question.network, question.users)):
         pass
 
 
@@ -70,7 +71,7 @@ def _call(
     users = question.users
     result = np.empty(rows.RESULT_HEAD + 2 * users)
     suspended: list[Answer] = []
-    with borrowed_runner(module, users) as runner:
+    with borrowed_runner(module, users, budgets_in(question.network, users)) as runner:
         runner.load(question.network, question.goal, question.start, result, question.options)
         runner.batch.max_nodes, runner.batch.max_seconds = nodes, math.inf
         runner.goal.aspiration = aspiration

@@ -22,7 +22,7 @@ class LocalSearch:
     def advance(self, moves: int) -> None:
         instance, self.moves = self._instance, self.moves + moves
         with instance.clock.stopped():
-            load_local_search(instance.net.users)
+            load_local_search(instance.question)
         if not instance.is_constrained:
             # Some hundredths of a second at a time.
             most = max(2**20 // instance.net.users**2, 4)
@@ -36,7 +36,7 @@ class LocalSearch:
     def start_at(self, power: Floats) -> None:
         instance = self._instance
         with instance.clock.stopped():
-            load_local_search(instance.net.users)
+            load_local_search(instance.question)
         power = np.minimum(power, instance.net.p_max)
         if instance.is_constrained:
             with instance.clock.stopped():

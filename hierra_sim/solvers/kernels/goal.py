@@ -30,6 +30,10 @@ class GoalState(Struct):
     gee_step: float
     budget: float
     budget_step: float
+    proportional: float
+    proportional_step: float
+    wsee: float
+    wsee_step: float
     # In nats.
     min_rate: PerUser
     rate_step: PerUser
@@ -60,6 +64,8 @@ def load_goal(goal: GoalState, row: Doubles) -> None:
     goal.price = row[rows.PRICE]
     goal.gee, goal.gee_step = row[rows.GEE], row[rows.GEE_STEP]
     goal.budget, goal.budget_step = row[rows.BUDGET], row[rows.BUDGET_STEP]
+    goal.proportional, goal.proportional_step = row[rows.PROPORTIONAL], row[rows.PROPORTIONAL_STEP]
+    goal.wsee, goal.wsee_step = row[rows.WSEE], row[rows.WSEE_STEP]
     goal.has_throughput = goal.throughput + goal.throughput_step > 0
     goal.has_gee = goal.gee + goal.gee_step > 0
     goal.has_budget = goal.budget < math.inf
@@ -126,4 +132,6 @@ def _power_per_interference(model: Model, k: int, sinr: float) -> float:
     usable = model.a[k] - sinr * model.s[k]
     if sinr == 0:
         return 0.0
+    if model.has_caps and sinr > model.max_sinr[k]:
+        return math.inf
     return sinr / usable if usable > 0 else math.inf

@@ -1,6 +1,7 @@
 """The search over a few levels of power, for throughput where few links are on."""
 
 from ....checks import Floats
+from ....network import extensions_of
 from ...level_bound import LevelSearch, suits
 from ..instance import Instance
 from ..protocol import Promise
@@ -12,6 +13,8 @@ class PowerLevels:
         self._search: LevelSearch | None = None
         goal = instance.goal
         self._is_of_use = goal.throughput_step > 0 and goal.price == 0 and not instance.is_constrained
+        # Its bound would hold, but could not come close.
+        self._is_of_use &= not extensions_of(instance.net)
 
     def promise(self) -> Promise:
         instance = self._instance

@@ -17,7 +17,7 @@ from ..machine.lanes import (
     where,
 )
 from .stack import push_lane
-from .state import Search
+from .state import Search, is_programmed
 from .water_filling import own_slope
 
 # A box that a sweep shrank to less than this share gets another before it is split.
@@ -65,7 +65,7 @@ def _choose(s: Search) -> tuple[Lanes, Lanes, int, int]:
     user = lanes(-1.0)
     most = l = d = candidate = steepness = size = size_before = lanes(0.0)
     for k in range(s.model.users):
-        edge, effect = box.u[k] - box.l[k], _effect(s, k)
+        edge, effect = box.u[k] - box.l[k], effect_of(s, k)
         size, size_before = size + effect * edge, size_before + effect * box.d_before[k]
         # Edges that are long for their place go first, lest a box turn into a needle; most of all from 0.
         score = effect * edge * where(box.l[k] > 0.0, edge / box.u[k], 1.5)
@@ -84,11 +84,11 @@ def _choose(s: Search) -> tuple[Lanes, Lanes, int, int]:
 
 
 @kernel
-def _effect(s: Search, k: int) -> Lanes:
+def effect_of(s: Search, k: int) -> Lanes:
     """How much a watt of user k's range blurs the bound."""
     model, box, prices = s.model, s.box, s.prices
     spread = fmax(lanes(0.0), s.slopes.pi_high[k] - s.slopes.pi_low[k])
-    if s.constrained:
+    if is_programmed(s):
         # The linear programme also misses the curvature of the user's own rate.
         bend = own_slope(model, k, box.l[k], box.L[k]) - own_slope(model, k, box.u[k], box.L[k] + box.D[k])
         return spread + 0.3 * fmax(lanes(0.0), bend) + TINY

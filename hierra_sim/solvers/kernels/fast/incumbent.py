@@ -4,7 +4,7 @@ import math
 
 from ..goal import SLACK, raise_best
 from ..machine.jit import kernel
-from ..machine.lanes import bits, fmin, lanes, lowest_lane
+from ..machine.lanes import Lanes, bits, fmin, lanes, lowest_lane
 from ..machine.logs import log1p_ratio
 from ..machine.structs import Doubles
 from ..model import multiply
@@ -47,8 +47,8 @@ def evaluate(s: Search, slack: float) -> None:
     R, spent, drawn, value, feasible = lanes(0.0), lanes(0.0), lanes(model.p_static), lanes(math.inf), ALL
     for k in range(model.users):
         p = points.p[k]
-        signal, disturbance = model.a[k] * p, points.I[k] + model.s[k] * p
-        rate = log1p_ratio(signal, disturbance)
+        disturbance = points.I[k] + model.s[k] * p
+        signal, rate = usable_signal(s, k, model.a[k] * p, disturbance)
         R, spent, drawn = R + model.w[k] * rate, spent + p, drawn + model.mu[k] * p
         if goal.has_min_rates:
             feasible &= bits(signal >= goal.min_sinr[k] * (1 - slack) * disturbance)
@@ -67,3 +67,9 @@ def evaluate(s: Search, slack: float) -> None:
     else:
         feasible &= bits(spent <= goal.budget * (1 + slack))
     points.R, points.spent, points.drawn, points.value, points.feasible = R, spent, drawn, value, feasible
+
+
+@kernel
+def usable_signal(s: Search, k: int, signal: Lanes, disturbance: Lanes) -> tuple[Lanes, Lanes]:
+    """And its rate."""
+    return signal, log1p_ratio(signal, disturbance)

@@ -24,7 +24,7 @@ def prepare(s: Search) -> None:
     batch.box_size, batch.heap_size = BOX_HEAD + 2 * s.model.users, 0
     s.users_on = s.users_above_0db = 0
     s.sweeps = s.random = s.continuation.sweeps if s.continuation.is_active else 0
-    _classify(s)
+    classify(s)
     if batch.has_starts:
         offer_one(s, start_of(batch))
 
@@ -43,15 +43,15 @@ def begin(s: Search) -> int:
             local_search(s, 1, 8)
         else:
             perturb(s, 1)
-    upper = min(upper, _interference_free_bound(s))
+    upper = min(upper, root_bound(s))
     if upper < goal.level:
         batch.nodes = 1
         return OPTIMAL
-    return _stack_roots(s, upper)
+    return stack_roots(s, upper)
 
 
 @kernel
-def _classify(s: Search) -> None:
+def classify(s: Search) -> None:
     model, goal, prices = s.model, s.goal, s.prices
     least_power = goal.budget_step > 0 and goal.throughput > 0 and not goal.has_gee
     totals = int(goal.has_throughput) + int(goal.has_gee) + int(goal.has_budget)
@@ -92,7 +92,7 @@ def _meet_min_rates(s: Search) -> float:
 
 
 @kernel
-def _interference_free_bound(s: Search) -> float:
+def root_bound(s: Search) -> float:
     """The level if nobody interfered and power were free."""
     model, goal = s.model, s.goal
     alone = lanes(0.0)
@@ -118,7 +118,7 @@ def power_is_free(s: Search) -> bool:
 
 
 @kernel
-def _stack_roots(s: Search, upper: float) -> int:
+def stack_roots(s: Search, upper: float) -> int:
     """One box; or, where scaling all powers up cannot hurt, one for each first user at full power."""
     goal, users = s.goal, s.model.users
     is_free = power_is_free(s)

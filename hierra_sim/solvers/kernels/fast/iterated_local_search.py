@@ -67,11 +67,11 @@ def _finish(walks: Walks) -> float:
     return math.inf
 
 
-_run_slice = slice_loop(_begin, _step, _finish)
+run_slice = slice_loop(_begin, _step, _finish)
 
 
 def solve(walks: Walks) -> int:
-    return _run_slice(walks)
+    return run_slice(walks)
 
 
 @kernel

@@ -28,7 +28,7 @@ def price_interference(s: Search) -> None:
 def bound(s: Search, ties: int) -> None:
     """Drop the boxes that cannot reach the level. Needs `price_interference`, and the multipliers."""
     model, box, prices = s.model, s.box, s.prices
-    _price_constraints(s)
+    price_constraints(s)
     share = prices.alpha + prices.beta
     for k in range(model.users):
         prices.lam[k], prices.interference_price[k] = share * prices.secant[k], share * prices.secant_price[k]
@@ -36,7 +36,7 @@ def bound(s: Search, ties: int) -> None:
         if tie:
             _tie_ends(s, share)
         if s.goal.has_budget and not s.constrained:
-            price_budget(s)
+            prices.nu = price_budget(s, prices.room)
     terms = size = lanes(0.0)
     for k in range(model.users):
         W, z, l = share * model.w[k], watt_price(s, k), box.l[k]
@@ -67,18 +67,23 @@ def prune(s: Search, terms: Lanes, size: Lanes) -> Lanes:
         gap, size = gap + nu * prices.room, size + nu * abs(goal.allowed_power)
     gap += size * ((s.model.users + 8) * _EPSILON)
     box.alive &= ~bits(gap < 0.0)
-    # A step up in level uses up at least this much of the gap.
-    per_level = (
-        prices.alpha * goal.throughput_step
-        + prices.beta * goal.gee_step * prices.drawn
-        + nu * goal.budget_step
-    )
-    box.upper = fmin(box.upper, goal.level + gap / per_level)
+    box.upper = fmin(box.upper, goal.level + gap / gap_per_level(s))
     return gap
 
 
 @kernel
-def _price_constraints(s: Search) -> None:
+def gap_per_level(s: Search) -> Lanes:
+    """A step up in level uses up at least this much of the gap."""
+    goal, prices = s.goal, s.prices
+    return (
+        prices.alpha * goal.throughput_step
+        + prices.beta * goal.gee_step * prices.drawn
+        + prices.nu * goal.budget_step
+    )
+
+
+@kernel
+def price_constraints(s: Search) -> None:
     """The part of the priced constraints that is linear in p."""
     model, goal, box, prices = s.model, s.goal, s.box, s.prices
     per_watt, per_drawn = prices.alpha * s.price, prices.beta * goal.needed_gee

@@ -27,39 +27,59 @@ def linearise(s: Search) -> None:
 @kernel
 def find_multipliers(s: Search) -> None:
     """Needs `price_interference`. May also find a better allocation."""
-    model, goal, box, prices = s.model, s.goal, s.box, s.prices
+    box = s.box
     # By more than the bound's margin. Else a box that just meets a constraint could get multipliers that
     # prove it infeasible, which the bound would not accept.
     s.tableau.eased = ROUNDING
     linearise(s)
     solved = solve_model(s, box.alive)
-    prices.alpha, prices.beta = _multiplier(s, THROUGHPUT_ROW), _multiplier(s, GEE_ROW)
-    prices.nu = _multiplier(s, BUDGET_ROW)
-    for k in range(model.users):
-        prices.kappa[k] = _multiplier(s, RATE_ROWS + k)
+    read_multipliers(s)
+    for k in range(s.model.users):
         box.candidate[k] = s.points.p[k]
     offer(s, box.alive)
-    if goal.throughput + goal.gee > 0:
+    if has_fixed_total(s):
         _correct(s, solved)
 
 
 @kernel
-def _multiplier(s: Search, c: int) -> Lanes:
+def read_multipliers(s: Search) -> None:
+    prices = s.prices
+    prices.alpha, prices.beta = multiplier(s, THROUGHPUT_ROW), multiplier(s, GEE_ROW)
+    prices.nu = multiplier(s, BUDGET_ROW)
+    for k in range(s.model.users):
+        prices.kappa[k] = multiplier(s, RATE_ROWS + k)
+
+
+@kernel
+def has_fixed_total(s: Search) -> bool:
+    """Whether the model's point can be infeasible."""
+    return s.goal.throughput + s.goal.gee > 0
+
+
+@kernel
+def multiplier(s: Search, c: int) -> Lanes:
     return fmin(lanes(HUGE), fmax(lanes(0.0), s.tableau.multiplier[c] * s.tableau.scale[c]))
 
 
 @kernel
 def _correct(s: Search, chosen: int) -> None:
     """Where the model overrated R, and its point is infeasible for that, lower it and solve again."""
-    goal, t, points = s.goal, s.tableau, s.points
+    goal = s.goal
     for _ in range(_CORRECTIONS):
-        error = t.at_l - points.R
-        for k in range(s.model.users):
-            error += t.rise[k] * t.x[k]
-        worth = goal.level + t.excess - (_multiplier(s, THROUGHPUT_ROW) + _multiplier(s, GEE_ROW)) * error
-        chosen &= ~points.feasible & bits(worth > goal.level)
+        worth = goal.level + s.tableau.excess - lower_model(s)
+        chosen &= ~s.points.feasible & bits(worth > goal.level)
         if not chosen:
             return
-        t.at_l -= 1.25 * error + ROUNDING * points.R
         chosen = solve_model(s, chosen)
         offer(s, chosen)
+
+
+@kernel
+def lower_model(s: Search) -> Lanes:
+    """By a little more than its error at its point. Returns what that error is worth, as a level."""
+    t, R = s.tableau, s.points.R
+    error = t.at_l - R
+    for k in range(s.model.users):
+        error += t.rise[k] * t.x[k]
+    t.at_l -= 1.25 * error + ROUNDING * R
+    return (multiplier(s, THROUGHPUT_ROW) + multiplier(s, GEE_ROW)) * error

@@ -14,10 +14,10 @@ def solve_model(s: Search, chosen: int) -> int:
     box, t, users = s.box, s.tableau, s.model.users
     moving = _eliminate_level(s)
     t.rows = 0
-    for c in range(RATE_ROWS + users):
-        if _applies(s, c) and (moving > 1 or _step(s, c) == 0):
+    for c in range(constraint_count(s)):
+        if applies(s, c) and (moving > 1 or step_of(s, c) == 0):
             _add_row(s, c)
-    solved = solve(t, users, RATE_ROWS + users, chosen)
+    solved = solve(t, users, constraint_count(s), chosen)
     for k in range(users):
         s.points.p[k] = where(t.x[k] < 1.0, fmin(box.u[k], box.l[k] + box.d[k] * t.x[k]), box.u[k])
     return solved
@@ -31,10 +31,10 @@ def _eliminate_level(s: Search) -> int:
     """
     t, users, row = s.tableau, s.model.users, s.tableau.pivot_row
     moving, tightest = 0, lanes(0.0)
-    for c in range(RATE_ROWS + users):
+    for c in range(constraint_count(s)):
         t.scale[c] = lanes(0.0)
-        if _step(s, c) > 0:
-            value, step = _write(s, c, row)
+        if step_of(s, c) > 0:
+            value, step = write_constraint(s, c, row)
             scale, most = 1.0 / step, value
             for k in range(users):
                 most += fmax(lanes(0.0), row[k])
@@ -53,7 +53,7 @@ def _add_row(s: Search, c: int) -> None:
     """Scaled to a range of about 1; and empty in the lanes where it stands for the level."""
     t, users = s.tableau, s.model.users
     row, leads = after(t.entry, t.rows * (users + 1)), t.in_column[users] == float(c)
-    value, step = _write(s, c, row)
+    value, step = write_constraint(s, c, row)
     span = lanes(TINY)
     for k in range(users):
         row[k] += step * t.cost[k]
@@ -71,7 +71,12 @@ def _add_row(s: Search, c: int) -> None:
 
 
 @kernel
-def _applies(s: Search, c: int) -> bool:
+def constraint_count(s: Search) -> int:
+    return RATE_ROWS + s.model.users
+
+
+@kernel
+def applies(s: Search, c: int) -> bool:
     goal = s.goal
     if c >= RATE_ROWS:
         return goal.min_rate[c - RATE_ROWS] + goal.rate_step[c - RATE_ROWS] > 0
@@ -79,7 +84,7 @@ def _applies(s: Search, c: int) -> bool:
 
 
 @kernel
-def _step(s: Search, c: int) -> float:
+def step_of(s: Search, c: int) -> float:
     """How fast constraint c tightens with the level. A rate held by its fixed minimum does not."""
     goal, k = s.goal, c - RATE_ROWS
     if k >= 0:
@@ -90,10 +95,10 @@ def _step(s: Search, c: int) -> float:
 
 
 @kernel
-def _write(s: Search, c: int, row: LanesArray) -> tuple[Lanes, Lanes]:
+def write_constraint(s: Search, c: int, row: LanesArray) -> tuple[Lanes, Lanes]:
     """Constraint c as value + row.x >= step (t - level). Returns value and step."""
     model, goal, box, t = s.model, s.goal, s.box, s.tableau
-    step = lanes(_step(s, c))
+    step = lanes(step_of(s, c))
     if c >= RATE_ROWS:
         i = c - RATE_ROWS
         f = goal.f_low[i]
@@ -110,6 +115,6 @@ def _write(s: Search, c: int, row: LanesArray) -> tuple[Lanes, Lanes]:
         row[k] = share * t.rise[k] - per_watt * box.d[k]
         value -= per_watt * box.l[k]
         drawn += model.mu[k] * (box.l[k] + 0.5 * box.d[k])
-    if _step(s, c) == 0:
+    if step_of(s, c) == 0:
         value += s.tableau.eased * (goal.allowed_power if c == BUDGET_ROW else t.at_l - value)
     return value, step * drawn if c == GEE_ROW else step

@@ -90,13 +90,15 @@ def move(s: Search, reshape: bool) -> None:
     theta = points.R / points.drawn if goal.has_gee else lanes(0.0)
     total = lanes(HUGE)
     if goal.has_budget:
-        total = _aim(s)
+        for k in range(model.users):
+            points.slope[k] = own_slope(model, k, points.p[k], points.I[k]) - points.pi[k]
+        total = aim(s)
         theta = points.nu
     for k in range(model.users if reshape else 0):
         water = model.w[k] / (goal.price + theta * s.unit_cost[k] + points.pi[k])
         points.p[k] = fmax(lanes(0.0), fmin(lanes(s.limit[k]), best_power(model, k, water, points.I[k])))
     if goal.has_budget:
-        _scale_to(s, total)
+        scale_to(s, total)
 
 
 @kernel
@@ -107,12 +109,11 @@ def _free_power(s: Search, k: int) -> Lanes:
 
 
 @kernel
-def _aim(s: Search) -> Lanes:
+def aim(s: Search) -> Lanes:
     """Sets ν to the mean slope of the free powers, and returns the total that should just meet the target."""
     model, goal, points = s.model, s.goal, s.points
     points.flattest = lanes(math.inf)
     for k in range(model.users):
-        points.slope[k] = own_slope(model, k, points.p[k], points.I[k]) - points.pi[k]
         points.flattest = where(points.p[k] > 0.0, fmin(points.flattest, points.slope[k]), points.flattest)
     gain = free = lanes(0.0)
     for k in range(model.users):
@@ -126,7 +127,7 @@ def _aim(s: Search) -> Lanes:
 
 
 @kernel
-def _scale_to(s: Search, total: Lanes) -> None:
+def scale_to(s: Search, total: Lanes) -> None:
     points = s.points
     spent = free = lanes(0.0)
     for k in range(s.model.users):

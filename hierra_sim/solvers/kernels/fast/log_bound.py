@@ -10,7 +10,7 @@ from ..machine.lanes import Lanes, fmax, fmin, lanes, sqrt, where
 from ..machine.logs import log1p_ratio, rough_log1p_ratio
 from ..model import multiply
 from .lagrangian_bound import prune
-from .state import Search
+from .state import Search, rate_weight
 
 _CLIMBS = 5
 
@@ -47,7 +47,7 @@ def _find_corners(s: Search) -> None:
         c.offset[k] = fmin(20.0 * box.d[k], box.l[k] + box.L[k] * model.reach[k]) + TINY
     multiply(model, model.heard, c.offset, 0.0, c.base)
     for k in range(model.users):
-        a, W, offset = model.a[k], (prices.alpha + prices.beta) * model.w[k], c.offset[k]
+        a, W, offset = model.a[k], rate_weight(s, k), c.offset[k]
         l, u, L, U = box.l[k], box.u[k], box.L[k], box.L[k] + box.D[k]
         c.quiet_l[k], c.quiet_u[k] = W * log1p_ratio(a * l, L), W * log1p_ratio(a * u, L)
         c.loud_l[k], c.loud_u[k] = W * log1p_ratio(a * l, U), W * log1p_ratio(a * u, U)

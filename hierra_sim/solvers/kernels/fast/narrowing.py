@@ -5,7 +5,7 @@ from ..machine.jit import kernel
 from ..machine.lanes import bits, fmax, fmin, lanes
 from ..model import multiply
 from .state import Search
-from .stationarity import bound_slopes, bracket_theta, narrow_to_water_filling
+from .stationarity import bound_slopes, bracket_theta, narrow_to_water_filling, optimum_is_stationary
 from .symmetry import break_symmetries
 
 
@@ -19,22 +19,22 @@ def narrow(s: Search, rounds: int) -> None:
         box.theta_high = fmin(box.theta_high, (goal.gee + box.upper * goal.gee_step) * (1 + ROUNDING))
         if not goal.has_throughput:
             box.theta_low = fmax(box.theta_low, goal.needed_gee)
-    _measure(s)
+    measure(s)
     for _ in range(rounds):
         if not box.alive:
             return
         if goal.has_min_rates:
             _by_min_rates(s)
         bound_slopes(s)
-        if not goal.min_rates_move:
+        if optimum_is_stationary(s):
             if s.has_theta:
                 bracket_theta(s)
             narrow_to_water_filling(s)
-        _measure(s)
+        measure(s)
 
 
 @kernel
-def _measure(s: Search) -> None:
+def measure(s: Search) -> None:
     model, box = s.model, s.box
     if s.has_symmetry:
         break_symmetries(s)

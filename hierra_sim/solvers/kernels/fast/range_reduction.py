@@ -4,21 +4,25 @@ from ..goal import ROUNDING
 from ..machine.jit import kernel
 from ..machine.lanes import Lanes, fmax, fmin, lanes, sqrt, where
 from .lagrangian_bound import watt_price
-from .state import Search
+from .state import Search, rate_weight
 
 
 @kernel
 def reduce_ranges(s: Search) -> None:
-    model, box, prices = s.model, s.box, s.prices
-    for k in range(model.users):
+    for k in range(s.model.users):
         # With self-interference, the two ends' terms do not keep their order.
-        if model.s[k] == 0:
-            a, W, z = model.a[k], (prices.alpha + prices.beta) * model.w[k], watt_price(s, k)
-            quiet, loud = prices.p_quiet[k], prices.p_loud[k]
-            up = _reach_up(W, z, a / (box.L[k] + a * quiet), prices.gap)
-            down = _reach_down(W, z, a / (box.L[k] + box.D[k] + a * loud), prices.gap)
-            box.u[k] = fmin(box.u[k], quiet + up * (1 + ROUNDING))
-            box.l[k] = fmax(box.l[k], loud - down * (1 + ROUNDING))
+        if s.model.s[k] == 0:
+            s.box.l[k], s.box.u[k] = reduced_range(s, k)
+
+
+@kernel
+def reduced_range(s: Search, k: int) -> tuple[Lanes, Lanes]:
+    box, prices = s.box, s.prices
+    a, W, z = s.model.a[k], rate_weight(s, k), watt_price(s, k)
+    quiet, loud = prices.p_quiet[k], prices.p_loud[k]
+    up = _reach_up(W, z, a / (box.L[k] + a * quiet), prices.gap)
+    down = _reach_down(W, z, a / (box.L[k] + box.D[k] + a * loud), prices.gap)
+    return fmax(box.l[k], loud - down * (1 + ROUNDING)), fmin(box.u[k], quiet + up * (1 + ROUNDING))
 
 
 @kernel

@@ -16,7 +16,7 @@ from .log_bound import bound_in_logs
 from .narrowing import narrow
 from .range_reduction import reduce_ranges
 from .stack import fill_lanes, leave_undecided, open_bound
-from .state import Search
+from .state import Search, is_programmed
 from .suspension import is_due, suspend
 
 
@@ -42,11 +42,11 @@ def _finish(s: Search) -> float:
     return max(upper, add_feasibility_margin(s))
 
 
-_run_slice = slice_loop(_begin, _step, _finish)
+run_slice = slice_loop(_begin, _step, _finish)
 
 
 def solve(s: Search) -> int:
-    return _run_slice(s)
+    return run_slice(s)
 
 
 @kernel
@@ -60,13 +60,13 @@ def _sweep(s: Search) -> int:
         return suspend(s)
     if not _count_boxes(s):
         return NODE_LIMIT
-    narrowings, ties, in_logs = _effort(s)
+    narrowings, ties, in_logs = effort(s)
     dropped, open_at_first = s.dropped, count_lanes(box.alive)
     narrow(s, narrowings)
     narrowed = count_lanes(box.alive)
     if box.alive:
         price_interference(s)
-        if s.constrained:
+        if is_programmed(s):
             find_multipliers(s)
         bound(s, ties)
     bounded = count_lanes(box.alive)
@@ -96,7 +96,7 @@ def _sweep(s: Search) -> int:
 
 
 @kernel
-def _effort(s: Search) -> tuple[int, int, bool]:
+def effort(s: Search) -> tuple[int, int, bool]:
     """Rounds of narrowing, rounds on λ, and whether to bound in logarithms: what pays in such a network."""
     if s.users_above_0db >= 6 and s.sweeps >= 8 and not s.has_self_interference:
         return 4, 0, True

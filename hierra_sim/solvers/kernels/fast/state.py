@@ -4,6 +4,7 @@ from typing import Annotated
 
 from ..batch import Batch
 from ..goal import GoalState
+from ..machine.jit import kernel
 from ..machine.lanes import WIDTH, Lanes
 from ..machine.structs import Doubles, LanesArray, Matrix, PerUser, PerUserLanes, Struct
 from ..model import Model
@@ -72,9 +73,10 @@ class Prices(Struct):
     # Each user's best power under the least and the most interference.
     p_quiet: PerUserLanes
     p_loud: PerUserLanes
-    # Where these leave l and reach u, as ν falls.
+    # Where these leave l and reach u, as ν falls, and how much of the budget lies between.
     nu_start: PerUserLanes
     nu_full: PerUserLanes
+    wanted: PerUserLanes
     # By how much the bound exceeds what the level needs.
     gap: Lanes
 
@@ -211,3 +213,15 @@ class Search(Struct):
     # How many users the best allocation switches on, and how many of them have an SINR above 1.
     users_on: int
     users_above_0db: int
+
+
+@kernel
+def is_programmed(s: Search) -> bool:
+    """Whether this sweep takes its multipliers from the linear programme."""
+    return s.constrained
+
+
+@kernel
+def rate_weight(s: Search, k: int) -> Lanes:
+    """W_k, the weight of user k's rate in the priced constraints."""
+    return (s.prices.alpha + s.prices.beta) * s.model.w[k]

@@ -10,14 +10,14 @@ def find_symmetries(s: Search) -> None:
     s.has_symmetry = False
     for k in range(s.model.users):
         j = k - 1
-        while j >= 0 and not (s.model.a[j] == s.model.a[k] and _are_alike(s, j, k)):
+        while j >= 0 and not (s.model.a[j] == s.model.a[k] and are_alike(s, j, k)):
             j -= 1
         s.interchangeable[k] = j
         s.has_symmetry |= j >= 0
 
 
 @kernel
-def _are_alike(s: Search, j: int, k: int) -> bool:
+def are_alike(s: Search, j: int, k: int) -> bool:
     model, goal, stride = s.model, s.goal, s.model.stride
     for own in (model.s, model.w, model.p_max, model.mu, goal.min_rate, goal.rate_step):
         if own[j] != own[k]:

@@ -17,5 +17,10 @@ def best_power(model: Model, k: int, water: Lanes, I: Lanes) -> Lanes:
 @kernel
 def own_slope(model: Model, k: int, p: Lanes, I: Lanes) -> Lanes:
     """w_k dr_k/dp_k."""
+    return weighted_slope(model, k, model.w[k], p, I)
+
+
+@kernel
+def weighted_slope(model: Model, k: int, W: Lanes, p: Lanes, I: Lanes) -> Lanes:
     disturbance = I + model.s[k] * p
-    return model.w[k] * model.a[k] * I / (disturbance * (disturbance + model.a[k] * p))
+    return W * model.a[k] * I / (disturbance * (disturbance + model.a[k] * p))

@@ -7,7 +7,7 @@ A `kernel` is only translated, so that the entry point that uses it does this wo
 import functools
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar, cast, get_type_hints
 
 from numba.core import codegen, compiler, registry, types
 from numba.extending import intrinsic
@@ -32,11 +32,40 @@ class _Unoptimised(codegen.JITCodeLibrary):
         self._finalized = True
 
 
+# By kernel: its Python function, and those that replace it for some struct.
+_sources: dict[Callable, Callable] = {}
+_overrides: dict[tuple[Callable, type], Callable] = {}
+
+
 def kernel(function: F) -> F:
     """A function that only other kernels call. It must not raise."""
+    made = _intrinsic(function, lambda struct: _overrides.get((function, struct), function))
+    _sources[made] = function
+    return made
 
+
+def overrides(original: Callable) -> Callable[[F], F]:
+    """Replace a kernel wherever its first argument is the struct that this function is annotated with.
+
+    That is decided when compiling. The kernel that calls both needs no branch, and no import.
+    """
+
+    def register(function: F) -> F:
+        _overrides[_sources[original], next(iter(get_type_hints(function).values()))] = function
+        return kernel(function)
+
+    return register
+
+
+def inherited(original: F) -> F:
+    """A kernel as it was before any override, for the override to call."""
+    return cast(F, _intrinsic(_sources[original], lambda struct: _sources[original]))
+
+
+def _intrinsic(function: F, choose: Callable[[Any], Callable]) -> F:
     def typer(typing: Any, *arguments: types.Type) -> Any:
-        translated = _translate(function, tuple(map(types.unliteral, arguments)))
+        chosen = choose(getattr(arguments[0], "struct", None) if arguments else None)
+        translated = _translate(chosen, tuple(map(types.unliteral, arguments)))
 
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             context.add_linking_libs([translated.library])

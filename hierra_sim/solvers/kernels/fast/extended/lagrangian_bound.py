@@ -1,0 +1,200 @@
+"""The Lagrangian bound with a weight for each rate and box, prices for the shared budgets, and caps."""
+
+from ...goal import ROUNDING, TINY
+from ...machine.jit import inherited, kernel, overrides
+from ...machine.lanes import Lanes, fmax, fmin, lanes, where
+from ...machine.logs import rough_log1p_ratio
+from ...model import budget_row, multiply
+from .. import budget_multiplier, range_reduction
+from .. import lagrangian_bound as plain
+from ..water_filling import best_power
+from .rates import capped_rate, is_capped
+from .state import SUMS, WSEE, ExtendedSearch, is_programmed, side_of
+from .sums import bound_sums
+
+_gap_per_level, _reduced_range = inherited(plain.gap_per_level), inherited(range_reduction.reduced_range)
+
+
+@overrides(plain.price_interference)
+def price_interference(s: ExtendedSearch) -> None:
+    """The linear programme has the caps as constraints, and so takes the rates without them."""
+    model, box, prices = s.model, s.box, s.prices
+    bound_sums(s)
+    for k in range(model.users):
+        p, D = box.l[k] + 0.3 * box.d[k], box.D[k]
+        signal, quiet = model.a[k] * p, box.L[k] + model.s[k] * p
+        spread = D
+        if is_capped(model, k) and not is_programmed(s):
+            below_cap = fmax(quiet, fmin(quiet + D, signal * (1.0 / model.max_sinr[k])))
+            quiet, spread = below_cap, fmax(lanes(0.0), D - (below_cap - quiet))
+        s.drop[k] = rough_log1p_ratio(signal * spread, quiet * (quiet + spread + signal)) / (D + TINY)
+        prices.secant[k] = model.w[k] * s.drop[k]
+    multiply(model, model.caused, prices.secant, 0.0, prices.secant_price)
+
+
+@overrides(plain.bound)
+def bound(s: ExtendedSearch, ties: int) -> None:
+    model, prices, limits = s.model, s.prices, s.limits
+    if not is_programmed(s):
+        _take_the_one_constraint(s)
+    plain.price_constraints(s)
+    _price_sums(s)
+    if model.has_caps and is_programmed(s):
+        _price_caps(s)
+    for k in range(model.users):
+        prices.lam[k] = s.weight[k] * s.drop[k]
+    _charge_budgets(s)
+    for tie in range(ties + 1):
+        if tie:
+            _tie_ends(s)
+        multiply(model, model.caused, prices.lam, 0.0, prices.interference_price)
+        if not is_programmed(s):
+            _price_budgets(s)
+    for m in range(model.budgets):
+        prices.balance += limits.eta[m] * limits.room[m]
+        prices.size += limits.eta[m] * (2.0 * model.budget_limits[m])
+    terms = size = lanes(0.0)
+    for k in range(model.users):
+        prices.cost[k] += limits.charge[k]
+        term, its_size = _term(s, k)
+        terms, size = terms + term, size + its_size
+    prices.size *= 2.0 + model.budgets / (model.users + 8)
+    prices.gap = plain.prune(s, terms, size)
+
+
+@kernel
+def _take_the_one_constraint(s: ExtendedSearch) -> None:
+    goal, prices = s.goal, s.prices
+    prices.alpha, prices.beta = lanes(int(goal.has_throughput)), lanes(int(goal.has_gee))
+    prices.nu, s.sums.multiplier[WSEE] = lanes(0.0), lanes(int(s.sums.has[WSEE]))
+    for m in range(s.model.budgets):
+        s.limits.eta[m] = lanes(0.0)
+
+
+@kernel
+def _price_sums(s: ExtendedSearch) -> None:
+    model, prices, sums = s.model, s.prices, s.sums
+    for k in range(model.users):
+        s.weight[k] = (prices.alpha + prices.beta) * model.w[k]
+    for which in range(SUMS):
+        if sums.has[which]:
+            factor, first = sums.multiplier[which], which * model.stride
+            paid = factor * side_of(s, which)[0]
+            prices.balance, prices.size = prices.balance - paid, prices.size + paid
+            for k in range(model.users):
+                s.weight[k] += factor * sums.weight[first + k]
+                prices.cost[k] += factor * sums.cost[first + k]
+                prices.size += factor * sums.cost[first + k] * s.box.d[k]
+
+
+@kernel
+def _price_caps(s: ExtendedSearch) -> None:
+    """Some optimum has p_i <= f_i I_i, which is priced as a minimum rate is."""
+    model, box, prices, price = s.model, s.box, s.prices, s.limits.cap_price
+    for i in range(model.users):
+        prices.lam[i] = price[i] * (model.f_cap[i] * (1 + ROUNDING) if is_capped(model, i) else 0.0)
+        prices.balance += prices.lam[i] * box.L[i] - price[i] * box.l[i]
+        prices.size += price[i] * box.u[i] + prices.lam[i] * (box.L[i] + box.D[i])
+    multiply(model, model.caused, prices.lam, 0.0, prices.interference_price)
+    for k in range(model.users):
+        prices.cost[k] += price[k] - prices.interference_price[k]
+
+
+@kernel
+def _charge_budgets(s: ExtendedSearch) -> None:
+    model, limits = s.model, s.limits
+    for k in range(model.users):
+        charge = lanes(0.0)
+        for m in range(model.budgets):
+            charge += limits.eta[m] * budget_row(model, m)[k]
+        limits.charge[k] = charge
+
+
+@kernel
+def _price_budgets(s: ExtendedSearch) -> None:
+    """Each by itself, as no two that can bind have a user in common."""
+    limits = s.limits
+    if s.goal.has_budget:
+        limits.priced = limits.ones
+        s.prices.nu = budget_multiplier.price_budget(s, s.prices.room)
+    for m in range(s.model.budgets):
+        if limits.can_bind[m]:
+            limits.priced = budget_row(s.model, m)
+            limits.eta[m] = fmax(lanes(0.0), budget_multiplier.price_budget(s, limits.room[m]))
+    if limits.any_can_bind:
+        _charge_budgets(s)
+
+
+@overrides(budget_multiplier.budget_weight)
+def budget_weight(s: ExtendedSearch, k: int) -> float:
+    return s.limits.priced[k]
+
+
+@overrides(budget_multiplier.bid)
+def bid(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes, Lanes]:
+    box, prices = s.box, s.prices
+    most = fmax(box.l[k], fmin(box.u[k], s.model.f_cap[k] * (box.L[k] + 0.5 * box.D[k])))
+    return s.weight[k], prices.cost[k] + prices.interference_price[k], most
+
+
+@kernel
+def _best_power(s: ExtendedSearch, k: int, z: Lanes, I: Lanes) -> Lanes:
+    p = fmin(s.box.u[k], best_power(s.model, k, s.weight[k] / fmax(lanes(0.0), z), I))
+    return fmax(s.box.l[k], where(z >= 0.0, fmin(p, s.model.f_cap[k] * I), p))
+
+
+@kernel
+def _tie_ends(s: ExtendedSearch) -> None:
+    """Move each λ to where its user gains the same at both ends of its interference."""
+    model, box = s.model, s.box
+    for k in range(model.users):
+        z, L, D = plain.watt_price(s, k) + s.limits.charge[k], box.L[k], box.D[k]
+        quiet, loud = _best_power(s, k, z, L), _best_power(s, k, z, L + D)
+        high = fmin(model.a[k] * quiet / (L + model.s[k] * quiet), model.max_sinr[k])
+        low = fmin(model.a[k] * loud / (L + D + model.s[k] * loud), model.max_sinr[k])
+        change = rough_log1p_ratio(fmax(high - low, low - high), 1.0 + fmin(low, high))
+        lead = s.weight[k] * where(high < low, 0.0 - change, change) - z * (quiet - loud)
+        s.prices.lam[k] = fmax(lanes(0.0), lead / (D + TINY))
+
+
+@kernel
+def _term(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes]:
+    """The most of W r - z (p - l) + λ (I - L), and the size of its parts."""
+    model, box, prices = s.model, s.box, s.prices
+    W, z, lam = s.weight[k], plain.watt_price(s, k), prices.lam[k]
+    l, u, L, D = box.l[k], box.u[k], box.L[k], box.D[k]
+    quiet, loud = _best_power(s, k, z, L), _best_power(s, k, z, L + D)
+    rate_quiet, rate_loud = W * capped_rate(model, k, quiet, L), W * capped_rate(model, k, loud, L + D)
+    if_quiet, if_loud = rate_quiet - z * (quiet - l), rate_loud - z * (loud - l) + lam * D
+    prices.p_quiet[k], prices.p_loud[k] = quiet, loud
+    if not s.constrained:
+        box.candidate[k] = where(if_quiet >= if_loud, quiet, loud)
+    term = fmax(if_quiet, if_loud)
+    size = 2.0 * fmax(rate_quiet, rate_loud) + (prices.interference_price[k] + prices.nu) * box.d[k]
+    if is_capped(model, k):
+        # The term is linear along the cap, so that the points where that leaves the box complete the list.
+        for p in (l, u):
+            rise = p * (1.0 / model.f_cap[k]) - L
+            on_cap = W * model.max_rate[k] - z * (p - l) + lam * rise
+            crosses = (rise > 0.0) & (rise < D)
+            term = where(crosses, fmax(term, on_cap), term)
+            size += where(crosses, W * model.max_rate[k] + lam * (L + D), 0.0)
+    return term, size
+
+
+@overrides(plain.gap_per_level)
+def gap_per_level(s: ExtendedSearch) -> Lanes:
+    per_level = _gap_per_level(s)
+    for which in range(SUMS):
+        if s.sums.has[which]:
+            per_level += s.sums.multiplier[which] * side_of(s, which)[1]
+    return per_level
+
+
+@overrides(range_reduction.reduced_range)
+def reduced_range(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes]:
+    """Only where the cap is out of reach."""
+    box = s.box
+    l, u = _reduced_range(s, k)
+    below_cap = box.u[k] < s.model.f_cap[k] * (1 - ROUNDING) * box.L[k]
+    return where(below_cap, l, box.l[k]), where(below_cap, u, box.u[k])

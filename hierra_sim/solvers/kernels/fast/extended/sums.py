@@ -1,0 +1,84 @@
+"""The geometric mean of the rates and the sum of the efficiencies, bounded over a box by linear forms."""
+
+from ...goal import ROUNDING, TINY
+from ...machine.jit import kernel
+from ...machine.lanes import Lanes, bits, fmax, fmin, lanes
+from ...machine.logs import log1p_ratio
+from ..water_filling import best_power
+from .rates import LEAST_RATE, capped_rate, drawn_by, exp_of, log_of
+from .state import PROPORTIONAL, WSEE, ExtendedSearch, side_of
+
+
+@kernel
+def bound_sums(s: ExtendedSearch) -> None:
+    """Sets `weight` and `cost`."""
+    model, box, sums, stride = s.model, s.box, s.sums, s.model.stride
+    if sums.has[PROPORTIONAL]:
+        _lay_tangent(s)
+    for k in range(model.users if sums.has[WSEE] else 0):
+        # r = e D >= e_low (D - D_low) + e D_low, after McCormick.
+        weight = sums.weight[WSEE * stride + k] = model.w[k] / drawn_by(model, k, box.l[k])
+        sums.cost[WSEE * stride + k] = weight * model.mu[k] * _least_efficiency(s, k)
+
+
+@kernel
+def _lay_tangent(s: ExtendedSearch) -> None:
+    """The mean is concave and homogeneous, so that it lies below a plane through 0."""
+    model, box, sums = s.model, s.box, s.sums
+    logs = size = lanes(0.0)
+    for k in range(model.users):
+        if sums.share[k] > 0:
+            p, I = box.l[k] + 0.5 * box.d[k], box.L[k] + 0.3 * box.D[k]
+            rate = sums.weight[k] = fmax(lanes(LEAST_RATE), capped_rate(model, k, p, I))
+            term = sums.share[k] * log_of(rate)
+            logs, size = logs + term, size + fmax(term, 0.0 - term)
+            if side_of(s, PROPORTIONAL)[0] > 0:
+                box.alive &= bits(box.u[k] > 0.0)
+    mean = model.unit * exp_of(logs) * (1.0 + (size + 1.0) * ((model.users + 8) * 2.0**-53))
+    for k in range(model.users):
+        sums.weight[k] = sums.share[k] * mean / sums.weight[k] if sums.share[k] > 0 else lanes(0.0)
+
+
+@kernel
+def _least_efficiency(s: ExtendedSearch, k: int) -> Lanes:
+    """In the user's own power, it rises and then falls."""
+    model, box = s.model, s.box
+    l, u, U = box.l[k], box.u[k], box.L[k] + box.D[k]
+    at_l = capped_rate(model, k, l, U) / drawn_by(model, k, l)
+    return fmin(at_l, capped_rate(model, k, u, U) / drawn_by(model, k, u)) * (1 - ROUNDING)
+
+
+@kernel
+def _highest_efficiency(s: ExtendedSearch, k: int) -> Lanes:
+    """One step of Dinkelbach's method bounds what any other power gains over the one at u."""
+    model, box = s.model, s.box
+    a, own, l, u, L = model.a[k], model.s[k], box.l[k], box.u[k], box.L[k]
+    at_u = log1p_ratio(a * u, L + own * u) / drawn_by(model, k, u)
+    p = fmax(l, fmin(u, best_power(model, k, 1.0 / (model.mu[k] * at_u), L)))
+    rate = log1p_ratio(a * p, L + own * p) * (1 + ROUNDING)
+    return at_u + fmax(lanes(0.0), rate - at_u * drawn_by(model, k, p)) / drawn_by(model, k, l)
+
+
+@kernel
+def bound_weights(s: ExtendedSearch) -> None:
+    """Sets `e_low` to `w_high`. Beside another total they only guide the splits: each has an equal say."""
+    model, goal, box, sums = s.model, s.goal, s.box, s.sums
+    R = efficiencies = lanes(TINY)
+    for k in range(model.users):
+        if sums.has[WSEE]:
+            sums.e_low[k], sums.e_high[k] = _least_efficiency(s, k), _highest_efficiency(s, k)
+            efficiencies += model.w[k] * sums.e_high[k]
+        if not sums.is_wsee_alone:
+            sums.w_low[k] = capped_rate(model, k, box.u[k], box.L[k])
+            R += model.w[k] * sums.w_low[k]
+    worth = lanes(1.0) if sums.is_wsee_alone else R / efficiencies
+    for k in range(model.users):
+        low = high = lanes(model.w[k] if goal.has_throughput or goal.has_gee else 0.0)
+        if sums.has[PROPORTIONAL]:
+            most, least = sums.w_low[k] + TINY, capped_rate(model, k, box.l[k], box.L[k] + box.D[k])
+            low += R * sums.share[k] / most
+            high += R * sums.share[k] / fmax(0.25 * most, least)
+        if sums.has[WSEE]:
+            low += worth * model.w[k] / drawn_by(model, k, box.u[k]) * (1 - ROUNDING)
+            high += worth * model.w[k] / drawn_by(model, k, box.l[k]) * (1 + ROUNDING)
+        sums.w_low[k], sums.w_high[k] = low, high
