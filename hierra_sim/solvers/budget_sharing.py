@@ -77,7 +77,9 @@ def _iterate_wmmse(net: Network, power: Floats, cancelled: threading.Event) -> F
         "self_interference": net.self_interference / net.noise,
         **{name: getattr(net, name) for name in ("weights", "p_max", "budget_weights", "budget_limits")},
     }
-    arrays = {name: np.require(array, requirements="CW") for name, array in inputs.items() if array.size}
+    arrays = {
+        name: np.require(array, requirements=["C", "W"]) for name, array in inputs.items() if array.size
+    }
     workspace = structs.Workspace(Multipliers, users, budgets)
     s = workspace.view(Multipliers)
     s.count, s.users, s.carriers, s.budgets = count, users, power[0].size // users, budgets
