@@ -20,6 +20,7 @@ def load_channels(
     *,
     header: bool | None = None,
     index: bool | None = None,
+    carriers: int | None = None,
 ) -> Floats:
     """Read the channels in a file, as gains over noise that are ready for `Network`.
 
@@ -34,18 +35,22 @@ def load_channels(
         One of several arrays, columns or sheets, such as "H" or "data.H".
     axes : sequence of str, optional
         The array's axes in the file's order (for .mat, as MATLAB shows them). By default those that the
-        file names, or else ``["realization", "receiver", "transmitter"]``.
+        file names, or else ``["realization", "receiver", "transmitter"]``, with "carrier" second if
+        there are four.
     quantity : {"power", "amplitude", "db"}, optional
         What the numbers are. By default real ones are power gains, and complex ones amplitudes.
     noise : float, default 1
         The noise power in W, which divides the gains.
     header, index : bool, optional
         Whether a first row, or a first column, of numbers in a table only labels the others.
+    carriers : int, optional
+        How many the file holds. It tells their axis from the others where the file does not name it.
 
     Returns
     -------
-    numpy.ndarray, shape (N, K, K)
-        ``gain[n, i, j]`` is from transmitter j to receiver i in realization n, in 1/W.
+    numpy.ndarray, shape (R, K, K), or (R, N, K, K) from a file with N carriers
+        ``gain[n, i, j]`` is from transmitter j to receiver i in realization n, in 1/W. Gains with
+        carriers are for ``Network(..., carriers=True)``.
 
     Raises
     ------
@@ -70,6 +75,7 @@ def load_channels(
     """
     names = None if axes is None else list(checked_axes(axes))
     scenario = FileScenario("file", os.fspath(path), variable, names, quantity, noise, header, index, "none")
+    scenario.carriers = carriers
     source = FileSource(scenario)
     logger.info("%s", source.description)
     gains = source.gains(0, source.count)

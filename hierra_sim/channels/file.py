@@ -1,6 +1,7 @@
 """Channels from a file: checked once from end to end, then read tile by tile."""
 
 import hashlib
+import math
 import os
 import warnings
 from collections.abc import Iterator
@@ -14,14 +15,15 @@ import numpy as np
 
 from ..errors import InputError
 from ..network import MAX_USERS
+from ..network_arguments import MAX_CARRIERS
 from .formats import Hints, Shape, list_arrays, stamp
-from .keys import checked_noise
+from .keys import MAX_GAINS, checked_carriers, checked_noise
 from .layout import checked_axes, spell
 from .quantity import MEANINGS, Conversion, checked_quantity, choose_quantity
 from .reading import Reading, choose_reading
 from .self_interference import DEFAULT_NAME, find_self_interference
 from .source import Channels, ChannelSource, Scenario
-from .variables import choose_variable, find_variable
+from .variables import choose_variable, doubts_about_carriers, find_variable
 
 _GAINS_PER_SCAN = 1 << 20
 
@@ -43,7 +45,7 @@ class FileScenario(Scenario):
 
     def open(self, seed: int, bandwidth: float) -> "FileSource":
         source = FileSource(self)
-        step = max(1, _GAINS_PER_SCAN // source.users**2)
+        step = max(1, _GAINS_PER_SCAN // math.prod(source.shape))
         for start in range(0, source.count, step):
             source.read(start, min(start + step, source.count))
         source.warn(stacklevel=2)
@@ -61,6 +63,11 @@ class FileSource(ChannelSource):
         self.location = Path(os.path.expanduser(scenario.path)).absolute()
         noise, quantity = checked_noise(scenario.noise), checked_quantity(scenario.quantity)
         axes = None if scenario.axes is None else checked_axes(scenario.axes)
+        carriers = checked_carriers(scenario.carriers)
+        has_carriers = bool(carriers) or "carrier" in spell(axes or ())
+        hints = Hints(
+            scenario.variable, scenario.header, scenario.index, scenario.self_interference, has_carriers
+        )
         if not (os.path.isfile(self.location) or os.path.isdir(self.location)):
             problem = "is not a file" if os.path.exists(self.location) else "does not exist"
             raise InputError(f"scenario.path: {self.location} {problem}")
@@ -70,7 +77,6 @@ class FileSource(ChannelSource):
 
         with self._reading():
             self.stamp = stamp(self.location)
-            hints = Hints(scenario.variable, scenario.header, scenario.index, scenario.self_interference)
             contents = list_arrays(self.location, hints)
             if scenario.variable is None:
                 arrays, self.warnings = choose_variable(
@@ -78,12 +84,12 @@ class FileSource(ChannelSource):
                 )
             else:
                 arrays, self.warnings = find_variable(contents, "scenario.variable", scenario.variable), []
-            reading, doubts, rivals = choose_reading(arrays, axes)
+            reading, doubts, rivals = choose_reading(arrays, axes, carriers)
             self.warnings += doubts
             self.array, self.layout = reading
-            self.users, self.count = self.layout.users, self.layout.count
-            if self.users > MAX_USERS:
-                raise InputError(f"it describes {self.users} users, and the limit is {MAX_USERS}")
+            self.warnings += [] if axes else doubts_about_carriers(contents, self.layout)
+            self.users, self.count, self.carriers = self.layout.users, self.layout.count, self.layout.carriers
+            self._check_size()
             self.array.verify()
             chosen, doubts = choose_quantity(self.array, quantity)
             self.warnings += doubts
@@ -103,6 +109,8 @@ class FileSource(ChannelSource):
         # Only where they apply, so that a plain file's store keeps its name.
         if self.array.evidence.departures:
             self.definition["reading"] = list(self.array.evidence.departures)
+        if self.carriers:
+            self.definition["carriers"] = self.carriers
         if self.own:
             self.definition["self_interference"] = self.own.array.variable
         self.description = self._describe(rivals)
@@ -111,9 +119,7 @@ class FileSource(ChannelSource):
         if not 0 <= start <= stop <= self.count:
             raise IndexError(f"no realizations {start} to {stop} among the {self.count} of {self.location}")
         if start == stop:
-            return Channels(
-                np.empty((0, self.users, self.users)), np.empty((0, self.users)) if self.own else None
-            )
+            return Channels(np.empty((0, *self.shape)), np.empty((0, self.users)) if self.own else None)
         with self._reading():
             try:
                 values = self.layout.read(self.array, start, stop)
@@ -122,17 +128,25 @@ class FileSource(ChannelSource):
                 self._check_unchanged()
             gains, bad = self.conversion.gains(values)
             if bad:
-                n, i, j = start + bad[0], bad[1], bad[2]
-                raise self.conversion.error(
-                    values[bad],
-                    f"{self.array.locate(self.layout.file_index(n, i, j))} "
-                    f"(realization {n}, receiver {i}, transmitter {j}, counting from 0)",
-                )
+                at = dict(zip(self.layout.sizes, (start + bad[0], *bad[1:]), strict=True))
+                named = ", ".join(f"{axis} {index}" for axis, index in at.items())
+                where = f"{self.array.locate(self.layout.file_index(at))} ({named}, counting from 0)"
+                raise self.conversion.error(values[bad], where)
         return Channels(gains, own)
 
     def warn(self, stacklevel: int) -> None:
         for warning in self.warnings:
             warnings.warn(f"{self.location}: {warning}", stacklevel=stacklevel + 1)
+
+    def _check_size(self) -> None:
+        if self.users > MAX_USERS:
+            raise InputError(f"it describes {self.users} users, and the limit is {MAX_USERS}")
+        most = min(MAX_CARRIERS, MAX_GAINS // self.users**2)
+        if self.carriers and self.carriers > most:
+            raise InputError(
+                f"it is read as {spell(self.layout.axes)}, and so as {self.layout}. "
+                f"With that many users, the limit is {most} carriers"
+            )
 
     def _digest(self, version: Shape) -> str:
         arrays = [self.array, *([self.own.array] if self.own else [])]
@@ -145,10 +159,10 @@ class FileSource(ChannelSource):
 
     def _describe(self, rivals: list[Reading]) -> str:
         array, noise = self.array, self.conversion.noise
-        direct = np.median(np.diagonal(self.gains(0, min(self.count, 100)), axis1=1, axis2=2))
+        first = min(self.count, max(1, 100 // (self.carriers or 1)))
+        direct = np.median(np.diagonal(self.gains(0, first), axis1=-2, axis2=-1))
         lines = [
-            f"{self.count} realization{'s' * (self.count > 1)} of {self.users} user{'s' * (self.users > 1)} "
-            f"from {self.location} ({array.format})",
+            f"{self.layout} from {self.location} ({array.format})",
             (f"variable {array.variable}, " if array.variable else "")
             + f"shape {array.shape} read as {spell(self.layout.axes)}",
             f"{'complex' if array.is_complex else 'real'} {MEANINGS[self.conversion.quantity]}, "

@@ -7,6 +7,7 @@ from ..errors import InputError
 
 AXES = ("realization", "receiver", "transmitter")
 LINK_ENDS = AXES[1:]
+CARRIER_AXES = ("realization", "carrier", *LINK_ENDS)
 
 # "bs" and "ue" are absent on purpose: they swap roles between uplink and downlink.
 _WORDS = {
@@ -21,6 +22,8 @@ _ROLES = {
 _SHORT = {"n": "realization", "seed": "realization", "to": "receiver", "from": "transmitter"}
 _FILLERS = {"id", "idx", "index", "no", "nr", "num", "number", "n", "user", "link", "dim"}
 _FILLERS |= {"node", "ue", "bs", "ap", "device", "cell"}
+_CARRIER = re.compile(r"(sub)?(carrier|band)s?|freq(s|uency|uencies)?|tones?|subchannels?|sc|p?rbs?")
+_OF_CARRIER = {"sub", "ofdm", "fft", "bin", "center", "centre", "hz", "khz", "mhz", "ghz"}
 _GAIN = {"gain", "gains", "g", "h"}
 _OF_GAIN = {"channel", "path", "link", "power", "linear", "lin", "db"}
 _ROWS_OR_COLUMNS = re.compile(r"\b(row|col)(?:umn)?s?\W+(?:are |is )?(?:the )?([a-z]+)", re.IGNORECASE)
@@ -42,6 +45,13 @@ def role(name: str) -> str | None:
     """The one axis that a name such as tx_index or Receiver 3 speaks of."""
     found = set(roles(name))
     return found.pop() if len(found) == 1 else _SHORT.get(name.lower())
+
+
+def is_carrier(name: str) -> bool:
+    """True of tone, subcarrier_index, sc3 and Frequency (GHz), but not of carrier_power."""
+    said = words(re.sub(r"(?i)resource[\s_-]?block", "rb", name).replace("kHz", "khz"))
+    parts = [word for word in said if word not in _FILLERS and word not in _OF_CARRIER]
+    return bool(parts) and all(map(_CARRIER.fullmatch, parts))
 
 
 def common_role(names: Sequence[str]) -> str | None:

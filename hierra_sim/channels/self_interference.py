@@ -63,5 +63,6 @@ def find_self_interference(
     array.verify()
     # A square one has its realizations where the file says, or else where the gains have theirs.
     said = array.evidence.axes if "realization" in array.evidence.axes else gains.layout.axes
+    said = tuple(axis for axis in said if axis != "carrier")
     transposed = array.shape == shapes[1] and (count != users or said[-1] == "realization")
     return SelfInterference(array, transposed, Conversion(choose_quantity(array, quantity)[0], noise)), []

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 
 from ..errors import InputError
 from .formats import Contents, FileArray
-from .layout import layouts
-from .names import LINK_ENDS, is_gain
+from .layout import Layout, carrier_layouts, layouts
+from .names import CARRIER_AXES, LINK_ENDS, is_carrier, is_gain
 
 # Kinds of `Contents.other` that may be the gains, though they cannot be read.
 _UNREAD = ("a cell array", "a sheet", "sparse", "pickled")
@@ -50,6 +51,8 @@ def choose_variable(contents: Contents, besides: Iterable[str]) -> tuple[list[Fi
     elif {"gain", "status", "throughput"} <= arrays.keys():
         # An export of a study.
         chosen, rivals = arrays["gain"], []
+        if len(chosen.shape) == 4:
+            return [replace(chosen, evidence=replace(chosen.evidence, axes=CARRIER_AXES))], []
     elif len(matrices) == 1 or (len(plain) == 1 and layouts(plain[0].shape)):
         chosen = (plain or matrices)[0]
         rivals += [str(array.variable) for array in matrices if array is not chosen and layouts(array.shape)]
@@ -66,13 +69,30 @@ def choose_variable(contents: Contents, besides: Iterable[str]) -> tuple[list[Fi
     return [array for array in contents.arrays if array.variable == chosen.variable], warnings[: len(rivals)]
 
 
+def doubts_about_carriers(contents: Contents, layout: Layout) -> list[str]:
+    """A warning, if a list of frequencies is as long as the axis that is read as realizations."""
+    if layout.carriers:
+        return []
+    return [
+        f"it is read as {layout.count} realizations, but its variable {array.variable} lists as many "
+        f"carriers. Set scenario.carriers={layout.count} if they are carriers, and otherwise scenario.axes"
+        for array in contents.arrays
+        if is_carrier(_plain(array.variable or "").removesuffix("/value").rpartition("/")[2])
+        and [size for size in array.shape if size > 1] == [layout.count]
+    ][:1]
+
+
+def _fits(array: FileArray) -> bool:
+    return bool(carrier_layouts(array.shape, None) if len(array.shape) == 4 else layouts(array.shape))
+
+
 def _no_choice(contents: Contents, matrices: list[FileArray]) -> str:
     join = "Save the gains as one array"
     if any(map(_is_octave, contents.arrays)):
         join = "For cell arrays and sparse matrices, write the file with save -v7"
     if not matrices:
         return f"it holds no plain numeric array of matrices, only {_listing(contents)}. {join}"
-    best = max(matrices, key=lambda a: (bool(layouts(a.shape)), len(a.shape), is_gain(a.variable or "")))
+    best = max(matrices, key=lambda a: (_fits(a), len(a.shape), is_gain(a.variable or "")))
     name = str(best.variable) if re.fullmatch(r"[\w./-]+", str(best.variable)) else f'"{best.variable}"'
     several = (
         f"it holds several variables: {_listing(contents)}. Choose one, such as scenario.variable={name}"

@@ -18,7 +18,7 @@ def assert_reads(path, expected, **keys):
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
         source = source_of(path, **keys)
-    expected = np.reshape(expected, (-1, *np.shape(expected)[-2:]))
+    expected = np.array(expected, ndmin=3)
     np.testing.assert_allclose(source.gains(0, source.count), expected, rtol=1e-14, strict=True)
     np.testing.assert_allclose(source.gains(source.count - 1, source.count), expected[-1:], rtol=1e-14)
     return source

@@ -20,6 +20,10 @@ class Evidence:
 
     # For each axis, its name in `scenario.axes`, or None where the file is silent.
     axes: tuple[str | None, ...] = ()
+    # Whether "realization" follows from the file's structure and not from a name, and so may be carriers.
+    inferred: bool = False
+    # How many there are, where labels count them.
+    carriers: int | None = None
     # Names, titles and attributes that may state the quantity.
     captions: tuple[str, ...] = ()
     # Why these numbers are hardly all gains, such as a column that counts 0, 1, 2, ...
@@ -85,6 +89,8 @@ class Hints:
     header: bool | None = None
     index: bool | None = None
     self_interference: str | None = None
+    # Whether the keys speak of carriers.
+    carriers: bool = False
 
     def passes_over(self, name: str) -> bool:
         """Whether a variable is not asked for, and so need not be unpacked."""

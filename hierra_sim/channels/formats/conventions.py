@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..names import LINK_ENDS, check_same_order, role
+from ..names import LINK_ENDS, check_same_order, is_carrier, role
 from .array import Evidence
 
 _PACKING = {"scale_factor": 1, "add_offset": 0}
@@ -32,11 +32,11 @@ def evidence_of(dims: Sequence[str], attrs: Mapping[str, Any], siblings: Mapping
     for name in _DIMENSIONS:
         listed = re.findall(r"\w+", " ".join(map(text_of, np.ravel(attrs.get(name, "")))))
         dims = listed if len(listed) == len(dims) and not any(dims) else dims
-    axes = [role(dim) for dim in dims]
+    axes = ["carrier" if is_carrier(dim) else role(dim) for dim in dims]
     # xarray's stack leaves one dimension of links, with a coordinate for each end.
     coordinates = [name for name in text_of(attrs.get("coordinates", "")).split() if name in siblings]
     ends = {role(name): siblings[name] for name in coordinates if siblings[name].ndim == 1}
-    if set(LINK_ENDS) <= ends.keys() and len(axes) == 2 and axes.count(None) == 1:
+    if set(LINK_ENDS) <= ends.keys() and (len(axes) == 2 or "carrier" in axes) and axes.count(None) == 1:
         flat = "*".join(sorted(LINK_ENDS, key=lambda end: len(np.unique(ends[end][:2]))))
         axes = [axis or flat for axis in axes]
     return Evidence(

@@ -76,9 +76,10 @@ def _evidence(dataset: h5py.Dataset) -> Evidence:
     # Octave too stores its axes in reverse, so its H(i, j) is [j, i] here.
     shape, link = dataset.shape, ("transmitter", "receiver")
     if len(shape) == 3:
-        return replace(
-            evidence, axes=("realization", *link) if shape[1] == shape[2] else (*link, "realization")
-        )
+        axes = ("realization", *link) if shape[1] == shape[2] else (*link, "realization")
+        return replace(evidence, axes=axes, inferred=True)
+    if len(shape) == 4:
+        return replace(evidence, axes=(None, None, *link) if shape[2] == shape[3] else (*link, None, None))
     square = len(shape) == 2 and shape[0] == shape[1]
     return replace(evidence, axes=link if square else (), doubt_about_order=MATLAB_ORDER)
 

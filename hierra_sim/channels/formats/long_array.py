@@ -50,6 +50,12 @@ class LongArray(FileArray):
         there = np.all([places == at for places, at in zip(links.places, index, strict=True)], axis=0)
         return f"line {links.lines[there][0]}"
 
+    def repeats_along(self, axis: int) -> bool:
+        """Whether some lines differ on this axis alone."""
+        others = np.delete(read_links(self.file, self.columns).places, axis, axis=0)
+        flat = np.ravel_multi_index(tuple(others), self.shape[:axis] + self.shape[axis + 1 :])
+        return self.shape[axis] > 1 and len(np.unique(flat)) < len(flat)
+
     def verify(self) -> None:
         links = read_links(self.file, self.columns)
         ends = [
@@ -70,10 +76,9 @@ def long_array(
 ) -> LongArray:
     links = read_links(file, columns)
     shape = tuple(len(labels) for labels in links.labels)
-    if len(set(shape)) == 2 < len(shape) and not any(evidence.axes):
-        evidence = replace(
-            evidence, axes=tuple("realization" if shape.count(n) == 1 else None for n in shape)
-        )
+    if (len(set(shape)), len(shape)) == (2, 3) and not any(evidence.axes):
+        axes = tuple("realization" if shape.count(n) == 1 else None for n in shape)
+        evidence = replace(evidence, axes=axes, inferred=True)
     return LongArray(
         file.path,
         f"{format}, one link in each line",
@@ -130,7 +135,7 @@ def _arrange(path: Path, file: TextFile, columns: Columns) -> np.ndarray:
         one, other = links.lines[order[twice[0] : twice[0] + 2]]
         raise InputError(
             f"lines {one} and {other} give the same link. "
-            "Keep one, or number the draws in a column called realization"
+            "Keep one, or number the draws in a column called realization, or carriers in one called carrier"
         )
     if len(flat) < prod(shape):
         missing = np.argmax(np.append(flat[order], -1) != np.arange(len(flat) + 1))

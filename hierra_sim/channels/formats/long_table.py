@@ -2,17 +2,18 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ...errors import InputError
-from ..names import AXES, LINK_ENDS, is_gain, role, user_of
+from ..names import AXES, CARRIER_AXES, LINK_ENDS, is_carrier, is_gain, role, user_of
 from .array import Evidence, FileArray, Hints
 from .dialect import detect_decimal, looks_numeric, number_in, split
 from .lines import TextFile, check_width
 from .link_columns import link_columns
 from .link_names import part_of
-from .long_array import Columns, long_array
+from .long_array import Columns, LongArray, long_array
 from .table import has_numbers, is_word
 
 Rows = dict[int, list[str]]
@@ -27,6 +28,29 @@ def long_tables(
     top, names, data = _header(sample, rows, file.dialect.separator)
     if not data:
         return []
+    titles = [line.strip() for n, line in sample.items() if top != n < min(data) and line.strip()]
+    take = partial(_arrays, file, names, data, titles, hints, format, sheet)
+    carriers = tuple(c for c, name in enumerate(names) if is_carrier(name) and not re.search(r"\d", name))
+    arrays = take(carriers)
+    if carriers and not hints.carriers:
+        # A frequency that tells no lines apart is a remark on them.
+        axes = arrays[0].evidence.axes if arrays else ()
+        if "carrier" not in axes or not arrays[0].repeats_along(axes.index("carrier")):
+            arrays = take(())
+    return list(arrays)
+
+
+def _arrays(
+    file: TextFile,
+    names: list[str],
+    data: Rows,
+    titles: list[str],
+    hints: Hints,
+    format: str | None,
+    sheet: str | None,
+    carriers: tuple[int, ...],
+) -> list[LongArray]:
+    """`carriers` are the columns that number them."""
     columns = [list(column) for column in zip(*data.values(), strict=False)]
     numbering = _named(names)
     ends = [c for axis, name in numbering.items() if name in LINK_ENDS for c in axis]
@@ -37,6 +61,7 @@ def long_tables(
             check_width(line, cells, len(names))
     elif len(columns) != len(names):
         return []
+    numbering |= {carriers: "carrier"} if carriers else {}
     used = {c for axis in numbering for c in axis}
     rest = [c for c, name in enumerate(names) if c not in used and not re.match(r"Unnamed|index$", name)]
     # The running index that pandas or R adds.
@@ -45,34 +70,40 @@ def long_tables(
     text = [c for c in rest if 2 * sum(map(looks_numeric, columns[c])) <= len(data)]
     rest = [c for c in rest if c not in text]
 
-    across = _across(names, columns, numbering, rest)
+    across = _across(names, columns, numbering, rest, hints)
+    inferred = "realization" not in numbering.values()
     if across:
         numbering, rest = across, [c for c in rest if names[c]]
     elif is_named:
         whole = [c for c in rest if all(number_in(x) % 1 == 0 for x in columns[c]) and not is_gain(names[c])]
-        if "realization" not in numbering.values() and len(whole) == 1 < len(rest):
-            numbering = {(whole[0],): "realization", **numbering}
+        if (inferred or (hints.carriers and not carriers)) and len(whole) == 1 < len(rest):
+            numbering[(whole[0],)] = "realization" if inferred else "carrier"
             rest.remove(whole[0])
     else:
         rest = sorted({*rest, *used})
+        for c in carriers:
+            # Frequencies count too.
+            order = {cell: str(n) for n, cell in enumerate(dict.fromkeys(columns[c]))}
+            columns[c] = [order[cell] for cell in columns[c]]
         found = _counting_columns(columns, rest)
         # In the first lines of many draws, their numbers look like an index.
         if not found and index and len(rest) == 3:
             found = _counting_columns(columns, index + rest)
         if not found:
             return []
-        numbering = {(c,): _axis(names[c]) for c in found}
+        numbering = {(c,): "carrier" if c in carriers else _axis(names[c]) for c in found}
         rest = [c for c in rest if (c,) not in numbering]
+    if all(numbering.values()) and (across or is_named):
+        numbering = dict(sorted(numbering.items(), key=lambda item: CARRIER_AXES.index(str(item[1]))))
     if not rest:
         raise InputError(f"its columns ({', '.join(names)}) name links, but none holds their gains")
 
     decimal = detect_decimal({n: [row[c] for c in rest] for n, row in data.items()}, file.dialect.separator)
     file = replace(file, dialect=replace(file.dialect, decimal=decimal))
-    captions = [line.strip() for n, line in sample.items() if top != n < min(data) and line.strip()]
-    captions += [columns[c][0] for c in text]
+    captions = titles + [columns[c][0] for c in text]
     axes = tuple(numbering.values())
     if across:
-        axes += (next(iter(set(AXES) - set(axes))) if all(axes) else None,)
+        axes += (_axis_across(axes, [names[c] for c in rest]),)
     doubt = None if {*axes} & {*LINK_ENDS} or across else "its columns do not say which one is the receiver"
     values = {"": tuple(rest)} if across else _values(names, rest, hints.variable in (None, sheet))
     return [
@@ -81,7 +112,7 @@ def long_tables(
             Columns(min(data), len(names), tuple(numbering), value, tuple(names[c] for c in rest if across)),
             format or str(file.dialect),
             "/".join(filter(None, (sheet, name))) or None,
-            Evidence(axes, (names[value[0]], *captions), doubt_about_ends=doubt),
+            Evidence(axes, inferred, captions=(names[value[0]], *captions), doubt_about_ends=doubt),
         )
         for name, value in values.items()
     ]
@@ -90,6 +121,7 @@ def long_tables(
 def _header(sample: dict[int, str], rows: Rows, separator: str | None) -> tuple[int, list[str], Rows]:
     """The header's line or else 0, a name for each column, and the rows below."""
     headers = {n: cells for n, cells in rows.items() if len({*map(_axis, cells)} - {None}) > 1}
+    headers = headers or {n: cells for n, cells in rows.items() if _heads_carriers(cells)}
     top = min(headers, default=0)
     data = {n: cells for n, cells in rows.items() if n > top and has_numbers(cells)}
     widths = [len(cells) for cells in data.values()]
@@ -115,6 +147,12 @@ def _header(sample: dict[int, str], rows: Rows, separator: str | None) -> tuple[
     return top, [""] * (width - len(names)) + names, data
 
 
+def _heads_carriers(cells: list[str]) -> bool:
+    """Such as carrier, rx, 0, 1, 2."""
+    index = cells[:2]
+    return any(map(is_carrier, index)) and any(_axis(x) in LINK_ENDS for x in index) and _counts(cells[2:])
+
+
 def _are_users(columns: list[int], data: Rows) -> bool:
     """Whether these columns hold names or whole numbers, and repeat them."""
     cells = [[row[c] for row in data.values() if c < len(row)] for c in columns]
@@ -131,13 +169,27 @@ def _named(names: list[str]) -> Numbering:
     return {columns: axis for columns, axis in numbering.items() if columns}
 
 
-def _across(names: list[str], columns: list[list[str]], numbering: Numbering, rest: list[int]) -> Numbering:
-    """The other two axes, if one runs across the columns, as pandas' unstack and concat leave it."""
-    if not _counts([names[c] for c in rest if names[c]]):
+def _across(
+    names: list[str], columns: list[list[str]], numbering: Numbering, rest: list[int], hints: Hints
+) -> Numbering:
+    """The other axes, if one runs across the columns, as pandas' unstack and concat leave it."""
+    heads, axes = [names[c] for c in rest if names[c]], set(numbering.values())
+    if axes - {"realization"} == set(LINK_ENDS) and len(heads) > 1 and hints.variable not in heads:
+        named = all(is_carrier(head) and re.search(r"\d", head) for head in heads)
+        if named or (hints.carriers and (_counts(heads) or all(map(looks_numeric, heads)))):
+            return numbering
+    if not _counts(heads):
         return {}
     if not numbering and names[:2] == ["", ""] and _counts(sorted({*columns[1]}, key=number_in)):
         return {(0,): "realization", (1,): None}
-    return numbering if len(numbering) == 2 else {}
+    return numbering if len(axes - {"carrier"}) == 2 or (len(axes) == 2 and axes & {*LINK_ENDS}) else {}
+
+
+def _axis_across(others: tuple[str | None, ...], heads: list[str]) -> str | None:
+    if not all(others):
+        return None
+    missing = [axis for axis in AXES if axis not in others]
+    return "carrier" if not missing or all(map(is_carrier, heads)) else missing[-1]
 
 
 def _values(names: list[str], rest: list[int], choose: bool) -> dict[str, tuple[int, ...]]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise, takewhile
 
-from ..names import role
+from ..names import is_carrier, role
 from .array import Hints
 from .dialect import number_in
 from .link_names import columns_by_name
@@ -94,7 +94,7 @@ def _noted(table: Table, **notes: str) -> Table:
 
 def _is_index_name(name: str) -> bool:
     plain = re.fullmatch(r"index|idx|id|row|no\.?|nr\.?|unnamed: 0", name, re.IGNORECASE)
-    return bool(plain or (role(name) and is_word(name) and not re.search(r"\d", name)))
+    return bool(plain or ((role(name) or is_carrier(name)) and is_word(name) and not re.search(r"\d", name)))
 
 
 def _counting(cells: list[str], beside: list[str], rest: list[list[str]]) -> int:

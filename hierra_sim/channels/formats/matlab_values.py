@@ -39,7 +39,9 @@ def add_variable(
             contents.other[part.name] = part.values
             continue
         nested = part.nested or part.name != name
-        evidence = Evidence(part.axes, doubt_about_order=MATLAB_ORDER, departures=("nested",) * nested)
+        evidence = Evidence(
+            part.axes, inferred=True, doubt_about_order=MATLAB_ORDER, departures=("nested",) * nested
+        )
         shape, is_complex = part.values.shape, np.iscomplexobj(part.values)
         contents.arrays.append(
             LoadedArray(path, format, part.name, shape, is_complex, loader, evidence=evidence)

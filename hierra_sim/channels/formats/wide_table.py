@@ -8,6 +8,7 @@ from math import isqrt
 from ...errors import InputError
 from ..names import LINK_ENDS, axes_in_titles, check_same_order, common_role, role, roles
 from .array import Evidence
+from .carrier_labels import with_carriers
 from .lines import IMAGINARY, Row, TextFile, check_width, read_lines
 from .table import Table, has_numbers
 from .wide_array import TextArray
@@ -50,6 +51,13 @@ def scan(file: TextFile, table: Table, format: str, sheet: str | None, titles: t
         line, cells = found.numbered_title
         check_width(line, cells, table.width)
         file.numbers(line, table.values(cells))
+    evidence = replace(
+        table.evidence,
+        axes=("realization", *axes) if stacked else axes,
+        inferred=bool(stacked or table.evidence.axes),
+        captions=(*table.names[:1], *titles),
+        departures=table.evidence.departures + ("recurring header",) * found.header_recurs,
+    )
     array = TextArray(
         file.path,
         ", ".join([format, *_left_out(table, found.skipped)]),
@@ -61,12 +69,7 @@ def scan(file: TextFile, table: Table, format: str, sheet: str | None, titles: t
         replace(table, header=(), evidence=Evidence()),
         tuple(found.bookmarks),
         stride,
-        evidence=replace(
-            table.evidence,
-            axes=("realization", *axes) if stacked else axes,
-            captions=(*table.names[:1], *titles),
-            departures=table.evidence.departures + ("recurring header",) * found.header_recurs,
-        ),
+        evidence=with_carriers(evidence, file, table, found.labels, titles),
     )
     # A column with text is better reported as that than as a shape that does not fit.
     array.read((slice(0, 1),))

@@ -10,7 +10,7 @@ from typing import Any
 import openpyxl
 
 from ...errors import InputError
-from ..names import role
+from ..names import is_carrier, role
 from .array import Contents, Hints, load_once
 from .compression import open_bytes
 from .dialect import Dialect
@@ -69,12 +69,16 @@ def _unmerged(rows: list[list[Any]]) -> Iterator[list[Any]]:
     index: list[int] = []
     above: list[Any] = []
     for row in rows:
-        named = [c for c, cell in enumerate(row) if isinstance(cell, str) and cell.isalpha() and role(cell)]
+        named = [c for c, cell in enumerate(row) if isinstance(cell, str) and _names_axis(cell)]
         if len(named) > 1:
             index, above = named[:-1], []
         elif index and len(row) > index[-1] + 1 and row[index[-1] + 1] is not None:
             above = row = [above[c] if above and x is None and c in index else x for c, x in enumerate(row)]
         yield row
+
+
+def _names_axis(cell: str) -> bool:
+    return cell.isalpha() and bool(role(cell) or is_carrier(cell))
 
 
 def _text(cell: Any) -> str:
