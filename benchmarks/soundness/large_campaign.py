@@ -12,9 +12,9 @@ import numpy as np
 import hierra_sim as hs
 from hierra_sim.solvers import engine, kernel_runner, rows
 from hierra_sim.solvers.anytime import bounds, kernel_calls
-from hierra_sim.solvers.anytime.caps import Clock, Stopped
 from hierra_sim.solvers.anytime.instance import Instance
 from hierra_sim.solvers.anytime.local_search import LocalSearch
+from hierra_sim.solvers.caps import Clock, Stopped
 from hierra_sim.solvers.kernels.fast.state import Dropped
 from hierra_sim.solvers.options import SolverOptions
 from hierra_sim.status import Status

@@ -27,6 +27,10 @@ class Goal(NamedTuple):
     wsee_step: Any = 0.0
     rate_steps: Any = 0.0
 
+    @classmethod
+    def from_row(cls, row: Floats) -> "Goal":
+        return cls._make([*row[: rows.GOAL_HEAD].tolist(), row[rows.GOAL_HEAD :]])
+
     def seeking(self, objective: str) -> "Goal":
         """With this objective as the level. That of "power" is minus the total."""
         return self._replace(**OBJECTIVES[objective].seeking)

@@ -13,8 +13,8 @@ import hierra_sim as hs
 from hierra_sim.errors import LongSearchWarning
 from hierra_sim.solvers import kernel_runner
 from hierra_sim.solvers.anytime import controller, tree_search
-from hierra_sim.solvers.anytime.caps import Stopped
 from hierra_sim.solvers.anytime.turns import Turns
+from hierra_sim.solvers.caps import Stopped
 from hierra_sim.solvers.lapack import one_blas_thread
 from hierra_sim.status import Status
 

@@ -10,10 +10,10 @@ from ...checks import Floats
 from ...errors import LongSearchWarning
 from ...status import Status
 from .. import rows
+from ..caps import Clock, Stopped
 from ..kernel_runner import KernelRunner
 from ..options import SolverOptions
 from .bounds import BOUNDS
-from .caps import Clock, Stopped
 from .instance import Instance
 from .kernel_calls import Question, suspended_answer
 from .turns import Turns

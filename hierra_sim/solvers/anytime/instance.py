@@ -10,11 +10,11 @@ import numpy as np
 from ...checks import Floats
 from ...status import Status
 from .. import rows
+from ..caps import Clock, Stopped
 from ..goals import Goal
 from ..kernels.goal import FINEST, TINY
 from ..network_rows import network_from
 from ..options import DEFAULT_MEMORY
-from .caps import Clock, Stopped
 from .kernel_calls import Answer, Question
 
 
@@ -24,7 +24,7 @@ class Instance:
     def __init__(self, question: Question, first: Answer, clock: Clock) -> None:
         self.best, self.clock, options = first.result.copy(), clock, question.options
         self.net = network_from(question.network, question.users)
-        self.goal = Goal._make([*question.goal[: rows.GOAL_HEAD].tolist(), question.goal[rows.GOAL_HEAD :]])
+        self.goal = Goal.from_row(question.goal)
         self.question = replace(question, start=self.power)
         looser = self.goal.without_side_constraints()
         is_plain = looser is not None and np.array_equal(looser.table(question.users), question.goal)

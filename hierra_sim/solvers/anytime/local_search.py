@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...checks import Floats
+from ..constraints import Constraints, Rates
 from ..goals import SEEKING
 from ..lapack import one_blas_thread
 from .instance import Instance
@@ -40,9 +41,11 @@ class LocalSearch:
         power = np.minimum(power, instance.net.p_max)
         if instance.is_constrained:
             with instance.clock.stopped():
-                from .constrained_climb import climb
+                from ..constrained_climb import best_scale, climb
             with one_blas_thread(), np.errstate(all="ignore"):
-                power = climb(instance.net, instance.goal, power, instance.clock.check)
+                rates, rows = Rates(instance.net), Constraints(instance.net, instance.goal)
+                start = best_scale(rates, rows, np.minimum(power, rows.most)[None])
+                power = climb(rates, rows, start, np.arange(1), instance.clock.check)[0]
         instance.offer(self._walk(replace(instance.question, start=power), 1))
 
     def _walk(self, question: Question, moves: int) -> Floats:

@@ -11,7 +11,7 @@ import numpy as np
 from ...checks import Floats
 from ...status import Status
 from .. import rows
-from .caps import Stopped
+from ..caps import Stopped
 from .instance import Instance
 from .kernel_calls import Answer, search
 

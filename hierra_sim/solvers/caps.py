@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ...status import Status
+from ..status import Status
 
 
 class Stopped(Exception):
@@ -21,6 +21,11 @@ class Clock:
     @property
     def seconds(self) -> float:
         return time.monotonic() - self._began
+
+    @property
+    def left(self) -> float:
+        """Never 0, as a cap cannot be."""
+        return max(self._most - self.seconds, 1e-9)
 
     def has_time(self) -> bool:
         return self.seconds < self._most and not (self._cancelled and self._cancelled.is_set())

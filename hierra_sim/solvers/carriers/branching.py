@@ -1,0 +1,61 @@
+"""Split a node where its mixture promises more than any allocation gives."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...checks import Floats
+from .instance import Instance
+from .node import Columns, Node
+from .rounding import Blend
+
+# Where a cut may lie between two columns' powers, as a share of the way in the logarithm of the SINR + 1.
+_PLACES = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
+
+
+def split_power(
+    instance: Instance, node: Node, columns: Columns, blended: Blend, prices: Floats, carrier: int
+) -> list[Node]:
+    """Between two of this carrier's columns, where each child loses most of the one that it cannot have."""
+    rates, users, n = instance.rates, instance.users, carrier
+    shares, power = blended.shares[:, n], columns.power[:, n]
+    first = int(np.argmax(shares))
+    apart = abs(columns.rate[:, n] - columns.rate[first, n]) @ prices[:users]
+    pair = power[[first, int(np.argmax(shares * apart))]]
+    offset = np.fmin(instance.net.noise / rates.direct[n], pair.max(axis=0))
+    low, high = pair.min(axis=0), pair.max(axis=0)
+    cuts = low + (low + offset) * np.expm1(
+        _PLACES[:, None] * np.log1p((high - low) / (low + offset + 1e-300))
+    )
+    # By place, user, column and power: the column with that user's power moved to the cut.
+    moved = np.where(np.eye(users)[:, None], cuts[:, :, None, None], pair)
+    worth = rates(moved, n) @ prices[:users] + moved @ prices[users:]
+    loss = (rates(pair, n) @ prices[:users] + pair @ prices[users:] - worth).min(axis=-1)
+    can_cut = (cuts > np.maximum(low, node.low[n])) & (cuts < np.minimum(high, node.high[n]))
+    can_cut &= high - low > 1e-10 * high
+    if not can_cut.any():
+        return []
+    place, k = np.unravel_index(np.argmax(np.where(can_cut, loss, -np.inf)), loss.shape)
+    # If one of several interchangeable carriers is above the cut, let it be this one.
+    alike = (node.low == node.low[n]).all(axis=1) & (node.high == node.high[n]).all(axis=1)
+    alike &= (instance.net.gain == instance.net.gain[n]).all(axis=(1, 2))
+    below, above = node.high.copy(), node.low.copy()
+    below[alike, k] = above[n, k] = cuts[place, k]
+    return [replace(node, high=below), replace(node, low=above)]
+
+
+def split_efficiency(node: Node, variables: Floats, user: int) -> list[Node]:
+    """The wider of the two ranges whose product overrates this user's efficiency, near its value in `variables`."""
+    pair = [user, len(node.wsee_low) // 2 + user]
+    low, high, at = node.wsee_low[pair], node.wsee_high[pair], variables[-len(node.wsee_low) :][pair]
+    which = int(
+        np.argmax((high - low) / (high + 1e-300) * [1.0, 1.0] + [0.0, 1e-3 * np.log(high[1] / low[1])])
+    )
+    low, high = low[which], high[which]
+    middle = np.sqrt(low * high) if which else (low + high) / 2
+    cut = 0.5 * (np.clip(at[which], low, high) + middle)
+    if not (low < cut < high and high - low > 1e-10 * high):
+        return []
+    below, above = node.wsee_high.copy(), node.wsee_low.copy()
+    below[pair[which]] = above[pair[which]] = cut
+    return [replace(node, wsee_high=below), replace(node, wsee_low=above)]

@@ -1,0 +1,103 @@
+"""One network and one goal in numpy, with derivatives. Powers have the shape (N, K), also with one carrier."""
+
+import math
+
+import numpy as np
+
+from ..checks import Floats
+from ..network import Network
+from .goals import Goal
+
+
+class Rates:
+    """In bit/s, on each carrier."""
+
+    def __init__(self, net: Network) -> None:
+        gain = net.gain.reshape(-1, net.users, net.users)
+        self.direct = np.diagonal(gain, axis1=1, axis2=2)
+        self._coupling = np.where(np.eye(net.users), np.diag(net.self_interference), gain)
+        self._noise, self._max_sinr = net.noise, net.max_sinr
+        self._unit = float(net.bandwidth) / math.log(2)
+
+    def disturbance(self, power: Floats, carriers: slice | int = slice(None)) -> Floats:
+        return self._noise + (self._coupling[carriers] @ power[..., None])[..., 0]
+
+    def __call__(self, power: Floats, carriers: slice | int = slice(None)) -> Floats:
+        sinr = self.direct[carriers] * power / self.disturbance(power, carriers)
+        return self._unit * np.log1p(np.minimum(sinr, self._max_sinr))
+
+    def alone(self, power: Floats) -> Floats:
+        """Without interference."""
+        return self._unit * np.log1p(np.minimum(self.direct * power / self._noise, self._max_sinr))
+
+    def slopes(self, power: Floats) -> Floats:
+        """By carrier, rate and power."""
+        disturbance = self.disturbance(power)
+        sinr = self.direct * power / disturbance
+        slopes = self.direct[..., None] * np.eye(len(self._noise)) - sinr[..., None] * self._coupling
+        return slopes * (self._unit * (sinr < self._max_sinr) / (disturbance * (1 + sinr)))[..., None]
+
+
+class Constraints:
+    """The goal as utility(rate, spent) >= needed + level step, one row for each constraint that it has.
+
+    `rate` and `spent` are each user's sums over the carriers.
+    """
+
+    def __init__(self, net: Network, goal: Goal) -> None:
+        self._net, self._price, users = net, goal.price, net.users
+        self.share = net.weights / (net.weights.sum() or 1.0)
+        self._p_circuit = net.p_circuit
+        # The budgets, as weights @ spent <= limits. With one carrier, `most` alone keeps `p_max`.
+        own = users if net.carriers else 0
+        self.weights = np.vstack([np.eye(users)[:own], net.budget_weights])
+        self.limits = np.concatenate([net.p_max[:own], net.budget_limits])
+        with np.errstate(divide="ignore", invalid="ignore"):
+            self.most = np.fmin.reduce([net.p_max, *(self.limits[:, None] / self.weights)])
+        self.most = self.most if goal.budget_step > 0 else np.minimum(self.most, goal.budget)
+        self.min_rate, none = np.maximum(net.min_rate, goal.common_rate), np.zeros(users)
+        totals = [goal.throughput, goal.gee, -goal.budget, goal.proportional, goal.wsee]
+        steps = [
+            goal.throughput_step,
+            goal.gee_step,
+            goal.budget_step,
+            goal.proportional_step,
+            goal.wsee_step,
+        ]
+        needed = np.concatenate([totals, none, self.min_rate, -self.limits])
+        step = np.concatenate([steps, goal.rate_steps, none, 0 * self.limits])
+        self._rows = np.flatnonzero(np.isfinite(needed) & ((needed != 0) | (step > 0)))
+        self.needed, self.step = needed[self._rows], step[self._rows]
+        self.moves = self.step > 0
+
+    def utilities(self, rate: Floats, spent: Floats) -> Floats:
+        net, total = self._net, spent.sum()
+        throughput = net.weights @ rate
+        totals = [
+            throughput - self._price * total,
+            throughput / (net.mu @ spent + net.p_static),
+            -total,
+            self._mean(rate),
+            net.weights @ (rate / (net.mu * spent + self._p_circuit)),
+        ]
+        return np.concatenate([totals, rate, rate, -self.weights @ spent])[self._rows]
+
+    def slopes(self, rate: Floats, spent: Floats) -> tuple[Floats, Floats]:
+        """Of the utilities, in the rates and in the powers."""
+        net, w, eye = self._net, self._net.weights, np.eye(self._net.users)
+        drawn, own, none = net.mu @ spent + net.p_static, net.mu * spent + self._p_circuit, 0 * w
+        by_rate = [w, w / drawn, none, self._mean(rate) * self.share / (rate + 1e-300), w / own]
+        by_power = [none - self._price, -(w @ rate) / drawn**2 * net.mu, none - 1, none]
+        return (
+            np.vstack([*by_rate, eye, eye, 0 * self.weights])[self._rows],
+            np.vstack([*by_power, -w * rate * net.mu / own**2, 0 * eye, 0 * eye, -self.weights])[self._rows],
+        )
+
+    def merit(self, rate: Floats, spent: Floats) -> tuple[float, float]:
+        """Minus the shares by which fixed constraints are missed, and the level."""
+        surplus, moves = self.utilities(rate, spent) - self.needed, self.moves
+        missed = np.minimum(surplus[~moves] / abs(self.needed[~moves]), 0.0).sum()
+        return float(missed), float((surplus[moves] / self.step[moves]).min())
+
+    def _mean(self, rate: Floats) -> float:
+        return float((rate**self.share).prod()) if self.share.any() else 0.0
