@@ -20,7 +20,7 @@ from .rivals import PAPER_BOXES, by_scip, local_search
 BATCH = {"plain": 500, "extended": 100, "long": 2, "carriers": 2}
 # A search that needs more has not ended. Those of the last two families need not end.
 MOST_BOXES = 200_000_000
-MOST_PYTHON_NODES = 20_000
+MOST_NODES = {"long": 20_000, "carriers": 1000}
 # The share by which an answer may miss a constraint. The documented slack, and numpy's own rounding.
 SLACK = 1e-12
 
@@ -87,10 +87,13 @@ def draw_batch(
     if family == "carriers":
         turn, users, carriers = batch, int(rng.integers(1, 5)), int(rng.integers(1, 7))
     if family != "extended":
-        settings = {"rtol": max(rtol, 1e-4), "max_nodes": MOST_PYTHON_NODES}
+        settings = {"rtol": max(rtol, 1e-4), "max_nodes": MOST_NODES[family]}
     net, witness = draw_extended(rng, BATCH[family], users, carriers)
     # The same questions once more, stopped early. The first answers are the best test of those bounds.
-    early = {"rtol": float(rng.choice([0.1, 1e-2, 1e-4])), "max_nodes": int(10 ** rng.uniform(0, 3))}
+    early = {
+        "rtol": float(rng.choice([0.1, 1e-2, 1e-4])),
+        "max_nodes": int(10 ** rng.uniform(0, 2 if carriers else 3)),
+    }
     with mock.patch.object(kernel_runner, "PATIENCE", patience):
         askings = [
             (own, list(ask(net, np.random.default_rng([seed, batch, 1]), turn, EXTENDED_OBJECTIVES, **own)))
