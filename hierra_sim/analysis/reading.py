@@ -53,7 +53,8 @@ def blocks(ds: xr.Dataset, names: Sequence[str]) -> Iterator[tuple[slice, Block]
     names = list(dict.fromkeys(["status", *names]))
     count = ds.sizes["realization"]
     chunk = ds["status"].chunksizes.get("realization", (1,))[0] or 1
-    widest = max(ds[name].size for name in names) // max(count, 1)
+    # Each block costs milliseconds in Dask, so the rates of a few users do not make it shorter.
+    widest = max(ds["status"].size, *(ds[name].size // 4 for name in names)) // max(count, 1)
     step = chunk * max(1, _VALUES_PER_BLOCK // max(chunk * widest, 1))
     for start in range(0, count, step):
         rows = slice(start, min(start + step, count))
