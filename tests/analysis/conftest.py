@@ -2,6 +2,12 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
+from hierra_sim.analysis import reading
+
+
+@pytest.fixture
+def small_blocks(monkeypatch):
+    monkeypatch.setattr(reading, "_VALUES_PER_BLOCK", 222)
 
 
 @pytest.fixture(scope="session")

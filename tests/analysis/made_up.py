@@ -47,3 +47,36 @@ def mark(ds, status, keep_values=False, **where):
     ds["status"].loc[where] = status
     for name in () if keep_values else METRICS:
         ds[name].loc[where] = np.nan
+
+
+WEIGHTS, MU, P_CIRCUIT = np.array([1.0, 2.0, 0.5]), np.array([4.0, 3.0, 5.0]), np.array([0.1, 0.2, 0.05])
+
+
+def with_allocations(ds, carriers=None):
+    """Three users' rates and powers. Those of each optimiser are the best at every objective but power."""
+    rng = np.random.default_rng(1)
+    shape = ds["status"].shape
+    shares = np.where(ds["status"].values[..., None] == Status.OPTIMAL, 1.0, rng.uniform(0.3, 1, (*shape, 3)))
+    rate = 1e6 * rng.lognormal(0, 1, (*shape[:2], 1, 3)) * shares
+    power = np.repeat(rng.uniform(0, 0.05, (*shape[:2], 1, carriers or 1, 3)), shape[2], axis=2)
+    ds = ds.assign(rate=((*DIMS, "user"), rate), power=((*DIMS, "carrier", "user"), power))
+    settings = {"weights": WEIGHTS, "mu": MU, "p_circuit": P_CIRCUIT}
+    definition = json.loads(ds.attrs["definition"]) | {
+        f"network.{k}": v.tolist() for k, v in settings.items()
+    }
+    definition |= {"scenario.carriers": carriers} if carriers else {}
+    ds = ds.assign_coords(user=[0, 1, 2], receiver=[0, 1, 2]).assign_attrs(definition=json.dumps(definition))
+    return ds if carriers else ds.squeeze("carrier")
+
+
+def objectives_of(ds, weights=WEIGHTS, mu=MU, p_circuit=P_CIRCUIT):
+    """By their textbook formulas."""
+    rate, power = ds["rate"].values, ds["power"].values
+    spent = power.sum(axis=-2) if power.ndim > rate.ndim else power
+    with np.errstate(divide="ignore"):
+        logs = np.average(np.log(rate), axis=-1, weights=np.broadcast_to(weights, rate.shape[-1]))
+    return {
+        "fairness": rate.min(axis=-1),
+        "proportional": np.exp(logs),
+        "wsee": (weights * rate / (mu * spent + p_circuit)).sum(axis=-1),
+    }

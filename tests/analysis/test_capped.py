@@ -7,29 +7,14 @@ import pandas as pd
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.analysis import reading
-from hierra_sim.analysis.figures.catalogue import charts
 from hierra_sim.analysis.figures.dat_files import dat_table
 from hierra_sim.analysis.figures.layout import drawn
 from hierra_sim.analysis.figures.styles import Styles
-from hierra_sim.analysis.report import summarize_studies
-from hierra_sim.cli.table import print_tables
 from hierra_sim.status import LIMITS, Status
 from tests.analysis.made_up import cap, made_up, mark
+from tests.analysis.shown import charts_of, printed
 
-
-@pytest.fixture(autouse=True)
-def small_blocks(monkeypatch):
-    monkeypatch.setattr(reading, "_VALUES_PER_BLOCK", 222)
-
-
-@pytest.fixture
-def table(capsys):
-    return lambda ds: print_tables(summarize_studies([ds])) or capsys.readouterr().out
-
-
-def charts_of(ds):
-    return {chart.name: chart for chart in charts(summarize_studies([ds]))}
+pytestmark = pytest.mark.usefixtures("small_blocks")
 
 
 def known(dbm=(23.0,), other="mine.f"):
@@ -75,38 +60,38 @@ def test_gaps_are_measured_to_the_best_value_and_to_the_bound():
     assert row["gap_capped"].values.tolist() == [600, 600]
 
 
-def test_the_table_gives_the_range_of_the_optimum_and_of_the_loss(table):
-    text = table(known())
+def test_the_table_gives_the_range_of_the_optimum_and_of_the_loss():
+    text = printed(known())
     assert "tp (0 of 10 certified): the optimal throughput lies between 212.0 and 220.0 Mbit/s" in text
     assert re.search(r"mine.f +23 +4.25 to 7.73 ", text)
     assert "Left out" not in text and "stopped at a limit," not in text
 
 
-def test_a_range_is_rounded_outwards(table):
+def test_a_range_is_rounded_outwards():
     ds = known()
     ds["throughput"][..., 0], ds["bound"][..., 0] = 212.09e6, 220.01e6
-    assert "between 212.0 and 220.1 Mbit/s" in table(ds)
+    assert "between 212.0 and 220.1 Mbit/s" in printed(ds)
 
 
-def test_a_later_stage_has_a_bound_and_no_range(table):
+def test_a_later_stage_has_a_bound_and_no_range():
     ds = made_up(labels=("tp", "htee95", "hierarchy:gee@0.9:fairness@0.9:throughput"))
     cap(ds, 0.9, strategy="htee95")
     cap(ds, 1.1, strategy=ds["strategy"][2])
-    text = table(ds)
+    text = printed(ds)
     assert re.search(r"htee95 \(0 of 200 certified\): the optimal power is at least \S+ mW\n", text)
     assert re.search(r"throughput is at most \S+ Mbit/s, given what its earlier stages found", text)
     assert "between" not in text and "A later stage keeps" in text
     assert not any("_bound" in dat_table(chart) for chart in charts_of(ds).values())
 
 
-def test_a_schedules_bound_is_none_for_power_control(table):
+def test_a_schedules_bound_is_none_for_power_control():
     ds = known(other="schedule")
     ds["bound"][..., 1] = 205e6
     cap(ds, 1, strategy="schedule")
     summary = hs.summarize(ds.isel(strategy=[1, 0])).sel(heuristic="schedule").squeeze()
     assert summary["throughput_bound"] == 220e6
     assert summary["gap_mean_upper"].item() == pytest.approx(1 - 203 / 220)
-    assert "the best schedule's throughput lies between 203.0 and 205.0 Mbit/s" in table(ds)
+    assert "the best schedule's throughput lies between 203.0 and 205.0 Mbit/s" in printed(ds)
     assert "schedule_bound" not in dat_table(charts_of(ds)["throughput"])
     assert {"throughput_bound", "gap_mean"}.isdisjoint(hs.summarize(ds.sel(strategy=["schedule"])))
 
@@ -128,11 +113,11 @@ def test_figures_hatch_the_range_and_their_tables_hold_it(dbm):
 
 
 @pytest.mark.filterwarnings("error")
-def test_a_solve_that_has_no_bound_yet(table):
+def test_a_solve_that_has_no_bound_yet():
     ds = known()
     ds["bound"][0, 0, 0] = np.inf
     assert hs.summarize(ds)["gap_worst_upper"].item() == 1
-    assert "the optimal throughput has no bound yet" in table(ds)
+    assert "the optimal throughput has no bound yet" in printed(ds)
     for chart in charts_of(ds).values():
         with drawn(chart, Styles(["tp", "mine.f"], [""])) as figure:
             figure.canvas.draw()
@@ -147,9 +132,9 @@ def test_at_a_single_budget_the_strategies_stand_side_by_side(name):
     assert 22 < marked[0] < 23 < marked[1] < 24
 
 
-def test_a_certified_study_shows_no_range(table):
+def test_a_certified_study_shows_no_range():
     ds = made_up(labels=("tp", "htee95", "gee", "wmmse"))
-    assert not re.search(r"certified|proven|\d to \d", table(ds))
+    assert not re.search(r"certified|proven|\d to \d", printed(ds))
     assert not any("_bound" in dat_table(chart) or chart.notes for chart in charts_of(ds).values())
 
 

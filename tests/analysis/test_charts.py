@@ -4,11 +4,9 @@ import re
 
 import matplotlib as mpl
 import numpy as np
-import pandas as pd
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.analysis.figures.catalogue import charts
 from hierra_sim.analysis.figures.dat_files import dat_table
 from hierra_sim.analysis.figures.layout import drawn
 from hierra_sim.analysis.figures.styles import Styles
@@ -16,20 +14,11 @@ from hierra_sim.analysis.report import summarize_studies, write_report
 from hierra_sim.cli.table import print_tables
 from hierra_sim.status import Status
 from tests.analysis.made_up import made_up, mark
+from tests.analysis.shown import charts_of, table_of
 from tests.support import files_of
 
 FOUR = ["throughput", "gee", "relative_power", "relative_power_over_throughput"]
 ODD_NAME = r"$\frac$ [red] 100% #1"
-
-
-def charts_of(*datasets):
-    return {chart.name: chart for chart in charts(summarize_studies(datasets))}
-
-
-def table_of(chart):
-    header, *rows = (line.split() for line in dat_table(chart).splitlines())
-    table = pd.DataFrame(rows, columns=header)
-    return table.astype({name: float for name in header if name != "strategy"})
 
 
 def test_the_four_tables_hold_the_summary():

@@ -4,14 +4,10 @@ import xarray as xr
 from scipy import stats
 
 import hierra_sim as hs
-from hierra_sim.analysis import reading
 from hierra_sim.status import Status
 from tests.analysis.made_up import METRICS, made_up, mark
 
-
-@pytest.fixture(autouse=True)
-def small_blocks(monkeypatch):
-    monkeypatch.setattr(reading, "_VALUES_PER_BLOCK", 222)
+pytestmark = pytest.mark.usefixtures("small_blocks")
 
 
 def test_means_and_students_intervals():

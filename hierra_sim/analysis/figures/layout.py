@@ -79,7 +79,7 @@ def _set_limits(axes: Axes, chart: Chart) -> None:
         bottom, top = axes.dataLim.intervaly
         bottom = bottom * 1.08 if -np.inf < bottom < 0 else 0
         axes.set_ylim(bottom, top * 1.08 if 0 < top < np.inf else 0 if bottom else 1)
-    if not any(np.isfinite(curve.y.mid).any() for curve in chart.curves):
+    if not any(np.isfinite(curve.x.mid + curve.y.mid).any() for curve in chart.curves):
         axes.text(0.5, 0.5, "No results", ha="center", va="center", transform=axes.transAxes)
 
 
