@@ -1,4 +1,4 @@
-"""One network and one goal in numpy, with derivatives. Powers have the shape (N, K), also with one carrier."""
+"""One network and one goal in numpy, with derivatives. Powers are (N, K), also with one carrier."""
 
 import math
 

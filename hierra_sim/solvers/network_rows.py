@@ -11,6 +11,7 @@ from . import rows
 # Bytes. A network's rows are kept for its next solve, unless that would double a large batch.
 _MOST_REMEMBERED = 2**26
 _plain_rows: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
+_extended_rows: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
 
 
 def rows_of(net: Network) -> Floats:
@@ -26,12 +27,16 @@ def rows_of(net: Network) -> Floats:
 
 
 def extended_rows_of(net: Network) -> Floats:
+    if (table := _extended_rows.get(net)) is not None:
+        return table
     users, budgets = net.users, net.budget_limits.shape[-1]
     table = _filled(net, _plain_size(users) + (rows.BUDGET_WEIGHTS + budgets) * users + budgets)
     own = extension_blocks(table, users)
     own[..., rows.P_MIN, :], own[..., rows.MAX_SINR, :] = 0.0, net.max_sinr
     own[..., rows.P_CIRCUIT, :], own[..., rows.BUDGET_WEIGHTS :, :] = net.p_circuit, net.budget_weights
     table[..., table.shape[-1] - budgets :] = net.budget_limits
+    if table.nbytes <= _MOST_REMEMBERED:
+        _extended_rows[net] = table
     return table
 
 

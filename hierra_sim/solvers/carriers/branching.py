@@ -45,7 +45,7 @@ def split_power(
 
 
 def split_efficiency(node: Node, variables: Floats, user: int) -> list[Node]:
-    """The wider of the two ranges whose product overrates this user's efficiency, near its value in `variables`."""
+    """The wider of the two ranges whose product overrates this user's efficiency, near the mixture."""
     pair = [user, len(node.wsee_low) // 2 + user]
     low, high, at = node.wsee_low[pair], node.wsee_high[pair], variables[-len(node.wsee_low) :][pair]
     which = int(

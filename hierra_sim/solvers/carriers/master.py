@@ -43,7 +43,7 @@ class Master:
             self._highs.setOptionValue(name, value)
 
     def solve(self, model: OuterModel, columns: Columns, unit: float, penalty: float) -> Mixture | None:
-        """`unit` is the size of a level, and `penalty` what it costs, in units, to miss a constraint wholly."""
+        """`unit` is the size of a level, and `penalty` the units that it costs to miss a constraint wholly."""
         allocations, groups, sums = columns.sums.shape
         size = np.maximum(abs(model.matrix * model.scale).max(axis=1), 1e-290)
         size = np.where(model.is_on_rates & (model.needed > 0), np.minimum(size, model.needed), size)
@@ -67,9 +67,8 @@ class Master:
         values = np.clip(entries[used], -_LARGEST, _LARGEST)
         sizes = len(entries), len(needed), len(values)
         by_columns, minimise, continuous = 1, 1, np.zeros(len(entries), np.int32)
-        self._highs.passModel(
-            *sizes, by_columns, minimise, 0.0, cost, low, high, needed, at_most, starts, index[used], values, continuous
-        )  # fmt: skip
+        programme = cost, low, high, needed, at_most, starts, index[used], values
+        self._highs.passModel(*sizes, by_columns, minimise, 0.0, *programme, continuous)
         self._highs.run()
         found = self._highs.getSolution()
         if not (found.value_valid and found.dual_valid):

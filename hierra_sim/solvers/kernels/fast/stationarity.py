@@ -55,7 +55,7 @@ def binding_power(s: Search, k: int) -> Lanes:
 
 
 @kernel
-def _own_weights(s: Search, k: int) -> tuple[Lanes, Lanes]:
+def own_weights(s: Search, k: int) -> tuple[Lanes, Lanes]:
     """w_k dr_k/dp_k = v / (I_k / (a_k + s_k) + p_k), for a v between these two."""
     model, box = s.model, s.box
     low, high = lanes(model.w[k] * (1 - ROUNDING)), lanes(model.w[k] * (1 + ROUNDING))
@@ -76,7 +76,7 @@ def bracket_theta(s: Search) -> None:
     for k in range(model.users):
         l, u, unit_cost = box.l[k], box.u[k], s.unit_cost[k]
         if s.limit[k] > 0:
-            v_low, v_high = _own_weights(s, k)
+            v_low, v_high = own_weights(s, k)
             steepest = v_high / (box.L[k] * model.reach[k] + l) - slopes.pi_low[k]
             flattest = v_low / ((box.L[k] + box.D[k]) * model.reach[k] + u) - pi_rates_high[k]
             high = where(l > binding_power(s, k), fmin(high, steepest * s.per_unit_cost[k]), high)
@@ -99,7 +99,7 @@ def narrow_to_water_filling(s: Search) -> None:
     """An optimum is a water-filling point."""
     model, box = s.model, s.box
     for k in range(model.users):
-        v_low, v_high = _own_weights(s, k)
+        v_low, v_high = own_weights(s, k)
         cheapest, dearest = price_range(s, k)
         highest = v_high / cheapest - box.L[k] * model.reach[k]
         lowest = v_low / dearest - (box.L[k] + box.D[k]) * model.reach[k]

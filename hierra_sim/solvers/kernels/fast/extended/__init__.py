@@ -12,6 +12,7 @@ from . import (
     linear_programme,
     local_search,
     narrowing,
+    stationarity,
 )
 
 __all__ = [
@@ -22,4 +23,5 @@ __all__ = [
     "linear_programme",
     "local_search",
     "narrowing",
+    "stationarity",
 ]

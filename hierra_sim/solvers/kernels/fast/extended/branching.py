@@ -13,11 +13,9 @@ _effort = inherited(search.effort)
 
 @overrides(search.effort)
 def effort(s: ExtendedSearch) -> tuple[int, int, bool]:
-    """At a cap, λ is a fixed point that the first guess misses."""
+    """The first λ knows of no cap."""
     narrowings, ties, in_logs = _effort(s)
-    if s.model.has_caps and not s.constrained:
-        return narrowings, max(ties, 3), in_logs
-    return narrowings, ties, in_logs
+    return narrowings, max(ties, int(s.model.has_caps)), in_logs
 
 
 @overrides(plain.effect_of)
@@ -29,7 +27,7 @@ def effect_of(s: ExtendedSearch, k: int) -> Lanes:
     if is_programmed(s) or sums.has[WSEE]:
         steepest = weighted_slope(model, k, sums.w_high[k], box.l[k], box.L[k])
         flattest = weighted_slope(model, k, sums.w_low[k], box.u[k], box.L[k] + box.D[k])
-        return spread + (0.3 if is_programmed(s) else 0.0) * fmax(lanes(0.0), steepest - flattest) + TINY
+        return spread + (0.2 if is_programmed(s) else 0.0) * fmax(lanes(0.0), steepest - flattest) + TINY
     price = prices.nu + s.limits.charge[k]
     unknown = fmin(prices.nu, box.theta_high - box.theta_low) + 0.3 * s.limits.charge[k]
     return sqrt((prices.interference_price[k] + price) * (spread + unknown)) + TINY

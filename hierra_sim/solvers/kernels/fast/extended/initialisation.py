@@ -35,11 +35,12 @@ def classify(s: ExtendedSearch) -> None:
         s.constrained = not sums.is_wsee_alone or goal.has_budget or goal.has_min_rates
     limits.are_entangled, limits.any_can_bind = goal.has_budget, 0
     for k in range(model.users):
-        sharing = 0
+        sharing, allowed = 0, math.inf
         for m in range(model.budgets):
             weight = budget_row(model, m)[k]
             if weight > 0:
-                s.limit[k], sharing = min(s.limit[k], model.budget_limits[m] / weight), sharing + 1
+                allowed, sharing = min(allowed, model.budget_limits[m] / weight), sharing + 1
+        limits.has_own_limit[k], s.limit[k] = 0 < s.limit[k] < allowed, min(s.limit[k], allowed)
         limits.are_entangled |= sharing > 1
         s.limit[k], limits.ones[k] = max(s.limit[k], model.p_min[k]), 1.0
         sums.share[k] = model.w[k] / (s.mean_weight * model.users) if model.w[k] > 0 else 0.0
@@ -109,15 +110,22 @@ def _interference_free_bound(s: ExtendedSearch) -> float:
 
 @overrides(plain.stack_roots)
 def stack_roots(s: ExtendedSearch, upper: float) -> int:
-    """Where a shared budget or a cap can stop the scaling, there is one more root: nobody at full power."""
+    """A cap can stop the scaling with nobody at full power, which takes one more root.
+
+    So can a shared budget. That root would then hold most of the others again, and stands for them all.
+    """
     model, users = s.model, s.model.users
     for k in range(users):
         s.least[k] = min(max(s.least[k], model.p_min[k]), s.limit[k])
-    if _stack_roots(s, upper) != RUNNING or not make_room(s.batch, users + 1):
+    is_free = power_is_free(s)
+    is_alone = is_free and model.budgets > 0
+    if not make_room(s.batch, users + 1):
         s.undecided_bound = upper
         return MEMORY_LIMIT
-    if power_is_free(s) and (model.has_caps or model.budgets):
-        corners = push(s, upper, 0.0, 0.0, 1.0 / users)
+    if not is_alone:
+        _stack_roots(s, upper)
+    if is_alone or (is_free and model.has_caps):
+        corners = push(s, upper, 0.0, 0.0, 1.0 if is_alone else 1.0 / users)
         for k in range(users):
-            corners[k], corners[users + k] = s.least[k], s.limit[k] * (1 - 2.0**-53)
+            corners[k], corners[users + k] = s.least[k], s.limit[k] * (1.0 if is_alone else 1 - 2.0**-53)
     return RUNNING

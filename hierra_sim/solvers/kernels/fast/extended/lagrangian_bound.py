@@ -17,17 +17,13 @@ _gap_per_level, _reduced_range = inherited(plain.gap_per_level), inherited(range
 
 @overrides(plain.price_interference)
 def price_interference(s: ExtendedSearch) -> None:
-    """The linear programme has the caps as constraints, and so takes the rates without them."""
+    """Of the rates without their caps, which the linear programme has as constraints."""
     model, box, prices = s.model, s.box, s.prices
     bound_sums(s)
     for k in range(model.users):
         p, D = box.l[k] + 0.3 * box.d[k], box.D[k]
         signal, quiet = model.a[k] * p, box.L[k] + model.s[k] * p
-        spread = D
-        if is_capped(model, k) and not is_programmed(s):
-            below_cap = fmax(quiet, fmin(quiet + D, signal * (1.0 / model.max_sinr[k])))
-            quiet, spread = below_cap, fmax(lanes(0.0), D - (below_cap - quiet))
-        s.drop[k] = rough_log1p_ratio(signal * spread, quiet * (quiet + spread + signal)) / (D + TINY)
+        s.drop[k] = rough_log1p_ratio(signal * D, quiet * (quiet + D + signal)) / (D + TINY)
         prices.secant[k] = model.w[k] * s.drop[k]
     multiply(model, model.caused, prices.secant, 0.0, prices.secant_price)
 
@@ -39,16 +35,16 @@ def bound(s: ExtendedSearch, ties: int) -> None:
         _take_the_one_constraint(s)
     plain.price_constraints(s)
     _price_sums(s)
-    if model.has_caps and is_programmed(s):
-        _price_caps(s)
     for k in range(model.users):
         prices.lam[k] = s.weight[k] * s.drop[k]
+    if model.has_caps:
+        _price_caps(s)
     _charge_budgets(s)
     for tie in range(ties + 1):
         if tie:
             _tie_ends(s)
         multiply(model, model.caused, prices.lam, 0.0, prices.interference_price)
-        if not is_programmed(s):
+        if not (s.constrained or model.has_caps):
             _price_budgets(s)
     for m in range(model.budgets):
         prices.balance += limits.eta[m] * limits.room[m]
@@ -89,15 +85,22 @@ def _price_sums(s: ExtendedSearch) -> None:
 
 @kernel
 def _price_caps(s: ExtendedSearch) -> None:
-    """Some optimum has p_i <= f_i I_i, which is priced as a minimum rate is."""
-    model, box, prices, price = s.model, s.box, s.prices, s.limits.cap_price
+    """A cap's multiplier lowers λ. What is left of it prices p_i <= f_i I_i, which some optimum meets."""
+    model, box, prices, limits = s.model, s.box, s.prices, s.limits
     for i in range(model.users):
-        prices.lam[i] = price[i] * (model.f_cap[i] * (1 + ROUNDING) if is_capped(model, i) else 0.0)
-        prices.balance += prices.lam[i] * box.L[i] - price[i] * box.l[i]
-        prices.size += price[i] * box.u[i] + prices.lam[i] * (box.L[i] + box.D[i])
-    multiply(model, model.caused, prices.lam, 0.0, prices.interference_price)
+        price = reward = lanes(0.0)
+        if is_capped(model, i):
+            f = model.f_cap[i] * (1 + ROUNDING)
+            price = fmax(lanes(0.0), limits.cap_price[i] - prices.lam[i] * (1.0 / f))
+            if model.p_min[i] > 0:
+                price = where(box.l[i] > model.p_min[i], price, 0.0)
+            prices.lam[i], reward = fmax(lanes(0.0), prices.lam[i] - limits.cap_price[i] * f), price * f
+        prices.balance += reward * box.L[i] - price * box.l[i]
+        prices.size += price * box.u[i] + reward * (box.L[i] + box.D[i])
+        prices.cost[i], limits.cap_price[i] = prices.cost[i] + price, reward
+    multiply(model, model.caused, limits.cap_price, 0.0, prices.interference_price)
     for k in range(model.users):
-        prices.cost[k] += price[k] - prices.interference_price[k]
+        prices.cost[k] -= prices.interference_price[k]
 
 
 @kernel
@@ -112,14 +115,17 @@ def _charge_budgets(s: ExtendedSearch) -> None:
 
 @kernel
 def _price_budgets(s: ExtendedSearch) -> None:
-    """Each by itself, as no two that can bind have a user in common."""
+    """One at a time, given the others. That is exact if no two have a user in common."""
     limits = s.limits
     if s.goal.has_budget:
-        limits.priced = limits.ones
+        limits.priced, s.prices.nu = limits.ones, lanes(0.0)
         s.prices.nu = budget_multiplier.price_budget(s, s.prices.room)
     for m in range(s.model.budgets):
         if limits.can_bind[m]:
             limits.priced = budget_row(s.model, m)
+            if limits.are_entangled:
+                limits.eta[m] = lanes(0.0)
+                _charge_budgets(s)
             limits.eta[m] = fmax(lanes(0.0), budget_multiplier.price_budget(s, limits.room[m]))
     if limits.any_can_bind:
         _charge_budgets(s)
@@ -134,7 +140,8 @@ def budget_weight(s: ExtendedSearch, k: int) -> float:
 def bid(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes, Lanes]:
     box, prices = s.box, s.prices
     most = fmax(box.l[k], fmin(box.u[k], s.model.f_cap[k] * (box.L[k] + 0.5 * box.D[k])))
-    return s.weight[k], prices.cost[k] + prices.interference_price[k], most
+    others = s.limits.charge[k] + prices.nu if s.limits.are_entangled else lanes(0.0)
+    return s.weight[k], prices.cost[k] + prices.interference_price[k] + others, most
 
 
 @kernel
@@ -154,7 +161,17 @@ def _tie_ends(s: ExtendedSearch) -> None:
         low = fmin(model.a[k] * loud / (L + D + model.s[k] * loud), model.max_sinr[k])
         change = rough_log1p_ratio(fmax(high - low, low - high), 1.0 + fmin(low, high))
         lead = s.weight[k] * where(high < low, 0.0 - change, change) - z * (quiet - loud)
-        s.prices.lam[k] = fmax(lanes(0.0), lead / (D + TINY))
+        least = most = lead / (D + TINY)
+        if is_capped(model, k):
+            # Where the cap leaves the box, the term has a corner, and any λ between its two slopes ties.
+            for p in (box.l[k], box.u[k]):
+                rise = p * (1.0 / model.f_cap[k]) - L
+                lost = s.weight[k] * rough_log1p_ratio(model.max_sinr[k] - high, 1.0 + high)
+                to_corner = z * (p - quiet) - lost
+                crosses = (rise > 0.0) & (rise < D)
+                least = where(crosses, fmin(least, to_corner / rise), least)
+                most = where(crosses, fmax(most, (lead - to_corner) / (D - rise)), most)
+        s.prices.lam[k] = fmax(lanes(0.0), fmax(least, fmin(most, s.prices.lam[k])))
 
 
 @kernel

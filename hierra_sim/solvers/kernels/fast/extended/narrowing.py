@@ -1,4 +1,4 @@
-"""Narrow a box by the shared budgets and the caps, and say what they change about a stationary point."""
+"""Narrow a box by the shared budgets, the caps, and the power at which a user is most efficient."""
 
 import math
 
@@ -12,10 +12,10 @@ from ..initialisation import power_is_free
 from ..water_filling import best_power
 from .rates import capped_rate, drawn_by, is_capped
 from .state import PROPORTIONAL, WSEE, ExtendedSearch
+from .stationarity import least_capped_power
 from .sums import bound_weights
 
 _measure, _bound_slopes = inherited(plain.measure), inherited(stationarity.bound_slopes)
-_binding_power, _price_range = inherited(stationarity.binding_power), inherited(stationarity.price_range)
 
 
 @overrides(plain.measure)
@@ -23,7 +23,7 @@ def measure(s: ExtendedSearch) -> None:
     model, box = s.model, s.box
     for m in range(model.budgets):
         weights = budget_row(model, m)
-        room = _room(s, m)
+        room = s.limits.room[m] = _room(s, m)
         box.alive &= bits(room >= 0.0)
         for k in range(model.users):
             if weights[k] > 0:
@@ -51,7 +51,7 @@ def _find_binding_budgets(s: ExtendedSearch) -> None:
         for k in range(model.users):
             excess += weights[k] * box.u[k]
         excess += ROUNDING * fmax(lanes(0.0), excess)
-        limits.room[m], limits.can_bind[m] = _room(s, m), box.alive & bits(excess >= 0.0)
+        limits.can_bind[m] = box.alive & bits(excess >= 0.0)
         limits.any_can_bind |= limits.can_bind[m]
         for k in range(model.users):
             needed = lanes(0.0)
@@ -71,17 +71,13 @@ def bound_slopes(s: ExtendedSearch) -> None:
         if is_capped(model, k):
             most = model.f_cap[k] * (1 + ROUNDING) * (box.L[k] + box.D[k])
             box.u[k] = fmin(box.u[k], fmax(most, model.p_min[k]))
-            limits.ceiling[k] = fmin(limits.ceiling[k], _least_capped_power(s, k))
-        if s.sums.is_wsee_alone:
-            box.u[k] = fmin(box.u[k], fmax(_most_efficient_power(s, k), binding_power(s, k)))
+            limits.ceiling[k] = fmin(limits.ceiling[k], least_capped_power(s, k))
+        # A minimum rate that moves may need more power at the optimum than it does at the level.
+        if s.sums.is_wsee_alone and not s.goal.min_rates_move:
+            box.u[k] = fmin(box.u[k], fmax(_most_efficient_power(s, k), stationarity.binding_power(s, k)))
     if s.sums.has[PROPORTIONAL] or s.sums.has[WSEE]:
         bound_weights(s)
     _bound_slopes(s)
-
-
-@kernel
-def _least_capped_power(s: ExtendedSearch, k: int) -> Lanes:
-    return s.model.f_cap[k] * (1 - ROUNDING) * s.box.L[k]
 
 
 @kernel
@@ -98,7 +94,7 @@ def _by_scale(s: ExtendedSearch) -> None:
             spent = mask_of(none_full & limits.any_can_bind)
             box.l[k] = where(spent, fmax(box.l[k], limits.forced[k]), box.l[k])
         if model.w[k] * model.a[k] > 0:
-            at_cap = _least_capped_power(s, k)
+            at_cap = least_capped_power(s, k)
             box.l[k] = where(unspent & (box.l[k] > 0.0), fmax(box.l[k], at_cap), box.l[k])
             box.u[k] = where(unspent & (box.u[k] < at_cap), 0.0, box.u[k])
 
@@ -111,41 +107,3 @@ def _most_efficient_power(s: ExtendedSearch, k: int) -> Lanes:
         efficiency = capped_rate(model, k, p, U) / drawn_by(model, k, p)
         p = fmin(p, best_power(model, k, (1 + ROUNDING) / (model.mu[k] * efficiency), U))
     return p
-
-
-@overrides(stationarity.optimum_is_stationary)
-def optimum_is_stationary(s: ExtendedSearch) -> bool:
-    """Beside another total, a sum has a multiplier of unknown size."""
-    sums = s.sums
-    return not s.goal.min_rates_move and (
-        sums.is_wsee_alone or not (sums.has[PROPORTIONAL] or sums.has[WSEE])
-    )
-
-
-@overrides(stationarity.harm_range)
-def harm_range(s: ExtendedSearch, i: int) -> tuple[Lanes, Lanes]:
-    """At its cap, a rate counts with any share of its weight."""
-    low, high = stationarity.weighted_harm_range(s, i, s.sums.w_low[i], s.sums.w_high[i])
-    return where(s.box.u[i] < _least_capped_power(s, i), low, 0.0), high
-
-
-@overrides(stationarity.ceiling)
-def ceiling(s: ExtendedSearch, k: int) -> Lanes:
-    return s.limits.ceiling[k]
-
-
-@overrides(stationarity.binding_power)
-def binding_power(s: ExtendedSearch, k: int) -> Lanes:
-    return fmax(_binding_power(s, k), s.model.p_min[k])
-
-
-@overrides(stationarity.price_range)
-def price_range(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes]:
-    """For WSEE, w r' = w mu e + (mu p + p_circuit) price."""
-    model, box, sums = s.model, s.box, s.sums
-    cheapest, dearest = _price_range(s, k)
-    if sums.is_wsee_alone:
-        own = model.w[k] * model.mu[k]
-        cheapest = (own * sums.e_low[k] + drawn_by(model, k, box.l[k]) * cheapest) * (1 - ROUNDING)
-        dearest = (own * sums.e_high[k] + drawn_by(model, k, box.u[k]) * dearest) * (1 + ROUNDING)
-    return cheapest, dearest

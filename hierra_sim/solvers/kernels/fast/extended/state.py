@@ -40,7 +40,7 @@ class ExtendedTableau(Tableau):
 class Limits(Struct):
     """The shared budgets and the caps, in the boxes."""
 
-    # Whether a user's power can have two prices from budgets, which then take the linear programme.
+    # Whether a user's power can have two prices from budgets.
     are_entangled: bool
     # What is left of each budget at l, and the lanes in which it can bind.
     room: PerBudgetLanes
@@ -54,6 +54,11 @@ class Limits(Struct):
     eta: PerBudgetLanes
     cap_price: PerUserLanes
     charge: PerUserLanes
+    # The range of that charge at an optimum in the box.
+    least_charge: PerUserLanes
+    most_charge: PerUserLanes
+    # Whether a user can send, and its `p_max` is less than any shared budget allows it.
+    has_own_limit: Annotated[Ints, padded]
     # The weights of the budget that is being priced, and those of the total power.
     priced: Doubles
     ones: PerUser
@@ -145,7 +150,9 @@ class ExtendedSearch(Search):
 
 @overrides(plain.is_programmed)
 def is_programmed(s: ExtendedSearch) -> bool:
-    return s.constrained or (s.limits.are_entangled and s.limits.any_can_bind != 0)
+    """Budgets that are priced one at a time can miss their joint prices, which only a long search minds."""
+    is_long = s.limits.are_entangled and s.limits.any_can_bind != 0 and s.sweeps >= 16
+    return s.constrained or s.model.has_caps or is_long
 
 
 @overrides(plain.rate_weight)
