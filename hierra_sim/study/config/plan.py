@@ -26,7 +26,7 @@ from .grid import parse_grid
 from .keys import KEYS
 from .network_keys import network_definition
 from .schema import StudyConfig
-from .tiling import check_size, choose_layout
+from .tiling import choose_layout
 from .values import as_floats
 
 MOST_REALIZATIONS = 10**8
@@ -59,7 +59,7 @@ class Instances:
 
     @cached_property
     def sample(self) -> Network:
-        """One of them, at the largest budget."""
+        """One of them, at the largest budget. Making it checks the keys against the channels."""
         return self.networks(0, 1, [max(self.dbm)])[0, 0]
 
     def networks(self, start: int, stop: int, dbm: Sequence[float]) -> Network:
@@ -75,9 +75,7 @@ def plan_instances(config: StudyConfig) -> Instances:
     bandwidth = float(checked_array("network.bandwidth", config.network.bandwidth, positive=True))
     channels = open_channels(config.scenario, config.seed, bandwidth)
     realizations = _realizations(config.realizations, channels)
-    instances = Instances(channels, realizations, dbm, network_definition(config.network, channels))
-    check_size(instances.sample)
-    return instances
+    return Instances(channels, realizations, dbm, network_definition(config.network, channels))
 
 
 def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None) -> Study:

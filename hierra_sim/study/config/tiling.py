@@ -19,16 +19,6 @@ _SECONDS_PER_NODE_AND_USER = 1e-7
 _DEFAULT_BYTES = 64e6
 _MOST_BYTES = 2e9
 _SECONDS_PER_CARRIER = 1e-3
-# Of one realization: 4,096 carriers of 64 users. A worker holds several copies.
-_MOST_GAINS = 2**24
-
-
-def check_size(net: Network) -> None:
-    if net.gain.size > _MOST_GAINS:
-        raise InputError(
-            f"a realization has {net.gain.size:,} gains, and a study takes {_MOST_GAINS:,}: with "
-            f"{net.users} users, scenario.carriers can be {_MOST_GAINS // net.users**2:,} at most"
-        )
 
 
 def choose_layout(
