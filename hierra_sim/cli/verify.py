@@ -44,7 +44,7 @@ def main(args: argparse.Namespace) -> int:
         return FAILURE if wrong else COMPLETE
     count = f"{len(damaged)} damaged tile{'s' * (len(damaged) > 1)}"
     if args.redo:
-        make_pending(files, layout, damaged, say)
+        make_pending(files, damaged, say)
         say(f"Erased {count}. The command that made the study now solves what is missing.")
         return COMPLETE
     say(f"{count}. To redo: hierra-sim verify --redo {shlex.quote(args.store)}, then run the study again.")

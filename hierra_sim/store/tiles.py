@@ -112,7 +112,7 @@ def write_tile(
     write(tile.chunk("status"), ZSTD.encode(status))
 
 
-def erase_tile(files: Files, layout: Layout, tile: Tile) -> None:
+def erase_tile(files: Files, tile: Tile, layout: Layout | None = None) -> None:
     """Make all of a tile pending. Its channels stay, since the tiles beside it share them."""
     chunks = [tile.chunk(name, layout) for name in reversed(SOLVE_VARIABLES)]
     for key in (*chunks, tile.record):

@@ -11,11 +11,11 @@ from ..strategies import Strategy, strategy_from_label
 from .claim import claim
 from .dataset import network_at
 from .files import Files
-from .header import Header
+from .header import Header, read_header
 from .inventory import map_tiles
 from .metadata import wrong_coordinates
 from .recompute import faults
-from .schema import ROOT, SOLVE_VARIABLES, Layout, Tile
+from .schema import ROOT, SOLVE_VARIABLES, Tile
 from .tiles import DamagedTile, erase_tile, read_tile
 
 
@@ -46,11 +46,12 @@ def check_metadata(files: Files, header: Header) -> list[str]:
     return [*missing, *(f"the coordinate {name}" for name in wrong_coordinates(files, header, omegas))]
 
 
-def make_pending(files: Files, layout: Layout, tiles: list[Tile], note: Callable[[str], None]) -> None:
+def make_pending(files: Files, tiles: list[Tile], note: Callable[[str], None]) -> None:
     """Erase tiles, so that the next run solves them again."""
     with claim(files, note):
+        layout = read_header(files).layout
         for tile in tiles:
-            erase_tile(files, layout, tile)
+            erase_tile(files, tile, layout)
 
 
 def _check_tile(files: Files, header: Header, strategies: list[Strategy], tile: Tile) -> Finding:

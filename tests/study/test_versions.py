@@ -102,7 +102,7 @@ class Transposed:
     """A source as a faulty reader gives it."""
 
     def __init__(self, source):
-        self.source, self.description = source, source.description
+        self.source, self.description, self.shape = source, source.description, source.shape
 
     def read(self, start, stop):
         return Channels(self.source.gains(start, stop).swapaxes(1, 2))
