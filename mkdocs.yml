@@ -28,6 +28,8 @@ nav:
       - howto-benchmark.md
       - howto-matlab.md
       - howto-labels.md
+      - howto-satellite.md
+      - howto-relay.md
   - Evidence:
       - paper.md
       - set-ups.md

@@ -5,6 +5,7 @@ import pytest
 
 import hierra_sim as hs
 from hierra_sim.analysis.exports import export
+from tests.channels.support import assert_reads
 from tests.channels.test_files import DRAWS_LAST, GAIN, WRITERS, H
 from tests.support import assert_same_results, cli
 
@@ -71,3 +72,28 @@ def test_a_rival_reading_is_named_once_and_not_by_each_worker(tmp_path):
     done = cli("run", *keys.split(), "cluster.workers=1", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
     assert " ".join((done.stdout + done.stderr).split()).count("may be 2 matrices of 4 users") == 1
+
+
+@pytest.mark.parametrize("shape", [(7, 2, 3, 3), (2, 2, 3, 3), (3, 1, 2, 2)])
+def test_carriers_go_from_a_file_through_a_store_and_its_exports(tmp_path, client, shape):
+    gain = np.random.default_rng(0).exponential(size=shape)
+    np.save(tmp_path / "a.npy", gain.transpose(2, 3, 1, 0))
+    axes = ["receiver", "transmitter", "carrier", "realization"]
+    scenario = {"name": "file", "path": tmp_path / "a.npy", "axes": axes}
+    keys = {"strategies": ["full_power"], "store": tmp_path / "a.zarr", **STUDY}
+    results = hs.run(scenario=scenario, client=client, **keys)
+    np.testing.assert_array_equal(results["gain"], gain)
+    for name in ("b.nc", "b.npz", "b.mat"):
+        export(results, tmp_path / name)
+    for name in ("a.zarr", "b.nc", "b.npz", "b.mat"):
+        assert_reads(tmp_path / name, gain)
+
+
+def test_the_downlink_brings_its_groups_and_its_highest_sinr():
+    net = hs.draw_networks("scenario=downlink", realizations=1)[0, 0]
+    np.testing.assert_array_equal(net.budget_weights, np.repeat(np.eye(3), 2, axis=1))
+    np.testing.assert_allclose(net.budget_limits, 10**0.8)
+    np.testing.assert_allclose(net.max_sinr, 1000)
+    plain = hs.draw_networks("scenario=downlink", "network.groups=1:6", "network.max_sinr_db=null")[0, 0]
+    assert plain.is_feasible(plain.p_max)
+    assert np.isinf(plain.max_sinr).all()

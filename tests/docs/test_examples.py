@@ -86,6 +86,16 @@ def test_make_training_labels(tmp_path):
     assert (labelled >= net.throughput(net.p_max) * (1 - 1e-6)).all()
 
 
+@pytest.mark.parametrize("name", ["howto-satellite.md", "howto-relay.md"])
+def test_a_model_agrees_with_its_signals_and_prints_what_its_page_shows(name, tmp_path):
+    [shown] = (code for language, code in blocks(DOCS / name) if language == "text")
+    output, number = run_page(DOCS / name, tmp_path), r"\d+\.?(\d*)"
+    assert re.sub(number, "", output).split() == re.sub(number, "", shown).split()
+    # Within the solver's tolerance, a last digit may round either way.
+    for ours, theirs in zip(re.finditer(number, output), re.finditer(number, shown), strict=True):
+        assert float(ours[0]) == pytest.approx(float(theirs[0]), abs=1.01 * 10 ** -len(theirs[1]))
+
+
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
 def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
