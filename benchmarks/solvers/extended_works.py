@@ -69,7 +69,7 @@ def shared_budgets(share: float) -> Rows:
 
 
 def against_scip(share: float) -> Rows:
-    drops, some = math.ceil(500 * share), math.ceil(5 * share)
+    drops, some = math.ceil(500 * share), math.ceil(3 * share)
     works = [
         ("two groups", cells(4, drops, **_groups(2, 2, USER_POWER)), THREE),
         ("four antennas", cells(4, drops, **_antennas(drops)), THREE),
@@ -80,8 +80,8 @@ def against_scip(share: float) -> Rows:
         for label in labels:
             yield from with_scip(f"{work}, `{label}`", label, net, some, seconds=3)
     for label in THREE:
-        net = _on_carriers(4, math.ceil(2 * share))
-        yield from with_scip(f"4 carriers, `{label}`", label, net, net.shape[0], rtol=1e-3, seconds=4)
+        net = _on_carriers(4, math.ceil(10 * share))
+        yield from with_scip(f"4 carriers, `{label}`", label, net, 1, rtol=1e-3, seconds=max(2, 25 * share))
 
 
 def objectives(share: float) -> Rows:
@@ -97,7 +97,15 @@ def objectives(share: float) -> Rows:
 
 
 def carriers(share: float) -> Rows:
-    sizes = [(4, 5, 23), (16, 5, 23), (64, 20, 23), (64, 5, 41), (256, 4, 23), (1024, 2, 23), (4096, 1, 23)]
+    sizes = [
+        (4, 10, 23),
+        (16, 10, 23),
+        (64, 30, 23),
+        (64, 10, 41),
+        (256, 5, 23),
+        (1024, 3, 23),
+        (4096, 2, 23),
+    ]
     for count, drops, dbm in sizes:
         net = _on_carriers(count, math.ceil(drops * share), 10 ** (dbm / 10 - 3))
         for label in THREE:

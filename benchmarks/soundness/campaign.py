@@ -18,9 +18,8 @@ from .rivals import PAPER_BOXES, by_scip, local_search
 # The networks in a batch of each family. "long" are extended networks of 4 to 30 users, whose searches leave
 # the kernel early.
 BATCH = {"plain": 500, "extended": 100, "long": 2, "carriers": 2}
-# A search that needs more has not ended. Those of the last two families need not end.
-MOST_BOXES = 200_000_000
-MOST_NODES = {"long": 20_000, "carriers": 1000}
+# A plain search that needs more has not ended. The others may stop at their cap, with a bound that is tested.
+MOST_NODES = {"plain": 200_000_000, "extended": 100_000, "long": 20_000, "carriers": 1000}
 # The share by which an answer may miss a constraint. The documented slack, and numpy's own rounding.
 SLACK = 1e-12
 
@@ -32,6 +31,8 @@ class Tally:
     most_boxes: Counter = field(default_factory=Counter)
     infeasible: int = 0
     capped: int = 0
+    # Those of them that had all of MOST_NODES.
+    unfinished: int = 0
     # By rival: its feasible allocations, and those within 0.1 % of the answer, which test the bound.
     feasible: Counter = field(default_factory=Counter)
     close: Counter = field(default_factory=Counter)
@@ -56,8 +57,10 @@ def run(
                     tally.most_boxes[question.name], int(answer.nodes.max())
                 )
                 tally.infeasible += int((answer.status == "infeasible").sum())
-                tally.capped += int((answer.status == "node_limit").sum())
-                faults = list(own_faults(question, settings["rtol"], settings["max_nodes"] < MOST_BOXES))
+                capped = int((answer.status == "node_limit").sum())
+                tally.capped += capped
+                tally.unfinished += capped * (settings["max_nodes"] == MOST_NODES[family])
+                faults = list(own_faults(question, settings["rtol"], family != "plain"))
                 others = [
                     ("another solve", other.answer.power[None]) for other in versions if other is not question
                 ]
@@ -77,7 +80,7 @@ def draw_batch(
     """Its generator, networks and witnesses; and for each of its settings, the questions and answers."""
     rng = np.random.default_rng([seed, batch])
     users, rtol = 1 + batch % 6, float(rng.choice([1e-2, 1e-4, 1e-4, 1e-6]))
-    settings = {"rtol": rtol, "max_nodes": MOST_BOXES}
+    settings = {"rtol": rtol, "max_nodes": MOST_NODES[family]}
     if family == "plain":
         net, witness = draw(rng, BATCH[family], users)
         return rng, net, witness, [(settings, list(ask(net, rng, batch // 6, OBJECTIVES, **settings)))]
@@ -87,7 +90,7 @@ def draw_batch(
     if family == "carriers":
         turn, users, carriers = batch, int(rng.integers(1, 5)), int(rng.integers(1, 7))
     if family != "extended":
-        settings = {"rtol": max(rtol, 1e-4), "max_nodes": MOST_NODES[family]}
+        settings["rtol"] = max(rtol, 1e-4)
     net, witness = draw_extended(rng, BATCH[family], users, carriers)
     # The same questions once more, stopped early. The first answers are the best test of those bounds.
     early = {

@@ -24,6 +24,8 @@ VARIANTS = {
     ],
     "weak-in-logs": [_ALWAYS_IN_LOGS, ("log_bound.py", "+ touch\n", "+ touch - 1e-3 * c.loud_l[k]\n")],
     "weak-stationarity": [("stationarity.py", "highest = v_high /", "highest = 0.999 * v_high /")],
+    # For --extended.
+    "weak-cap": [("extended/lagrangian_bound.py", "on_cap = W *", "on_cap = 0.999 * W *")],
 }
 
 

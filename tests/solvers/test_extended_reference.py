@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 
 import hierra_sim as hs
 from benchmarks import scip
@@ -78,3 +79,51 @@ def test_our_model_for_scip_gives_the_wider_values(index, name):
     answer = scip.solve(net, scip.Problem({name: 1.0}), 1e-4)
     assert answer.value == pytest.approx(best["value"], rel=3e-4)
     assert answer.power.shape == np.shape(best["power"])
+
+
+def stations(users):
+    """Gains over six decades. Four users share each budget, and a third of them have a low cap."""
+    rng = np.random.default_rng(users)
+    return hs.Network(
+        10 ** rng.uniform(-3, 0, (users, users)) * (1 + 1e3 * np.eye(users)),
+        p_max=1,
+        weights=rng.uniform(0.2, 2, users),
+        budget_weights=np.repeat(np.eye(users // 4), 4, axis=1),
+        budget_limits=1,
+        max_sinr=rng.choice([2, 100, np.inf], users),
+    )
+
+
+def test_the_common_rate_of_256_users_is_that_of_a_bisection():
+    net, low, high = stations(256), 0.0, 2.0
+    direct = np.diag(net.gain)
+    for _ in range(36):
+        sinr = (low + high) / 2
+        power = np.linalg.solve(np.diag(direct + direct / sinr) - net.gain, net.noise)
+        fits = (power > 0).all() and (net.budget_weights @ power <= 1).all()
+        low, high = (sinr, high) if fits else (low, sinr)
+    found = hs.max_min_rate(net, rtol=1e-6)
+    assert found.value <= np.log2(1 + high) and np.log2(1 + low) <= found.bound <= found.value * (1 + 1e-6)
+
+
+def test_proportional_fairness_of_24_users_is_that_of_a_convex_solver():
+    net = stations(24)
+    uncapped = hs.Network(net.gain, 1)
+
+    def slack(log_power):
+        power = np.exp(log_power)
+        return np.append(
+            1 - net.budget_weights @ power, np.log2(1 + net.max_sinr).clip(0, 99) - uncapped.rate(power)
+        )
+
+    polished = minimize(
+        lambda log_power: -net.weights @ np.log(uncapped.rate(np.exp(log_power))),
+        np.full(24, -5.0),
+        method="SLSQP",
+        constraints={"type": "ineq", "fun": slack},
+        options={"ftol": 1e-10, "maxiter": 300},
+    )
+    power = np.exp(polished.x) * (1 - 1e-7)
+    found, theirs = hs.max_proportional_fairness(net, rtol=1e-6), net.proportional_fairness(power)
+    assert net.is_feasible(power) and net.is_feasible(found.power)
+    assert found.value * (1 - 1e-5) <= theirs <= found.bound <= found.value * (1 + 1e-6)

@@ -6,6 +6,7 @@ import pytest
 
 from benchmarks.soundness import campaign
 from benchmarks.soundness.variants import run_variant
+from hierra_sim.solvers.carriers import pricing
 
 SMALL = ["--networks=3000", "--scip=0", "--steps=15"]
 
@@ -29,3 +30,24 @@ def test_a_bound_that_is_wrong_by_a_thousandth_is_caught(variant):
     finished = run_variant(variant, SMALL)
     assert finished.returncode == 1
     assert re.search("beats the bound", finished.stdout), finished.stdout + finished.stderr
+
+
+def test_nothing_fools_the_search_under_shared_budgets_and_caps():
+    tally = campaign.run(12 * campaign.BATCH["extended"], seed=1, scip_sample=1, steps=5, family="extended")
+    assert tally.faults == []
+    assert min(tally.close[rival] for rival in ("another solve", "local search")) > 0
+    assert tally.unfinished < min(tally.capped, tally.solves.total() / 200)
+
+
+def test_a_bound_that_is_wrong_at_the_cap_is_caught():
+    finished = run_variant("weak-cap", ["--networks=0", "--extended=400", "--scip=0", "--steps=15"])
+    assert finished.returncode == 1
+    assert re.search("beats the bound", finished.stdout), finished.stdout + finished.stderr
+
+
+def test_a_wrong_bound_over_carriers_is_caught(monkeypatch):
+    monkeypatch.setitem(campaign.MOST_NODES, "carriers", 200)
+    assert campaign.run(6, seed=0, scip_sample=0, steps=30, family="carriers").faults == []
+    monkeypatch.setattr(pricing, "_MARGIN", -1e-3)
+    faults = campaign.run(6, seed=0, scip_sample=0, steps=30, family="carriers").faults
+    assert any("beats the bound" in fault for fault in faults)
