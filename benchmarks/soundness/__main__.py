@@ -48,8 +48,8 @@ def main() -> int:
 
 def _show(family: str, tally: Tally) -> None:
     print(
-        f"{family}: {tally.networks:,} networks, {tally.solves.total():,} solves, "
-        f"{tally.infeasible:,} infeasible, {tally.capped:,} capped, {tally.unfinished:,} of them at the highest cap"
+        f"{family}: {tally.networks:,} networks, {tally.solves.total():,} solves, {tally.infeasible:,} "
+        f"infeasible, {tally.capped:,} capped ({tally.unfinished:,} at the highest cap)"
     )
     for name, count in tally.solves.items():
         print(f"  {name:28} {count:>9,} solves, at most {tally.most_boxes[name]:,} boxes")
