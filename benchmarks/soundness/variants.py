@@ -24,8 +24,14 @@ VARIANTS = {
     ],
     "weak-in-logs": [_ALWAYS_IN_LOGS, ("log_bound.py", "+ touch\n", "+ touch - 1e-3 * c.loud_l[k]\n")],
     "weak-stationarity": [("stationarity.py", "highest = v_high /", "highest = 0.999 * v_high /")],
-    # For --extended.
-    "weak-cap": [("extended/lagrangian_bound.py", "on_cap = W *", "on_cap = 0.999 * W *")],
+    # For --extended. Only the rates of users who can reach their cap are too low.
+    "weak-cap": [
+        (
+            "extended/lagrangian_bound.py",
+            "term = fmax(if_quiet, if_loud)",
+            "term = fmax(if_quiet, if_loud) - 1e-3 * is_capped(model, k) * rate_loud",
+        )
+    ],
 }
 
 

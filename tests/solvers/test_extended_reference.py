@@ -127,3 +127,13 @@ def test_proportional_fairness_of_24_users_is_that_of_a_convex_solver():
     found, theirs = hs.max_proportional_fairness(net, rtol=1e-6), net.proportional_fairness(power)
     assert net.is_feasible(power) and net.is_feasible(found.power)
     assert found.value * (1 - 1e-5) <= theirs <= found.bound <= found.value * (1 + 1e-6)
+
+
+def test_the_common_rate_beside_the_sum_of_efficiencies_is_that_of_a_grid():
+    """More power raises the one and lowers the other, so that the optimum is not at the least powers."""
+    net, power = hs.Network([[1000.0]], 4, p_circuit=1.17), np.linspace(0, 4, 400_001)[:, None]
+    rate, wsee = net.rate(power)[:, 0], net.wsee(power)
+    profile = hs.utility_profile(net, {"fairness": 24.74, "wsee": 1.92})
+    assert profile.value == pytest.approx(np.minimum(rate / 24.74, wsee / 1.92).max(), rel=2e-4)
+    first, second = hs.hierarchy(net, [("wsee", 0.98), "fairness"]).stages
+    assert second.value == pytest.approx(rate[wsee >= 0.98 * first.value].max(), rel=2e-4)

@@ -40,7 +40,9 @@ def test_nothing_fools_the_search_under_shared_budgets_and_caps():
 
 
 def test_a_bound_that_is_wrong_at_the_cap_is_caught():
-    finished = run_variant("weak-cap", ["--networks=0", "--extended=400", "--scip=0", "--steps=15"])
+    # These two batches have caps, so that only one kernel is compiled.
+    arguments = ["--networks=0", "--extended=200", "--first=14", "--scip=0", "--steps=30"]
+    finished = run_variant("weak-cap", arguments)
     assert finished.returncode == 1
     assert re.search("beats the bound", finished.stdout), finished.stdout + finished.stderr
 
