@@ -16,11 +16,12 @@ import numpy as np
 from ..errors import InputError
 from ..network import MAX_USERS
 from ..network_arguments import MAX_CARRIERS
+from .candidates import Reading
 from .formats import Hints, Shape, list_arrays, stamp
 from .keys import MAX_GAINS, checked_carriers, checked_noise
 from .layout import checked_axes, spell
 from .quantity import MEANINGS, Conversion, checked_quantity, choose_quantity
-from .reading import Reading, choose_reading
+from .reading import choose_reading
 from .self_interference import DEFAULT_NAME, find_self_interference
 from .source import Channels, ChannelSource, Scenario
 from .variables import choose_variable, doubts_about_carriers, find_variable

@@ -10,55 +10,17 @@ A rival that is left over and likely gets a warning.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 from ..errors import InputError
+from .candidates import Reading, named_axes, readings_of, usual_of_one_band, usual_with_carriers
 from .dominance import DOMINANT, dominance, holds_matrices
 from .formats import FileArray, link_columns
-from .layout import FLAT, STACKED_CARRIERS, Axes, Layout, carrier_layouts, layouts, meanings, spell
+from .layout import FLAT, STACKED_CARRIERS, Axes, spell
 from .names import AXES, CARRIER_AXES, LINK_ENDS
 
 # By how much the share of receivers that hear their own transmitter best must differ to tell readings apart.
 _TELLING = 0.2
 _ONE_IN_A_ROW = "For several matrices, write one in each row"
-_DEFAULTS_WITH_CARRIERS = [
-    (*outer, *link) for link in (LINK_ENDS, FLAT[:1]) for outer in (CARRIER_AXES[:2], ("carrier",))
-]
-
-
-class Reading(NamedTuple):
-    array: FileArray
-    layout: Layout
-
-    def __str__(self) -> str:
-        count, users = self.layout.count, self.layout.users
-        if self.layout.carriers:
-            return str(self.layout)
-        flat = "flattened ones" if set(FLAT) & set(self.layout.axes) else "matrices"
-        flat = "realizations" if users == 1 else flat
-        return f"{'one matrix' if count == 1 else f'{count} {flat}'} of {users} user{'s' * (users > 1)}"
-
-    @property
-    def keys(self) -> str:
-        carriers = [f"carriers={self.layout.carriers}"] if self.layout.carriers else []
-        keys = (f"axes={spell(self.layout.axes)}", *carriers, *self.array.evidence.keys)
-        return " ".join(f"scenario.{key}" for key in keys)
-
-    @property
-    def agrees(self) -> bool:
-        """Whether no axis contradicts its name in the file."""
-        evidence = self.array.evidence
-        return evidence.carriers in (None, self.layout.carriers) and all(
-            name in (None, axis) or (evidence.inferred and name == "realization" and "carrier" in axis)
-            for name, axis in zip(evidence.axes, self.layout.axes, strict=False)
-        )
-
-    @property
-    def is_named(self) -> bool:
-        """Whether the file's names leave at most open which end of a link comes first, in a square."""
-        said = self.array.evidence.axes
-        flat = set(FLAT) & set(self.layout.axes)
-        return any(said) and (not flat or flat <= set(said))
 
 
 def choose_reading(
@@ -68,11 +30,11 @@ def choose_reading(
     shape = arrays[0].shape
     if 0 in shape:
         raise InputError(f"its array is empty, with shape {shape}")
-    every = [reading for array in arrays for reading in _readings(array, axes, carriers)]
+    every = [reading for array in arrays for reading in readings_of(array, axes, carriers)]
     allowed = every if axes else [reading for reading in every if reading.agrees]
-    usual = _usual_of_one_band([r for r in allowed if not r.layout.carriers], axes)
+    usual = usual_of_one_band([r for r in allowed if not r.layout.carriers], axes)
     for array in arrays:
-        usual += _usual_with_carriers(
+        usual += usual_with_carriers(
             [r for r in allowed if r.layout.carriers and r.array is array], axes, carriers
         )
     if not usual:
@@ -93,7 +55,7 @@ def choose_reading(
         )
     if not best.agrees:
         own = best.array.evidence.carriers
-        said = spell(_said(best.array)) + (f" with {own} carriers" if own else "")
+        said = spell(named_axes(best.array)) + (f" with {own} carriers" if own else "")
         warnings.append(
             f"it is read as {spell(best.layout.axes)}, as scenario.axes says, but its own order is {said}"
         )
@@ -113,46 +75,6 @@ def choose_reading(
         for rival in likely
     ]
     return best, warnings, [rival for rival in others if rival not in likely]
-
-
-def _readings(array: FileArray, axes: Axes | None, carriers: int | None) -> list[Reading]:
-    """With carriers only where the keys, the file's names or a fourth axis speak of them."""
-    asked = carriers or len(array.shape) == 4 or "carrier" in spell(axes or ())
-    if not asked and ("carrier", 1) in zip(array.evidence.axes, array.shape, strict=False):
-        # One frequency is a setting.
-        others = tuple(None if name == "carrier" else name for name in array.evidence.axes)
-        array = replace(array, evidence=replace(array.evidence, axes=others))
-    if asked or "carrier" in spell(axes or _said(array)):
-        found = carrier_layouts(array.shape, carriers or array.evidence.carriers)
-    else:
-        found = layouts(array.shape)
-    return [Reading(array, layout) for layout in found]
-
-
-def _usual_of_one_band(allowed: list[Reading], axes: Axes | None) -> list[Reading]:
-    usual = [r for r in allowed if r.layout.axes in meanings(axes or AXES)]
-    if not axes:
-        named = [r for r in allowed if r.is_named and all(r.array is not u.array for u in usual)]
-        usual += [
-            r for r in named if r.layout.receiver_first or {*r.array.evidence.axes} & {*LINK_ENDS, *FLAT}
-        ]
-    # Three names may mean two things for a square table, and then the file's names still count.
-    return [r for r in usual if r.agrees or not any(u.agrees for u in usual if u.array is r.array)]
-
-
-def _usual_with_carriers(allowed: list[Reading], axes: Axes | None, carriers: int | None) -> list[Reading]:
-    """Among the readings of one array."""
-    if axes or not allowed:
-        return [r for r in allowed if r.layout.axes == axes]
-    said = _said(allowed[0].array)
-    default = [r for order in _DEFAULTS_WITH_CARRIERS for r in allowed if r.layout.axes == order][:1]
-    if not carriers and "carrier" not in spell(said):
-        # A file that names its other axes may mean antennas, say, by the fourth.
-        return default if set(said) <= {"?"} else []
-    # That a number divides the length of an axis says little.
-    left = [r for r in allowed if STACKED_CARRIERS not in r.layout.axes or STACKED_CARRIERS in said]
-    left = [r for r in left if not {*r.layout.axes} & {*FLAT}] or left
-    return default or [r for r in left if r.layout.receiver_first] or left
 
 
 def _check_unambiguous(best: Reading, usual: list[Reading], every: list[Reading], axes: Axes | None) -> None:
@@ -188,7 +110,7 @@ def _check_unambiguous(best: Reading, usual: list[Reading], every: list[Reading]
 
 
 def _misfit(array: FileArray, axes: Axes | None, carriers: int | None, every: list[Reading]) -> str:
-    said, four = _said(array), len(array.shape) == 4
+    said, four = named_axes(array), len(array.shape) == 4
     if "carrier*realization" in said and not axes:
         return (
             "its matrices do not run through the same carriers in each realization. "
@@ -204,7 +126,7 @@ def _misfit(array: FileArray, axes: Axes | None, carriers: int | None, every: li
     else:
         problem = f"scenario.axes={spell(axes or (CARRIER_AXES if four else AXES))}"
     if carriers or four:
-        every = agreeing or [r for r in _readings(array, None, None) if r.agrees] or every
+        every = agreeing or [r for r in readings_of(array, None, None) if r.agrees] or every
         # The customary orders first: the default, and its reverse.
         every.sort(key=lambda r: (not r.layout.receiver_first, r.layout.axes[-1] == "carrier"))
     readings = [r for r in every if r.layout.users > 1] or every
@@ -217,10 +139,6 @@ def _misfit(array: FileArray, axes: Axes | None, carriers: int | None, every: li
     elif carriers and not readings[0].layout.carriers:
         advice += ", and leave out scenario.carriers"
     return f"its shape {array.shape} does not fit {problem}. {advice}"
-
-
-def _said(array: FileArray) -> Axes:
-    return tuple(name or "?" for name in array.evidence.axes)
 
 
 def _choices(readings: list[Reading]) -> str:

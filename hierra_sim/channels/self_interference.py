@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from ..checks import Floats
 from ..errors import InputError
+from .candidates import Reading
 from .formats import Contents, FileArray, Hints
 from .quantity import Conversion, choose_quantity
-from .reading import Reading
 from .variables import find_variable
 
 DEFAULT_NAME = "self_interference"

@@ -180,6 +180,7 @@ TABLES = {
     "a frequency for each draw": (csv(LONG[LONG.tone == 0].assign(tone=LONG["drop"])), G[:, 0]),
     "wide, one frequency": (csv(WIDE.assign(frequency=2.4e9)), G.reshape(10, 3, 3)),
     "wide, one for each draw": (csv(WIDE.assign(draw=range(10), frequency=TONE)), G.reshape(10, 3, 3)),
+    "settings above": ("# carrier 2.4 GHz\n# subcarriers 64\n" + titled("# draw {1}", G[:1]), G[0]),
     "a setting in titles": (titled("Draw {1} at carrier 2.4 GHz", G[:1]), G[0]),
 }
 

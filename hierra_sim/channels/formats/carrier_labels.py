@@ -34,7 +34,10 @@ def with_carriers(
             realizations += [tuple(cells[c] for c in draws)] * bool(draws)
     elif height > 1 and any(map(_carriers_in, titles)):
         with file.open() as stream:
-            carriers = [found for _, text in read_lines(stream, 1) if (found := _carriers_in(text))]
+            found = {line: said for line, text in read_lines(stream, 1) if (said := _carriers_in(text))}
+        # Above the first matrix, all but the last such line state settings.
+        first = max((line for line in found if line < table.first_line), default=0)
+        carriers = [said for line, said in found.items() if line >= first]
         realizations = []
     else:
         return evidence
