@@ -99,5 +99,9 @@ class Constraints:
         missed = np.minimum(surplus[~moves] / abs(self.needed[~moves]), 0.0).sum()
         return float(missed), float((surplus[moves] / self.step[moves]).min())
 
+    def of_sums(self, by_row: Floats) -> tuple[float, float]:
+        """The entries of the geometric mean and of WSEE, or 0 where the goal has none."""
+        return float(by_row[self._rows == 3].sum()), float(by_row[self._rows == 4].sum())
+
     def _mean(self, rate: Floats) -> float:
         return float((rate**self.share).prod()) if self.share.any() else 0.0

@@ -44,18 +44,12 @@ def split_power(
     return [replace(node, high=below), replace(node, low=above)]
 
 
-def split_efficiency(node: Node, variables: Floats, user: int) -> list[Node]:
-    """The wider of the two ranges whose product overrates this user's efficiency, near the mixture."""
-    pair = [user, len(node.wsee_low) // 2 + user]
-    low, high, at = node.wsee_low[pair], node.wsee_high[pair], variables[-len(node.wsee_low) :][pair]
-    which = int(
-        np.argmax((high - low) / (high + 1e-300) * [1.0, 1.0] + [0.0, 1e-3 * np.log(high[1] / low[1])])
-    )
-    low, high = low[which], high[which]
-    middle = np.sqrt(low * high) if which else (low + high) / 2
-    cut = 0.5 * (np.clip(at[which], low, high) + middle)
+def split_efficiency(node: Node, user: int, y: float) -> list[Node]:
+    """Near the mixture's y, at which both children's secants are then exact."""
+    low, high = node.y_low[user], node.y_high[user]
+    cut = min(max(y, low + 0.2 * min(high - low, low or y)), high - 0.2 * (high - low))
     if not (low < cut < high and high - low > 1e-10 * high):
         return []
-    below, above = node.wsee_high.copy(), node.wsee_low.copy()
-    below[pair[which]] = above[pair[which]] = cut
-    return [replace(node, wsee_high=below), replace(node, wsee_low=above)]
+    below, above = node.y_high.copy(), node.y_low.copy()
+    below[user] = above[user] = cut
+    return [replace(node, y_high=below), replace(node, y_low=above)]

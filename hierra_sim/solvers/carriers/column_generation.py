@@ -10,12 +10,12 @@ from .branching import split_efficiency, split_power
 from .instance import Instance
 from .master import Master, Mixture
 from .node import Columns, Node
-from .outer_model import OuterModel, has_mean, has_wsee, outer_model
-from .pricing import Pricing
+from .outer_model import OuterModel, outer_model
+from .overrating import Overrating, overrating
+from .pricing import Priced, Pricing
 from .rounding import Blend, blend, round_and_climb
 
-_MOST_ROUNDS, _CORRECTIONS = 200, 3
-_FIRST_RATIOS = 5
+_MOST_ROUNDS, _MOST_TANGENTS, _CORRECTIONS, _CLIMBS = 200, 12, 3, 3
 _FIRST_PENALTY, _LAST_PENALTY = 1e2, 1e8
 
 
@@ -29,62 +29,46 @@ class ColumnGeneration:
 
     def examine(self, node: Node) -> list[Node]:
         """Its children. If there are none, `upper` says what is left undecided."""
-        instance, users = self._instance, self._instance.users
-        self.upper, self._visits = node.upper, self._visits + 1
-        self._node, self._ratios = node, node.ratios
-        power = np.clip(node.allocations, node.low, node.high)
-        self._columns = columns = Columns(power, instance.rates(power))
-        self._sums, self._unit = columns.sums[0].sum(axis=0), abs(instance.level) or abs(node.upper)
-        start, least_gap, climbs = power[0], math.inf, 0
-        for rounds in range(_MOST_ROUNDS, -1, -1):
+        instance = self._instance
+        self._begin(node)
+        for rounds_left in range(_MOST_ROUNDS, -1, -1):
             level = instance.level
             model, mixture = self._mix()
             if mixture is None:
                 return []
-            tolerance = instance.tolerance(self._unit)
-            precision = 0.05 * max(
-                tolerance, 0.2 * min(least_gap, node.upper - level, self._unit) - tolerance
-            )
-            priced = self._pricing(node, model, mixture.multipliers, start, precision)
-            per_level = mixture.multipliers @ model.least_step
-            if priced.gap < 0 or per_level > 0:
-                self.upper = min(self.upper, level + priced.gap / per_level if priced.gap >= 0 else -math.inf)
-            blended = blend(instance, columns, mixture)
+            priced = self._price(model, mixture)
+            blended = blend(instance, self._columns, mixture)
             is_feasible = instance.offer(blended.power)
             if self.upper <= instance.level:
                 return []
-            least_gap = min(least_gap, priced.gap)
-            prices = mixture.multipliers @ model.matrix[:, : 2 * users]
-            errors = self._errors(model, mixture, blended, prices)
-            # More columns pay while they could close the node, or would move the mixture far.
-            enough = max(0.1 * tolerance, 0.2 * min(mixture.excess, errors.sum())) if rounds else math.inf
-            if priced.is_capped and priced.gap_at_power - mixture.excess < 0.03 * (
-                priced.gap - priced.gap_at_power
-            ):
-                self._pricing.allowance *= 2
-            is_settled = least_gap - mixture.excess <= enough and self._mean_error(model, mixture) <= enough
-            if is_settled and not mixture.is_feasible and self._penalty < _LAST_PENALTY and rounds:
-                self._penalty, is_settled = 30 * self._penalty, False
+            errors = overrating(instance, node, model, mixture, blended, self._unit)
+            is_settled = self._is_settled(mixture, errors) or not rounds_left
             if is_settled or priced.is_capped:
-                if not is_feasible and errors.sum() < mixture.excess + tolerance:
-                    self._correct(model, mixture, tolerance)
-                if self._visits >= self._next_climb and climbs < 3 and self.upper > instance.level:
-                    round_and_climb(instance, columns, blended, prices[:users])
-                    climbs += 1
-            if is_settled and (instance.level - level < 0.2 * mixture.excess + 0.1 * tolerance or not rounds):
-                self._next_climb = (
-                    max(self._next_climb, int(1.3 * self._visits) + 1) if climbs else self._next_climb
-                )
-                return self._split(mixture, blended, prices, errors)
-            least_gap -= (instance.level - level) * per_level
-            self._keep_useful(mixture, prices, max(len(model.matrix) // 2, 8), 16)
-            start = priced.power
-            columns.add(start[None], instance.rates(start[None]))
+                self._seek_allocations(model, mixture, blended, errors, is_feasible)
+            gained = instance.level - level
+            if is_settled and (gained < 0.2 * mixture.excess + 0.1 * self._tolerance or not rounds_left):
+                return self._split(model, mixture, blended, errors)
+            self._least_gap -= gained * (mixture.multipliers @ model.least_step)
+            self._add_column(model, mixture, priced.power)
         return []
+
+    @property
+    def _tolerance(self) -> float:
+        return self._instance.tolerance(self._unit)
+
+    def _begin(self, node: Node) -> None:
+        instance, power = self._instance, np.clip(node.allocations, node.low, node.high)
+        self.upper, self._node, self._visits = node.upper, node, self._visits + 1
+        self._columns, self._tangents = Columns(power, instance.rates(power)), node.tangents
+        # A typical allocation, its sums, and the size of its level.
+        self._start, self._sums = power[0], self._columns.sums[0].sum(axis=0)
+        self._unit = abs(instance.level) or abs(node.upper)
+        self._least_gap = math.inf
+        self._climbs_left = _CLIMBS if self._visits >= self._next_climb else 0
 
     def _mix(self) -> tuple[OuterModel, Mixture | None]:
         instance, users = self._instance, self._instance.users
-        model = outer_model(instance, self._node, self._ratios, self._sums[:users], self._sums[users:])
+        model = outer_model(instance, self._node, self._tangents, self._sums[:users], self._sums[users:])
         mixture = self._master.solve(model, self._columns, self._unit, self._penalty)
         instance.nodes += 1
         if mixture is not None:
@@ -93,38 +77,48 @@ class ColumnGeneration:
                 self._unit = max(abs(instance.level + mixture.excess), 1e-3 * self._unit)
         return model, mixture
 
-    def _mean_error(self, model: OuterModel, mixture: Mixture) -> float:
-        """What the tangents overrate the geometric mean by, as a level. Lays new ones."""
-        instance, users = self._instance, self._instance.users
-        goal, share = instance.goal, instance.constraints.share
-        if not (has_mean(instance) and share.any()):
-            return 0.0
-        rate = np.maximum(mixture.variables[:users], 1e-9 * instance.highest_rate + 1e-200)
-        mean = float((rate**share).prod())
-        self._ratios = np.vstack(
-            [self._ratios[:_FIRST_RATIOS], self._ratios[_FIRST_RATIOS:][-11:], rate / mean]
-        )
-        claimed = goal.proportional + (instance.level + mixture.excess) * goal.proportional_step
-        row = int(np.flatnonzero(model.matrix[:, 2 * users : 3 * users].max(axis=1) > 0)[0])
-        return float(mixture.multipliers[row] * (claimed - mean))
+    def _price(self, model: OuterModel, mixture: Mixture) -> Priced:
+        """Lowers `upper`. While the gap is wide, the carriers need not be solved finely."""
+        level = self._instance.level
+        precision = 0.05 * max(self._tolerance, 0.2 * min(self._least_gap, self.upper - level, self._unit))
+        priced = self._pricing(self._node, model, mixture.multipliers, self._start, precision)
+        per_level = mixture.multipliers @ model.least_step
+        if priced.gap < 0:
+            self.upper = -math.inf
+        elif per_level > 0:
+            self.upper = min(self.upper, level + priced.gap / per_level)
+        self._least_gap = min(self._least_gap, priced.gap)
+        # More nodes for each carrier, once better prices would gain far less.
+        unproven = priced.gap - priced.gap_at_power
+        if priced.is_capped and priced.gap_at_power - mixture.excess < 0.03 * unproven:
+            self._pricing.allowance *= 2
+        return priced
 
-    def _errors(self, model: OuterModel, mixture: Mixture, blended: Blend, prices: Floats) -> Floats:
-        """As levels: what each carrier loses by its blend, and then what each efficiency is overrated by."""
-        instance, users = self._instance, self._instance.users
-        errors = np.maximum(blended.shortfall, 0.0) @ prices[:users]
-        if not has_wsee(instance):
-            return errors
-        efficiency, drawn = mixture.variables[-2 * users :].reshape(2, -1)
-        on_products = mixture.multipliers[-2 * users :].reshape(2, -1).sum(axis=0)
-        return np.append(
-            errors, on_products * np.maximum(efficiency * drawn - mixture.variables[:users], 0.0)
-        )
+    def _is_settled(self, mixture: Mixture, errors: Overrating) -> bool:
+        """More rounds pay while they could close the node, or would move the mixture far."""
+        enough = max(0.1 * self._tolerance, 0.2 * min(mixture.excess, errors.by_ranges.sum()))
+        if not max(self._least_gap - mixture.excess, errors.by_tangents) <= enough:
+            return False
+        if not mixture.is_feasible and self._penalty < _LAST_PENALTY:
+            self._penalty *= 30
+            return False
+        return True
 
-    def _correct(self, model: OuterModel, mixture: Mixture, tolerance: float) -> None:
+    def _seek_allocations(
+        self, model: OuterModel, mixture: Mixture, blended: Blend, errors: Overrating, is_feasible: bool
+    ) -> None:
+        if not is_feasible and errors.by_ranges.sum() < mixture.excess + self._tolerance:
+            self._correct(model, mixture)
+        # A climb takes as long as several nodes, and so is ever rarer.
+        if self._climbs_left and self.upper > self._instance.level:
+            round_and_climb(self._instance, self._columns, blended, errors.weight)
+            self._climbs_left, self._next_climb = self._climbs_left - 1, int(1.3 * self._visits) + 1
+
+    def _correct(self, model: OuterModel, mixture: Mixture) -> None:
         """Aim further inside the fixed constraints, until the blend meets them."""
-        instance, rows = self._instance, model.is_on_rates
-        size = np.where(model.needed > 0, model.needed, instance.goal.proportional) * rows
-        margin = min(0.1 * tolerance / (mixture.multipliers @ size + 1e-300), 1e-3)
+        instance = self._instance
+        size = np.where(model.needed > 0, model.needed, instance.goal.proportional) * model.is_on_rates
+        margin = min(0.1 * self._tolerance / (mixture.multipliers @ size + 1e-300), 1e-3)
         for _ in range(_CORRECTIONS):
             inside = replace(model, needed=model.needed + margin * size)
             found = self._master.solve(inside, self._columns, self._unit, self._penalty)
@@ -133,26 +127,44 @@ class ColumnGeneration:
             power = blend(instance, self._columns, found).power
             if instance.offer(power):
                 return
-            margin -= (
-                1.5 * instance.constraints.merit(instance.rates(power).sum(axis=0), power.sum(axis=0))[0]
-            )
+            margin -= 1.5 * instance.merit(power)[0]
 
-    def _keep_useful(self, mixture: Mixture, prices: Floats, count: int, most: int) -> None:
-        """Once there are `most` more than that, the `count` best of each group, and all that are mixed."""
-        columns = self._columns
-        if len(columns.power) >= count + most:
-            is_mixed = mixture.shares > 1e-12
-            merit = np.where(is_mixed, 1e300 * mixture.shares, columns.sums @ prices)
-            columns.keep_best(merit, max(count, int(is_mixed.sum(axis=0).max())))
+    def _add_column(self, model: OuterModel, mixture: Mixture, power: Floats) -> None:
+        instance, kept = self._instance, max(len(model.matrix) // 2, 8)
+        if len(self._columns.power) >= kept + 16:
+            self._keep_useful(model, mixture, kept)
+        self._columns.add(power[None], instance.rates(power[None]))
+        self._start = power
+        self._lay_tangents(mixture)
 
-    def _split(self, mixture: Mixture, blended: Blend, prices: Floats, errors: Floats) -> list[Node]:
-        instance, worst = self._instance, int(np.argmax(errors))
-        if self.upper <= instance.level or not errors[worst] > 1e-11 * self._unit:
+    def _lay_tangents(self, mixture: Mixture) -> None:
+        """One at a rate of 0 would be upright, and so they only approach that."""
+        instance = self._instance
+        least = np.minimum(self._tangents.min(axis=0, initial=math.inf), instance.highest_rate)
+        rate = np.maximum(mixture.variables[: instance.users], 1e-3 * least + 1e-100)
+        self._tangents = np.vstack([self._tangents[1 - _MOST_TANGENTS :], rate])
+
+    def _keep_useful(self, model: OuterModel, mixture: Mixture, count: int) -> None:
+        """The `count` best columns of each group, and all that are mixed."""
+        is_mixed = mixture.shares > 1e-12
+        merit = np.where(is_mixed, 1e300 * mixture.shares, self._columns.sums @ self._prices(model, mixture))
+        self._columns.keep_best(merit, max(count, int(is_mixed.sum(axis=0).max())))
+
+    def _prices(self, model: OuterModel, mixture: Mixture) -> Floats:
+        """Of the users' rates, and then of their powers."""
+        return mixture.multipliers @ model.matrix[:, : 2 * self._instance.users]
+
+    def _split(self, model: OuterModel, mixture: Mixture, blended: Blend, errors: Overrating) -> list[Node]:
+        instance, worst = self._instance, int(np.argmax(errors.by_ranges))
+        if self.upper <= instance.level or not errors.by_ranges[worst] > 1e-11 * self._unit:
             return []
         if worst < instance.carriers:
+            prices = np.append(errors.weight, self._prices(model, mixture)[instance.users :])
             children = split_power(instance, self._node, self._columns, blended, prices, worst)
         else:
-            children = split_efficiency(self._node, mixture.variables, worst - instance.carriers)
-        self._keep_useful(mixture, prices, 8, 0)
-        kept = {"upper": self.upper, "allocations": self._columns.power, "ratios": self._ratios}
-        return [replace(child, **kept) for child in children]
+            user = worst - instance.carriers
+            children = split_efficiency(self._node, user, errors.y[user])
+        self._keep_useful(model, mixture, 8)
+        self._lay_tangents(mixture)
+        kept = self._columns.power, self._tangents
+        return [replace(child, upper=self.upper, allocations=kept[0], tangents=kept[1]) for child in children]

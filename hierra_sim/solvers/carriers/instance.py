@@ -32,6 +32,9 @@ class Instance:
         """A little less than was asked for, so that the gap still passes after rounding."""
         return 0.999 * max(self.options.atol, max(self.options.rtol, FINEST) * abs(value))
 
+    def merit(self, power: Floats) -> tuple[float, float]:
+        return self.constraints.merit(self.rates(power).sum(axis=0), power.sum(axis=0))
+
     def offer(self, power: Floats) -> bool:
         """Fit it into the budgets, and keep it if it is the best. Returns whether it is feasible."""
         power, constraints, goal = np.clip(power, 0.0, self.most), self.constraints, self.goal
@@ -42,7 +45,7 @@ class Instance:
             power = power * np.where(constraints.weights[over] > 0, factors, 1.0).min(axis=0)
         if goal.budget_step == 0 and power.sum() > goal.budget * (1 + ROUNDING):
             power = power * (goal.budget * (1 - ROUNDING) / power.sum())
-        missed, value = constraints.merit(self.rates(power).sum(axis=0), power.sum(axis=0))
+        missed, value = self.merit(power)
         if missed >= -SLACK and value > self.value:
             self.power, self.value = power, value
             self.level = max(self.level, value + max(self.tolerance(value), TINY))

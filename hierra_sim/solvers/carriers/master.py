@@ -43,7 +43,7 @@ class Master:
             self._highs.setOptionValue(name, value)
 
     def solve(self, model: OuterModel, columns: Columns, unit: float, penalty: float) -> Mixture | None:
-        """`unit` is the size of a level, and `penalty` the units that it costs to miss a constraint wholly."""
+        """`unit` is the size of a level, and `penalty` the units that it costs to miss a constraint."""
         allocations, groups, sums = columns.sums.shape
         size = np.maximum(abs(model.matrix * model.scale).max(axis=1), 1e-290)
         size = np.where(model.is_on_rates & (model.needed > 0), np.minimum(size, model.needed), size)

@@ -17,12 +17,12 @@ class Node:
     # The range of each power, by carrier and user.
     low: Floats
     high: Floats
-    # For WSEE: the range of each user's efficiency, and then that of the power which it draws.
-    wsee_low: Floats
-    wsee_high: Floats
-    # Allocations to begin with, and ratios of rate to geometric mean at which to lay tangents.
+    # For WSEE: the range of each user's y = √rate / power drawn.
+    y_low: Floats
+    y_high: Floats
+    # Allocations to begin with, and the users' rates at which tangents have been laid.
     allocations: Floats
-    ratios: Floats
+    tangents: Floats
 
     @property
     def nbytes(self) -> int:

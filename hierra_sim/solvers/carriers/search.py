@@ -15,11 +15,13 @@ from .. import rows
 from ..caps import Clock, Stopped
 from ..goals import Goal
 from ..kernel_runner import borrowed_runner
+from ..kernels.goal import TINY
 from ..lapack import one_blas_thread
 from ..options import DEFAULT_MEMORY, SolverOptions
 from .column_generation import ColumnGeneration
 from .instance import Instance
 from .node import Node
+from .outer_model import highest_y
 
 # Seconds after which a solve without a cap warns, if doubling its time has not halved its gap.
 EARLIEST_WARNING = 15.0
@@ -58,7 +60,9 @@ def _solve(instance: Instance, start: Floats | None, result: Floats) -> None:
             search.run(_root(instance, start))
         except Stopped as stop:
             status = stop.status
-    bound, power = max(search.bound, instance.level), instance.power
+    power = instance.power
+    # A level lies above a value of 0 only so that the search can end.
+    bound = max(search.bound, instance.level) if instance.level != TINY or search.bound > TINY else 0.0
     if search.bound <= instance.level and (power is not None or search.bound == -math.inf):
         status = Status.INFEASIBLE if power is None else Status.OPTIMAL
     result[:] = math.nan
@@ -71,7 +75,7 @@ def _solve(instance: Instance, start: Floats | None, result: Floats) -> None:
 
 def _root(instance: Instance, start: Floats | None) -> Node:
     """It begins with nobody on, and with all users and each alone at a few even powers."""
-    net, users, most = instance.net, instance.users, instance.most
+    users, most = instance.users, instance.most
     shape, even = (instance.carriers, users), most / instance.carriers
     best = np.argmax(instance.rates.alone(even) / (instance.highest_rate + 1e-300), axis=1)
     shared_out = np.eye(users)[best] * most / np.maximum(np.bincount(best, minlength=users), 1)
@@ -88,10 +92,10 @@ def _root(instance: Instance, start: Floats | None) -> Node:
         upper if missed == 0 else -math.inf,
         np.zeros(shape),
         np.broadcast_to(most, shape),
-        np.concatenate([0 * most, net.p_circuit]),
-        np.concatenate([instance.highest_rate / net.p_circuit, net.mu * most + net.p_circuit]) * (1 + 1e-12),
+        0 * most,
+        highest_y(instance),
         power,
-        np.array([1e-2, 0.3, 1.0, 3.0, 1e2])[:, None] + np.zeros(users),
+        np.empty((0, users)),
     )
 
 
