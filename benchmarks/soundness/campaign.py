@@ -162,7 +162,7 @@ def _against(question: Question, rival: str, power: np.ndarray, tally: Tally) ->
     value, missed = question.judge(power)
     feasible = _for_all(question.net, np.isfinite(power)) & (missed <= 0)
     bound = question.sign * answer.bound
-    beaten = feasible & (value > bound + SLACK * abs(bound) + question.rounding(power))
+    beaten = feasible & (value > bound * (1 + SLACK * np.sign(bound)) + question.rounding(power))
     close = feasible & (value >= question.sign * answer.value - 1e-3 * abs(answer.value))
     # The first start of the local search is the answer itself, which proves nothing.
     others = slice(1 if len(power) > 1 else 0, None)
