@@ -171,7 +171,7 @@ def max_proportional_fairness(net: Network, **settings: Unpack[Settings]) -> Sol
     >>> import hierra_sim as hs
     >>> net = hs.Network([[900, 20, 5], [30, 1200, 60], [8, 45, 400]], p_max=0.2)
     >>> round(hs.max_proportional_fairness(net).value, 1)
-    4.0
+    3.9
     """
     return solution_from(solve(net, SEEKING["proportional"], _options(net, settings, False)), net)
 

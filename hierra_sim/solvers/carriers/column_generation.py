@@ -48,7 +48,7 @@ class ColumnGeneration:
             gained = instance.level - level
             if is_settled and (gained < 0.2 * mixture.excess + 0.1 * self._tolerance or not rounds_left):
                 return self._split(model, mixture, blended, errors)
-            self._least_gap -= gained * (mixture.multipliers @ model.least_step)
+            self._least_gap -= gained * float(mixture.multipliers @ model.least_step)
             self._add_column(model, mixture, priced.power)
         return []
 
@@ -82,7 +82,7 @@ class ColumnGeneration:
         level = self._instance.level
         precision = 0.05 * max(self._tolerance, 0.2 * min(self._least_gap, self.upper - level, self._unit))
         priced = self._pricing(self._node, model, mixture.multipliers, self._start, precision)
-        per_level = mixture.multipliers @ model.least_step
+        per_level = float(mixture.multipliers @ model.least_step)
         if priced.gap < 0:
             self.upper = -math.inf
         elif per_level > 0:

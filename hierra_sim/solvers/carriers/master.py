@@ -1,6 +1,7 @@
 """The master programme: the best mixture of known columns in each group, and the prices that go with it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import highspy
 import numpy as np
@@ -9,7 +10,7 @@ from ...checks import Floats
 from .node import Columns
 from .outer_model import OuterModel
 
-_SETTINGS = {
+_SETTINGS: dict[str, bool | str | float] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
@@ -67,7 +68,7 @@ class Master:
         values = np.clip(entries[used], -_LARGEST, _LARGEST)
         sizes = len(entries), len(needed), len(values)
         by_columns, minimise, continuous = 1, 1, np.zeros(len(entries), np.int32)
-        programme = cost, low, high, needed, at_most, starts, index[used], values
+        programme: Any = cost, low, high, needed, at_most, starts, index[used], values
         self._highs.passModel(*sizes, by_columns, minimise, 0.0, *programme, continuous)
         self._highs.run()
         found = self._highs.getSolution()

@@ -46,7 +46,7 @@ def overrating(
     if model.wsee_row is not None:
         on_each = max(on_wsee, mixture.multipliers[model.wsee_row]) * net.weights
         roots = np.maximum(mixture.variables[-users:] - np.sqrt(rate), 0.0)
-        by_tangents += on_each @ (roots * (node.y_low + node.y_high))
+        by_tangents += float(on_each @ (roots * (node.y_low + node.y_high)))
         by_secants = on_each * drawn * np.maximum((y - node.y_low) * (node.y_high - y), 0.0)
         by_ranges = np.append(by_ranges, by_secants)
     return Overrating(weight, float(by_tangents), by_ranges, y)

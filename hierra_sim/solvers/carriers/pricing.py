@@ -1,6 +1,7 @@
 """With a weight on each rate and a price on each watt, every carrier is a problem of its own."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -82,7 +83,10 @@ class Pricing:
             if left <= 0:
                 raise Stopped(Status.NODE_LIMIT)
             count = max(min(left // self.allowance, 2**27 // self.allowance // instance.users**2), 1)
-            caps = {"max_nodes": min(self.allowance, left), "max_seconds": instance.clock.left}
+            caps: dict[str, Any] = {
+                "max_nodes": min(self.allowance, left),
+                "max_seconds": instance.clock.left,
+            }
             options = replace(
                 instance.options, rtol=0.0, atol=max(tolerance, 1e-300), threads=threads, **caps
             )

@@ -71,16 +71,19 @@ def _choose(s: Search) -> tuple[Lanes, Lanes, int, int]:
         score = effect * edge * where(box.l[k] > 0.0, edge / box.u[k], 1.5)
         better = (score > most) & (edge > _SHORTEST * box.u[k])
         user, most = where(better, float(k), user), where(better, score, most)
-        l, d, candidate = (
-            where(better, box.l[k], l),
-            where(better, edge, d),
-            where(better, box.candidate[k], candidate),
-        )
-        steepness = where(better, s.prices.secant_price[k] * s.slopes.pi_high[k], steepness)
+        hopeful, own_steepness = guides_for_cut(s, k)
+        l, d = where(better, box.l[k], l), where(better, edge, d)
+        candidate, steepness = where(better, hopeful, candidate), where(better, own_steepness, steepness)
     # Near the geometric middle, on the scale at which the user begins to disturb the others.
     spans = fmax(lanes(0.0), fmin(lanes(1e12), 1.3 * d * sqrt(steepness) / s.mean_weight))
     cut = l + d / (1.0 + sqrt(1.0 + where(d > 1e-6 * l, spans, 0.0)))
     return user, cut, bits(candidate <= cut), bits(size < _SHRUNK * size_before)
+
+
+@kernel
+def guides_for_cut(s: Search, k: int) -> tuple[Lanes, Lanes]:
+    """The power whose half comes first, and the square of what the first watt costs."""
+    return s.box.candidate[k], s.prices.secant_price[k] * s.slopes.pi_high[k]
 
 
 @kernel

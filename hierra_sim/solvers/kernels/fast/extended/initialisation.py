@@ -30,6 +30,8 @@ def classify(s: ExtendedSearch) -> None:
     sums.is_wsee_alone = sums.has[WSEE] and not (
         goal.has_throughput or goal.has_gee or sums.has[PROPORTIONAL]
     )
+    sums.are_mixed = sums.has[PROPORTIONAL] or (sums.has[WSEE] and not sums.is_wsee_alone)
+    sums.wsee_worth = lanes(1.0)
     if sums.has[PROPORTIONAL] or sums.has[WSEE]:
         s.has_theta = False
         s.constrained = not sums.is_wsee_alone or goal.has_budget or goal.has_min_rates

@@ -10,10 +10,10 @@ from .. import narrowing as plain
 from .. import stationarity
 from ..initialisation import power_is_free
 from ..water_filling import best_power
-from .rates import capped_rate, drawn_by, is_capped
-from .state import PROPORTIONAL, WSEE, ExtendedSearch
+from .rates import capped_rate, drawn_by, is_capped, log_of
+from .state import PROPORTIONAL, WSEE, ExtendedSearch, side_of
 from .stationarity import least_capped_power
-from .sums import bound_weights
+from .sums import bound_efficiencies
 
 _measure, _bound_slopes = inherited(plain.measure), inherited(stationarity.bound_slopes)
 
@@ -75,9 +75,12 @@ def bound_slopes(s: ExtendedSearch) -> None:
         # A minimum rate that moves may need more power at the optimum than it does at the level.
         if s.sums.is_wsee_alone and not s.goal.min_rates_move:
             box.u[k] = fmin(box.u[k], fmax(_most_efficient_power(s, k), stationarity.binding_power(s, k)))
-    if s.sums.has[PROPORTIONAL] or s.sums.has[WSEE]:
-        bound_weights(s)
-    _bound_slopes(s)
+    if s.sums.has[PROPORTIONAL] and side_of(s, PROPORTIONAL)[0] > 0:
+        _by_geometric_mean(s)
+    if s.sums.has[WSEE]:
+        bound_efficiencies(s)
+    if not s.sums.are_mixed:
+        _bound_slopes(s)
 
 
 @kernel
@@ -97,6 +100,32 @@ def _by_scale(s: ExtendedSearch) -> None:
             at_cap = least_capped_power(s, k)
             box.l[k] = where(unspent & (box.l[k] > 0.0), fmax(box.l[k], at_cap), box.l[k])
             box.u[k] = where(unspent & (box.u[k] < at_cap), 0.0, box.u[k])
+
+
+@kernel
+def _by_geometric_mean(s: ExtendedSearch) -> None:
+    """With all others at their highest rates, the mean still needs some rate of each user."""
+    model, box, share, highest = s.model, s.box, s.sums.share, s.sums.highest_rate
+    spare = lanes(1e-9 - math.log(side_of(s, PROPORTIONAL)[0] / model.unit))
+    for k in range(model.users):
+        if share[k] > 0:
+            highest[k] = capped_rate(model, k, box.u[k], box.L[k])
+            spare += share[k] * log_of(highest[k])
+    box.alive &= ~bits(spare < 0.0)
+    for k in range(model.users):
+        if share[k] > 0:
+            rate = highest[k] * _below_exp(spare * (-1.0 / share[k]))
+            sinr = fmax(rate, _below_exp(rate) - (1 + 1e-12)) * (1 - 1e-12)
+            box.l[k] = fmax(box.l[k], sinr * box.L[k] * (1.0 / model.a[k]))
+
+
+@kernel
+def _below_exp(x: Lanes) -> Lanes:
+    """(1 + x / 256)^256, or 0."""
+    power = fmax(lanes(0.0), 1.0 + x * (1 / 256))
+    for _ in range(8):
+        power *= power
+    return power
 
 
 @kernel

@@ -70,6 +70,8 @@ class Sums(Struct):
     has: Annotated[Ints, lambda users: SUMS]
     # Whether WSEE is the only constraint on the rates, their minimums aside.
     is_wsee_alone: bool
+    # Whether there is a sum, and it is not that.
+    are_mixed: bool
     # The weights of the geometric mean, which add up to 1 or 0.
     share: PerUser
     weight: PerSumAndUser
@@ -80,11 +82,14 @@ class Sums(Struct):
     rise: PerSumAndUser
     # Its value at the points on trial.
     reached: PerSum
-    # Ranges over the box: of each user's efficiency, and of the weight that its rate has at the margin.
+    # Ranges over the box: of each user's rate and efficiency, and of the weight of its rate at the margin.
+    highest_rate: PerUserLanes
     e_low: PerUserLanes
     e_high: PerUserLanes
     w_low: PerUserLanes
     w_high: PerUserLanes
+    # What a unit of WSEE counts for in those weights.
+    wsee_worth: Lanes
 
 
 def _convex_rows(users: int, budgets: int) -> int:

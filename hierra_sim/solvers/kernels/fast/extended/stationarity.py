@@ -10,7 +10,7 @@ from .. import stationarity as plain
 from ..initialisation import power_is_free
 from ..state import ALL
 from .rates import drawn_by
-from .state import PROPORTIONAL, WSEE, ExtendedSearch
+from .state import WSEE, ExtendedSearch
 
 _binding_power, _price_range = inherited(plain.binding_power), inherited(plain.price_range)
 _narrow_to_water_filling = inherited(plain.narrow_to_water_filling)
@@ -25,10 +25,7 @@ def least_capped_power(s: ExtendedSearch, k: int) -> Lanes:
 @overrides(plain.optimum_is_stationary)
 def optimum_is_stationary(s: ExtendedSearch) -> bool:
     """Beside another total, a sum has a multiplier of unknown size."""
-    sums = s.sums
-    return not s.goal.min_rates_move and (
-        sums.is_wsee_alone or not (sums.has[PROPORTIONAL] or sums.has[WSEE])
-    )
+    return not (s.goal.min_rates_move or s.sums.are_mixed)
 
 
 @overrides(plain.harm_range)

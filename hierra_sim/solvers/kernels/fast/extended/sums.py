@@ -1,6 +1,6 @@
 """The geometric mean of the rates and the sum of the efficiencies, bounded over a box by linear forms."""
 
-from ...goal import ROUNDING, TINY
+from ...goal import ROUNDING
 from ...machine.jit import kernel
 from ...machine.lanes import Lanes, bits, fmax, fmin, lanes
 from ...machine.logs import log1p_ratio
@@ -50,35 +50,28 @@ def _least_efficiency(s: ExtendedSearch, k: int) -> Lanes:
 
 @kernel
 def _highest_efficiency(s: ExtendedSearch, k: int) -> Lanes:
-    """One step of Dinkelbach's method bounds what any other power gains over the one at u."""
+    """One step of Dinkelbach's method bounds what any power gains over a guess."""
     model, box = s.model, s.box
     a, own, l, u, L = model.a[k], model.s[k], box.l[k], box.u[k], box.L[k]
-    at_u = log1p_ratio(a * u, L + own * u) / drawn_by(model, k, u)
-    p = fmax(l, fmin(u, best_power(model, k, 1.0 / (model.mu[k] * at_u), L)))
+    guess = fmin(u, l + 0.5 * drawn_by(model, k, l) * (1.0 / model.mu[k]))
+    at_guess = log1p_ratio(a * guess, L + own * guess) / drawn_by(model, k, guess)
+    p = fmax(l, fmin(u, best_power(model, k, 1.0 / (model.mu[k] * at_guess), L)))
     rate = log1p_ratio(a * p, L + own * p) * (1 + ROUNDING)
-    return at_u + fmax(lanes(0.0), rate - at_u * drawn_by(model, k, p)) / drawn_by(model, k, l)
+    highest = at_guess + fmax(lanes(0.0), rate - at_guess * drawn_by(model, k, p)) / drawn_by(model, k, l)
+    return fmin(highest, model.max_rate[k] / drawn_by(model, k, l)) * (1 + ROUNDING)
 
 
 @kernel
-def bound_weights(s: ExtendedSearch) -> None:
-    """Sets `e_low` to `w_high`. Beside another total they only guide the splits: each has an equal say."""
-    model, goal, box, sums = s.model, s.goal, s.box, s.sums
-    R = efficiencies = lanes(TINY)
+def bound_efficiencies(s: ExtendedSearch) -> None:
+    """Sets `e_low` to `w_high`, and drops the boxes whose highest efficiencies fall short."""
+    model, box, sums = s.model, s.box, s.sums
+    most = lanes(0.0)
     for k in range(model.users):
-        if sums.has[WSEE]:
-            sums.e_low[k], sums.e_high[k] = _least_efficiency(s, k), _highest_efficiency(s, k)
-            efficiencies += model.w[k] * sums.e_high[k]
-        if not sums.is_wsee_alone:
-            sums.w_low[k] = capped_rate(model, k, box.u[k], box.L[k])
-            R += model.w[k] * sums.w_low[k]
-    worth = lanes(1.0) if sums.is_wsee_alone else R / efficiencies
-    for k in range(model.users):
-        low = high = lanes(model.w[k] if goal.has_throughput or goal.has_gee else 0.0)
-        if sums.has[PROPORTIONAL]:
-            most, least = sums.w_low[k] + TINY, capped_rate(model, k, box.l[k], box.L[k] + box.D[k])
-            low += R * sums.share[k] / most
-            high += R * sums.share[k] / fmax(0.25 * most, least)
-        if sums.has[WSEE]:
-            low += worth * model.w[k] / drawn_by(model, k, box.u[k]) * (1 - ROUNDING)
-            high += worth * model.w[k] / drawn_by(model, k, box.l[k]) * (1 + ROUNDING)
-        sums.w_low[k], sums.w_high[k] = low, high
+        sums.e_low[k], sums.e_high[k] = _least_efficiency(s, k), _highest_efficiency(s, k)
+        sums.w_low[k] = model.w[k] * (1 - ROUNDING) / drawn_by(model, k, box.u[k])
+        sums.w_high[k] = model.w[k] * (1 + ROUNDING) / drawn_by(model, k, box.l[k])
+        most += model.w[k] * sums.e_high[k]
+    needed, step = side_of(s, WSEE)
+    box.alive &= ~bits(most < needed)
+    if step > 0:
+        box.upper = fmin(box.upper, most * (1.0 / step))
