@@ -56,7 +56,7 @@ def test_every_wider_case_is_solved_and_no_bound_is_beaten(case, rtol):
 def test_hierarchies_and_profiles_find_scips_optimum(case):
     net, rtol = hs.Network(**case["network"])[None], 1e-5
     for call in case["calls"]:
-        solution, keep = getattr(hs, call["call"])(net, **call["arguments"], rtol=rtol), {}
+        solution, keep = getattr(hs, call["call"])(net, **call["arguments"], rtol=rtol, max_nodes=100_000), {}
         stages = call["arguments"].get("stages", [(None, 1.0)])
         for (name, factor), answer, best in zip(
             stages, solution.stages or [solution], call["values"], strict=True
