@@ -14,7 +14,7 @@ def solve(
     net: Network, goal: Goal, options: SolverOptions, start: Floats | None = None, algorithm: str = ""
 ) -> Floats:
     """Rows of results, in the shape that the network's batch and the goal broadcast to."""
-    if net.carriers:
+    if net.carriers and net.gain.shape[-3] > 1:
         from .carriers import solve_carriers
 
         return solve_carriers(net, goal, options, start)

@@ -1,4 +1,4 @@
-"""Networks as the rows that kernels read, and back. rows.py gives their form."""
+"""Networks as the rows that kernels read, and back. rows.py gives their form, which is of one carrier."""
 
 from weakref import WeakKeyDictionary
 
@@ -80,5 +80,5 @@ def _filled(net: Network, size: int) -> Floats:
     blocks = plain_blocks(table, net.users)
     for block, name in enumerate(PER_USER):
         blocks[..., block, :] = getattr(net, name)
-    blocks[..., rows.GAIN :, :] = net.gain
+    blocks[..., rows.GAIN :, :] = net.gain[..., 0, :, :] if net.carriers else net.gain
     return table

@@ -27,12 +27,13 @@ def split_power(
     cuts = low + (low + offset) * np.expm1(
         _PLACES[:, None] * np.log1p((high - low) / (low + offset + 1e-300))
     )
-    # By place, user, column and power: the column with that user's power moved to the cut.
-    moved = np.where(np.eye(users)[:, None], cuts[:, :, None, None], pair)
-    worth = rates(moved, n) @ prices[:users] + moved @ prices[users:]
-    loss = (rates(pair, n) @ prices[:users] + pair @ prices[users:] - worth).min(axis=-1)
+    # By user, column and power: the column with that user's power from the other one, or moved to a cut.
+    is_moved, at_pair = np.eye(users)[:, None], rates(pair, n)
+    swapped, moved = np.where(is_moved, pair[::-1], pair), np.where(is_moved, cuts[:, :, None, None], pair)
+    loss = abs((at_pair - rates(moved, n)) @ prices[:users] + (pair - moved) @ prices[users:]).min(axis=-1)
+    effect = (abs(rates(swapped, n) - at_pair) @ prices[:users]).sum(axis=-1)
     can_cut = (cuts > np.maximum(low, node.low[n])) & (cuts < np.minimum(high, node.high[n]))
-    can_cut &= high - low > 1e-10 * high
+    can_cut &= (high - low > 1e-10 * high) & (effect >= 0.2 * effect.max())
     if not can_cut.any():
         return []
     place, k = np.unravel_index(np.argmax(np.where(can_cut, loss, -np.inf)), loss.shape)

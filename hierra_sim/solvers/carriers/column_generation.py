@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...checks import Floats
+from ..kernels.goal import TINY
 from .branching import split_efficiency, split_power
 from .instance import Instance
 from .master import Master, Mixture
@@ -39,7 +40,7 @@ class ColumnGeneration:
             priced = self._price(model, mixture)
             blended = blend(instance, self._columns, mixture)
             is_feasible = instance.offer(blended.power)
-            if self.upper <= instance.level:
+            if not instance.may_be_beaten(self.upper):
                 return []
             errors = overrating(instance, node, model, mixture, blended, self._unit)
             is_settled = self._is_settled(mixture, errors) or not rounds_left
@@ -62,7 +63,7 @@ class ColumnGeneration:
         self._columns, self._tangents = Columns(power, instance.rates(power)), node.tangents
         # A typical allocation, its sums, and the size of its level.
         self._start, self._sums = power[0], self._columns.sums[0].sum(axis=0)
-        self._unit = abs(instance.level) or abs(node.upper)
+        self._unit = max(abs(instance.level), (1e-3 if instance.level > TINY else 1) * abs(node.upper)) or 1.0
         self._least_gap = math.inf
         self._climbs_left = _CLIMBS if self._visits >= self._next_climb else 0
 
@@ -74,13 +75,14 @@ class ColumnGeneration:
         if mixture is not None:
             self._sums = mixture.variables[: 2 * users]
             if mixture.is_feasible:
-                self._unit = max(abs(instance.level + mixture.excess), 1e-3 * self._unit)
+                self._unit = max(abs(instance.level + mixture.excess), 1e-3 * self._unit, TINY)
         return model, mixture
 
     def _price(self, model: OuterModel, mixture: Mixture) -> Priced:
         """Lowers `upper`. While the gap is wide, the carriers need not be solved finely."""
         level = self._instance.level
-        precision = 0.05 * max(self._tolerance, 0.2 * min(self._least_gap, self.upper - level, self._unit))
+        unsettled = min(self._least_gap - mixture.excess, 0.2 * (self.upper - level), 0.2 * self._unit)
+        precision = 0.05 * max(self._tolerance, unsettled)
         priced = self._pricing(self._node, model, mixture.multipliers, self._start, precision)
         per_level = float(mixture.multipliers @ model.least_step)
         if priced.gap < 0:
@@ -96,13 +98,12 @@ class ColumnGeneration:
 
     def _is_settled(self, mixture: Mixture, errors: Overrating) -> bool:
         """More rounds pay while they could close the node, or would move the mixture far."""
-        enough = max(0.1 * self._tolerance, 0.2 * min(mixture.excess, errors.by_ranges.sum()))
-        if not max(self._least_gap - mixture.excess, errors.by_tangents) <= enough:
-            return False
+        unsettled = max(self._least_gap - mixture.excess, errors.by_tangents)
         if not mixture.is_feasible and self._penalty < _LAST_PENALTY:
-            self._penalty *= 30
+            if unsettled <= max(0.1 * self._tolerance, mixture.excess):
+                self._penalty *= 10
             return False
-        return True
+        return unsettled <= max(0.1 * self._tolerance, 0.2 * min(mixture.excess, errors.by_ranges.sum()))
 
     def _seek_allocations(
         self, model: OuterModel, mixture: Mixture, blended: Blend, errors: Overrating, is_feasible: bool
@@ -110,7 +111,7 @@ class ColumnGeneration:
         if not is_feasible and errors.by_ranges.sum() < mixture.excess + self._tolerance:
             self._correct(model, mixture)
         # A climb takes as long as several nodes, and so is ever rarer.
-        if self._climbs_left and self.upper > self._instance.level:
+        if self._climbs_left and self._instance.may_be_beaten(self.upper):
             round_and_climb(self._instance, self._columns, blended, errors.weight)
             self._climbs_left, self._next_climb = self._climbs_left - 1, int(1.3 * self._visits) + 1
 
@@ -156,7 +157,7 @@ class ColumnGeneration:
 
     def _split(self, model: OuterModel, mixture: Mixture, blended: Blend, errors: Overrating) -> list[Node]:
         instance, worst = self._instance, int(np.argmax(errors.by_ranges))
-        if self.upper <= instance.level or not errors.by_ranges[worst] > 1e-11 * self._unit:
+        if not (instance.may_be_beaten(self.upper) and errors.by_ranges[worst] > 1e-11 * self._unit):
             return []
         if worst < instance.carriers:
             prices = np.append(errors.weight, self._prices(model, mixture)[instance.users :])

@@ -32,6 +32,10 @@ class Instance:
         """A little less than was asked for, so that the gap still passes after rounding."""
         return 0.999 * max(self.options.atol, max(self.options.rtol, FINEST) * abs(value))
 
+    def may_be_beaten(self, upper: float) -> bool:
+        """By an allocation below this bound. While there is none, any will do."""
+        return upper > self.level or (self.power is None and upper > -math.inf)
+
     def merit(self, power: Floats) -> tuple[float, float]:
         return self.constraints.merit(self.rates(power).sum(axis=0), power.sum(axis=0))
 

@@ -10,7 +10,7 @@ from ...checks import Floats
 from .node import Columns
 from .outer_model import OuterModel
 
-_SETTINGS: dict[str, bool | str | float] = {
+_SETTINGS = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
@@ -39,7 +39,7 @@ class Master:
     """Its rounding can cost time, but no optimum: any multipliers give a valid bound."""
 
     def __init__(self) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         for name, value in _SETTINGS.items():
             self._highs.setOptionValue(name, value)
 
@@ -68,7 +68,7 @@ class Master:
         values = np.clip(entries[used], -_LARGEST, _LARGEST)
         sizes = len(entries), len(needed), len(values)
         by_columns, minimise, continuous = 1, 1, np.zeros(len(entries), np.int32)
-        programme: Any = cost, low, high, needed, at_most, starts, index[used], values
+        programme = cost, low, high, needed, at_most, starts, index[used], values
         self._highs.passModel(*sizes, by_columns, minimise, 0.0, *programme, continuous)
         self._highs.run()
         found = self._highs.getSolution()

@@ -12,6 +12,7 @@ from .. import rows
 from ..batches import solve_rows
 from ..caps import Stopped
 from ..goals import Goal
+from ..kernels.goal import TINY
 from ..network_rows import extended_rows_of, extension_blocks, plain_blocks
 from .instance import Instance
 from .node import Node
@@ -49,7 +50,7 @@ class Pricing:
         weight = multipliers @ model.matrix[:, :users]
         # The kernel has one price, so each user's power is measured by its cost. A trace of the multiplier of
         # `p_max` keeps that above 0.
-        size, multipliers = float(weight @ instance.highest_rate) + tolerance, multipliers.copy()
+        size, multipliers = float(weight @ instance.highest_rate) + tolerance + TINY, multipliers.copy()
         multipliers[:users] += 1e-14 * size / np.where(instance.net.p_max > 0, instance.net.p_max, 1.0)
         slopes = multipliers @ model.matrix
         cost, on_x = -slopes[users : 2 * users] / size, slopes[2 * users :]

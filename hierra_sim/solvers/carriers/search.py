@@ -63,7 +63,7 @@ def _solve(instance: Instance, start: Floats | None, result: Floats) -> None:
     power = instance.power
     # A level lies above a value of 0 only so that the search can end.
     bound = max(search.bound, instance.level) if instance.level != TINY or search.bound > TINY else 0.0
-    if search.bound <= instance.level and (power is not None or search.bound == -math.inf):
+    if not instance.may_be_beaten(search.bound):
         status = Status.INFEASIBLE if power is None else Status.OPTIMAL
     result[:] = math.nan
     result[rows.BOUND] = math.nan if status == Status.INFEASIBLE else bound
@@ -117,7 +117,7 @@ class _Search:
         self._open, order, held = [(-root.upper, 0, root)], itertools.count(1), root.nbytes
         next_look = math.inf if options.max_nodes or options.max_seconds else EARLIEST_WARNING / 2
         last_gap = math.inf
-        while self._open and self._may_hold_better(-self._open[0][0]):
+        while self._open and instance.may_be_beaten(-self._open[0][0]):
             node = heapq.heappop(self._open)[2]
             children = generation.examine(node)
             if not children:
@@ -134,10 +134,6 @@ class _Search:
                 next_look, last_gap = math.inf if is_bleak else 2 * instance.clock.seconds, gap
                 if is_bleak:
                     _warn(instance)
-
-    def _may_hold_better(self, upper: float) -> bool:
-        instance = self._instance
-        return upper > instance.level or (instance.power is None and upper > -math.inf)
 
 
 def _warn(instance: Instance) -> None:
