@@ -9,6 +9,12 @@ from ..network import Network
 from .goals import Goal
 
 
+def most_power(p_max: Floats, weights: Floats, limits: Floats) -> Floats:
+    """What each user may send while all others are off."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.fmin.reduce([p_max, *(limits[:, None] / weights)])
+
+
 class Rates:
     """In bit/s, on each carrier."""
 
@@ -52,8 +58,7 @@ class Constraints:
         own = users if net.carriers else 0
         self.weights = np.vstack([np.eye(users)[:own], net.budget_weights])
         self.limits = np.concatenate([net.p_max[:own], net.budget_limits])
-        with np.errstate(divide="ignore", invalid="ignore"):
-            self.most = np.fmin.reduce([net.p_max, *(self.limits[:, None] / self.weights)])
+        self.most = most_power(net.p_max, self.weights, self.limits)
         self.most = self.most if goal.budget_step > 0 else np.minimum(self.most, goal.budget)
         self.min_rate, none = np.maximum(net.min_rate, goal.common_rate), np.zeros(users)
         totals = [goal.throughput, goal.gee, -goal.budget, goal.proportional, goal.wsee]

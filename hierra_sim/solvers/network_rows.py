@@ -7,6 +7,7 @@ import numpy as np
 from ..checks import Floats
 from ..network import PER_USER, Network
 from . import rows
+from .constraints import most_power
 
 # Bytes. A network's rows are kept for its next solve, unless that would double a large batch.
 _MOST_REMEMBERED = 2**26
@@ -50,6 +51,15 @@ def network_from(row: Floats, users: int) -> Network:
         given |= {"budget_weights": own[rows.BUDGET_WEIGHTS :], "budget_limits": row[len(row) - budgets :]}
     given |= {"bandwidth": row[rows.BANDWIDTH], "p_static": row[rows.P_STATIC]}
     return Network(blocks[rows.GAIN :], carriers=False, **given)
+
+
+def without_shared_budgets(row: Floats, users: int) -> Floats:
+    """An extended row, in which each user may send what the budgets would allow it alone."""
+    loose, limits = row[: _plain_size(users) + rows.BUDGET_WEIGHTS * users].copy(), network_from(row, users)
+    plain_blocks(loose, users)[rows.P_MAX] = most_power(
+        limits.p_max, limits.budget_weights, limits.budget_limits
+    )
+    return loose
 
 
 def budgets_in(table: Floats, users: int) -> int | None:

@@ -29,7 +29,8 @@ class NormalisedNetwork:
 
     def __init__(self, net: Network) -> None:
         signal = np.diagonal(net.gain) * net.p_max
-        alone = signal / (net.noise + net.self_interference * net.p_max)
+        # Some optimum has no SINR above its cap.
+        alone = np.minimum(signal / (net.noise + net.self_interference * net.p_max), net.max_sinr)
         most = net.weights * np.log1p(alone)
         self.kept = kept = most > _NEGLIGIBLE * most.max()
         mean_weight = float(net.weights[kept].mean()) if kept.any() else 1.0
