@@ -18,6 +18,7 @@ nav:
       - methods.md
       - large-networks.md
       - scheduling.md
+      - carriers.md
       - channels.md
       - report.md
       - store.md

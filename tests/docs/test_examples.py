@@ -22,7 +22,7 @@ DOCS = ROOT / "docs"
 PYTHON_PAGES = [ROOT / "README.md"]
 PYTHON_PAGES += [DOCS / f"{name}.md" for name in ("solvers", "methods", "channels", "report", "paper")]
 PYTHON_PAGES += [DOCS / f"{name}.md" for name in ("index", "running", "store", "set-ups")]
-PYTHON_PAGES += [DOCS / f"{name}.md" for name in ("large-networks", "scheduling", "architecture")]
+PYTHON_PAGES += [DOCS / f"{name}.md" for name in ("large-networks", "scheduling", "carriers", "architecture")]
 
 
 def has_python(page):

@@ -30,6 +30,11 @@ def with_min_rates(net):
     return hs.Network(net.gain, net.p_max, bandwidth=net.bandwidth, min_rate=least)
 
 
+def in_pairs(net):
+    pairs = np.kron(np.eye(net.users // 2), [1, 1])
+    return hs.Network(net.gain, net.p_max, max_sinr=1e4, budget_weights=pairs, budget_limits=net.p_max[0])
+
+
 def target(net):
     return 0.95 * hs.max_throughput(net, max_nodes=4000).value
 
@@ -40,6 +45,8 @@ SOLVERS = {
     "power": (lambda net, **own: hs.min_power(net, target(net), **own), -1, 0.9),
     "gee above a throughput": (lambda net, **own: hs.max_gee(net, throughput=target(net), **own), 1, 0.5),
     "minimum rates": (lambda net, **own: hs.max_throughput(with_min_rates(net), **own), 1, 0.5),
+    "wsee": (hs.max_wsee, 1, 0.5),
+    "pairs share a budget": (lambda net, **own: hs.max_throughput(in_pairs(net), **own), 1, 0.5),
 }
 
 
