@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from ...errors import InputError
 from ..config import NetworkedCluster
 from ..errors import ClusterError
+from ..file_limit import check_file_limit, raise_file_limit
 from ..processes.supervisor import GRACE_SECONDS, Supervisor, module_command, worker_environment
 
 if TYPE_CHECKING:
@@ -29,7 +30,11 @@ class AllocationCluster(NetworkedCluster):
             )
         if self.is_spare_task():
             raise InputError("cluster=allocation starts its own workers: run the script once, without srun")
+        check_file_limit(self._count())
         self.require_slurm("srun")
+
+    def _count(self) -> int:
+        return self.workers or _task_count() * _cpus_per_task()
 
     def is_spare_task(self) -> bool:
         return os.environ.get("SLURM_PROCID", "0") != "0"
@@ -39,9 +44,8 @@ class AllocationCluster(NetworkedCluster):
         from ..pool import Pool
         from ..scheduler import dashboard_url, open_scheduler, scheduler_host, worker_credentials
 
-        tasks = _task_count()
-        cpus = int(os.environ.get("SLURM_CPUS_PER_TASK") or 1)
-        count = self.workers or tasks * cpus
+        tasks, cpus, count = _task_count(), _cpus_per_task(), self._count()
+        raise_file_limit(count)
         command = [
             "srun",
             f"--ntasks={tasks}",
@@ -79,6 +83,10 @@ class AllocationCluster(NetworkedCluster):
             finally:
                 # On SIGTERM, srun would kill its tasks and log that as an error.
                 supervisor.close(hang_up=True)
+
+
+def _cpus_per_task() -> int:
+    return int(os.environ.get("SLURM_CPUS_PER_TASK") or 1)
 
 
 def _task_count() -> int:

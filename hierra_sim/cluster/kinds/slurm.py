@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from ...errors import InputError
 from ..credentials import write_secret
+from ..file_limit import check_file_limit, raise_file_limit
 from ..slurm_jobs.cleanup import cancel_jobs_at_exit, new_job_name
 from ..slurm_jobs.job_script import CREDENTIALS_FILE, JobKeys, run_folder, sbatch_command, worker_script
 
@@ -28,6 +29,7 @@ class SlurmCluster(JobKeys):
     def check(self, task_memory: int) -> None:
         super().check(task_memory)
         script = self.job_script(task_memory)
+        check_file_limit(self.workers)
         self.require_slurm("sbatch", "squeue", "scancel")
         folder = run_folder(self, "")
         existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
@@ -48,6 +50,7 @@ class SlurmCluster(JobKeys):
         from ..slurm_jobs.job_queue import JobQueue
         from ..slurm_jobs.worker_job import worker_job_class
 
+        raise_file_limit(self.workers)
         run = new_job_name()
         script = worker_script(self, task_memory, run)
         with (
