@@ -57,10 +57,24 @@ class Pool:
 
     def submit(self, function: Callable[..., Any], *args: Any, **options: Any) -> Future:
         """`Client.submit` for plain arguments, on a worker that passed the preflight."""
+        options.setdefault("key", self._new_key())
+        return self.client.submit(eval, self._source, self._names(function, args), **options)
+
+    def map(self, function: Callable[..., Any], arguments: Sequence[tuple]) -> list[Future]:
+        """`submit` for each tuple of arguments, in one message to the scheduler."""
+        names = [self._names(function, args) for args in arguments]
+        return self.client.map(eval, [self._source] * len(names), names, key=[self._new_key() for _ in names])
+
+    @property
+    def _source(self) -> str:
+        return _REQUIRE_CHECKS + _RUN if self._checks else _RUN
+
+    def _names(self, function: Callable[..., Any], args: tuple) -> dict[str, Any]:
+        return {"checks": self._checks, "call": cloudpickle.dumps(partial(function, *args))}
+
+    def _new_key(self) -> tuple[str, int]:
         # Keys that differ only in a number form one group. The scheduler never forgets a group.
-        options.setdefault("key", (self._name, next(self._numbers)))
-        names = {"checks": self._checks, "call": cloudpickle.dumps(partial(function, *args))}
-        return self.client.submit(eval, _REQUIRE_CHECKS + _RUN if self._checks else _RUN, names, **options)
+        return self._name, next(self._numbers)
 
     def check(self) -> None:
         """Replace lost workers, and raise if the run cannot go on. Call it about once a second."""
