@@ -1,8 +1,7 @@
 """Summarize stores, and write their figures and tables."""
 
 import re
-import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -31,23 +30,27 @@ def _by_value(study: Study) -> list[str | float]:
 
 def write_report(studies: list[Study], folder: Path) -> list[str]:
     """Write NAME.pdf, NAME.png and NAME.dat for each chart, with the studies overlaid. Returns the names."""
+    return write_files(report_files(studies), folder)
+
+
+def report_files(studies: list[Study]) -> dict[str, bytes]:
     # matplotlib is slow to load, and the table need not wait for it.
-    from .figures.layout import drawn
+    from .figures.rendering import rendered
     from .figures.styles import Styles
 
     strategies = [strategy for study in studies for strategy in strategies_of(study.summary)]
     own = {strategy.label for strategy in strategies if strategy.kind == "custom"}
     styles = Styles((strategy.label for strategy in strategies), (study.name for study in studies), own)
-    names = []
+    files = {}
     for chart in charts(studies):
-        with output_file(folder / f"{chart.name}.dat") as path:
-            path.write_text(dat_table(chart), encoding="ascii")
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")
-            with drawn(chart, styles) as figure:
-                # With no date in it, the same results give the same file.
-                for format, metadata in (("pdf", {"CreationDate": None}), ("png", {})):
-                    with output_file(folder / f"{chart.name}.{format}") as path:
-                        figure.savefig(path, format=format, metadata=metadata)
-        names.append(chart.name)
-    return names
+        files[f"{chart.name}.dat"] = dat_table(chart).encode("ascii")
+        files |= rendered(chart, styles)
+    return files
+
+
+def write_files(files: Mapping[str, bytes], folder: Path) -> list[str]:
+    """Returns the charts' names."""
+    for name, content in files.items():
+        with output_file(folder / name) as path:
+            path.write_bytes(content)
+    return list(dict.fromkeys(Path(name).stem for name in files))
