@@ -1,11 +1,12 @@
 """The values of a study's objectives. A store holds three, and the others follow from rates and powers."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..checks import Floats
@@ -15,6 +16,9 @@ from ..store import network_at
 from ..store.schema import VARIABLES
 from ..strategies import Strategy
 from .reading import definition_of, in_chunks, strategies_of
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # By the name of its variable, each objective that a store holds, and its unit.
 STORED = {name: VARIABLES[name].units for name in ("throughput", "gee", "total_power")}
@@ -35,12 +39,18 @@ def further_objectives(ds: xr.Dataset) -> list[str]:
     return [name for name in (*_FURTHER, OWN) if name in ds]
 
 
-def with_objectives(ds: xr.Dataset) -> xr.Dataset:
-    """With a lazy variable for each objective that a strategy has and a store does not hold."""
-    strategies, definition = strategies_of(ds), definition_of(ds)
+def sought_objectives(strategies: list[Strategy]) -> list[str]:
+    """The variable of each objective that a strategy has and a store does not hold."""
     sought = {objective for strategy in strategies for objective, _ in strategy.stages}
-    names = [name for name in _FURTHER if name in sought]
-    names += [OWN] * any(strategy.weights for strategy in strategies)
+    return [name for name in _FURTHER if name in sought] + [OWN] * any(s.weights for s in strategies)
+
+
+def with_objectives(ds: xr.Dataset) -> xr.Dataset:
+    """With a lazy variable for each of its `sought_objectives`."""
+    import xarray as xr
+
+    strategies, definition = strategies_of(ds), definition_of(ds)
+    names = sought_objectives(strategies)
     if not names or not _has_whole_allocations(ds):
         return ds
     read = in_chunks(ds[["rate", "power"]])
@@ -49,7 +59,7 @@ def with_objectives(ds: xr.Dataset) -> xr.Dataset:
     added = {}
     for name in names:
         added[name] = xr.apply_ufunc(
-            partial(_values, name, strategies, definition),
+            partial(objective_values, name, strategies, definition),
             *inputs,
             input_core_dims=[["user"], ["user"], []],
             dask="parallelized",
@@ -83,7 +93,7 @@ class _Solved(Network):
         return vars(self)["_rate"]
 
 
-def _values(
+def objective_values(
     name: str,
     strategies: list[Strategy],
     definition: Mapping[str, Any],

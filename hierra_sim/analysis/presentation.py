@@ -57,6 +57,12 @@ def shown_budgets(summary: xr.Dataset) -> list[float]:
     return list(dict.fromkeys(float(grid[np.abs(grid - dbm).argmin()]) for dbm in _SHOWN_DBM))
 
 
+def rate_columns(grid: np.ndarray) -> np.ndarray:
+    """Where in the grid a report may show the users' rates: at the first of its `shown_budgets`."""
+    distance = np.abs(grid - _SHOWN_DBM[0])
+    return np.flatnonzero(distance == distance.min())
+
+
 def without_result(summary: xr.Dataset) -> dict[str, int]:
     """The number of solves without a result, by cause."""
     counts = {cause: int(summary["solves"].isel(status=codes).sum()) for cause, codes in _CAUSES.items()}

@@ -1,17 +1,25 @@
 """Read a study in blocks of realizations, so that memory does not grow with their number."""
 
+from __future__ import annotations
+
 import json
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import reduce
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from ..errors import InputError
 from ..status import LIMITS, Status
 from ..strategies import Strategy, strategy_from_label
 
+# Workers that sum up a store import this module, and need no xarray.
+if TYPE_CHECKING:
+    import xarray as xr
+
 Block = dict[str, np.ndarray]
+# Some of a study's realizations: it reads `status` and the named variables of one block after another.
+Part = Callable[[Sequence[str]], Iterable[Block]]
 
 _VALUES_PER_BLOCK = 1 << 17
 
@@ -36,7 +44,12 @@ def strategies_of(ds: xr.Dataset) -> list[Strategy]:
 
 def has_result(status: np.ndarray, values: np.ndarray) -> np.ndarray:
     """The solves that count: those with an allocation, certified or not."""
-    return np.isin(status, (Status.OPTIMAL, Status.HEURISTIC, *LIMITS)) & np.isfinite(values)
+    return is_any(status, Status.OPTIMAL, Status.HEURISTIC, *LIMITS) & np.isfinite(values)
+
+
+def is_any(status: np.ndarray, *codes: Status) -> np.ndarray:
+    """As numpy.isin, many times faster. Against an enum, numpy would first widen the array."""
+    return reduce(np.logical_or, (status == int(code) for code in codes))
 
 
 def in_chunks(ds: xr.Dataset) -> xr.Dataset:
@@ -62,6 +75,8 @@ def blocks(ds: xr.Dataset, names: Sequence[str]) -> Iterator[tuple[slice, Block]
 
 
 def _read(ds: xr.Dataset, names: list[str], rows: slice) -> Block:
+    import xarray as xr
+
     part = xr.Dataset({name: ds[name].variable[rows] for name in names})
     try:
         # Together, so that all go by one reading of the status; and here, even if there is a Dask client.

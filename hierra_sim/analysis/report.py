@@ -1,26 +1,69 @@
 """Summarize stores, and write their figures and tables."""
 
+import json
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import xarray as xr
 
+from ..store import open_results
+from ..store.header import Header
+from ..store.metadata import coordinates
+from ..strategies import strategy_from_label
 from .figures.catalogue import charts
 from .figures.dat_files import dat_table
+from .objectives import sought_objectives
 from .output import output_file
-from .presentation import Study
-from .reading import strategies_of
-from .statistics.pooling import group_studies, study_names
-from .statistics.summary import summarize
+from .presentation import Study, rate_columns
+from .reading import definition_of, labels_of, strategies_of
+from .statistics.parts import Map, most_parts, totals_of
+from .statistics.pooling import group_studies, independent_samples, share_channels, study_names
+from .statistics.summary import summarize, summary_of
+from .statistics.totals import Request
+from .tile_reading import open_tiled
 
 
 def summarize_studies(datasets: Sequence[xr.Dataset]) -> list[Study]:
     """Datasets that differ only in seed are pooled into one study."""
-    groups = [[datasets[index] for index in group] for group in group_studies(datasets)]
-    names = study_names([group[0] for group in groups])
-    studies = [Study(name, summarize(group)) for name, group in zip(names, groups, strict=True)]
-    return sorted(studies, key=_by_value)
+    return _studies(datasets, lambda group: summarize([datasets[index] for index in group]))
+
+
+def summarize_stores(stores: Sequence[str], map: Map) -> tuple[list[Study], int]:
+    """As `summarize_studies`, with rates only where a report shows them, and with parts summed up by `map`.
+
+    Also returns the number of realizations that repeat another store's.
+    """
+    tiled = [open_tiled(store) for store in stores]
+    outlines = [_outline(t.header) if t else open_results(s) for s, t in zip(stores, tiled, strict=True)]
+
+    def summary(group: list[int]) -> xr.Dataset:
+        samples, own = [outlines[index] for index in group], [t for index in group if (t := tiled[index])]
+        if len(own) < len(group) or share_channels(samples):
+            return summarize([open_results(stores[index]) for index in group])
+        first = independent_samples(samples)[0]
+        objectives, columns = sought_objectives(strategies_of(first)), rate_columns(first["P"].values)
+        request = Request(labels_of(first), definition_of(first), first.sizes["P"], objectives, columns)
+        most = most_parts(request)
+        return summary_of(totals_of(request, [part for t in own for part in t.parts(most)], map), samples)
+
+    studies = _studies(outlines, summary)
+    counted = sum(study.summary.attrs["realizations"] for study in studies)
+    return studies, sum(ds.sizes["realization"] for ds in outlines) - counted
+
+
+def _outline(header: Header) -> xr.Dataset:
+    """A store's dataset without its variables, which saves loading Zarr and Dask."""
+    coords = coordinates(header, [strategy_from_label(label).omega for label in header.labels])
+    attributes = {name: json.dumps(getattr(header, name)) for name in ("definition", "config")}
+    kept = {name: coords[name] for name in ("realization", "P", "omega")}
+    return xr.Dataset(coords=kept | {"strategy": header.labels}, attrs=attributes)
+
+
+def _studies(datasets: Sequence[xr.Dataset], summary: Callable[[list[int]], xr.Dataset]) -> list[Study]:
+    groups = group_studies(datasets)
+    names = study_names([datasets[group[0]] for group in groups])
+    return sorted((Study(n, summary(group)) for n, group in zip(names, groups, strict=True)), key=_by_value)
 
 
 def _by_value(study: Study) -> list[str | float]:

@@ -7,9 +7,14 @@ import textwrap
 from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 from ..errors import InputError
 from .exits import COMPLETE, say
+
+if TYPE_CHECKING:
+    from ..analysis.presentation import Study
+    from ..analysis.statistics.parts import Map
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,24 +34,48 @@ def main(args: argparse.Namespace) -> int:
     return COMPLETE
 
 
-def show_report(stores: list[str], out: Path | None) -> None:
+class Summed(NamedTuple):
+    """Stores, summed up."""
+
+    # Their `inputs_hash`, from before they were read.
+    inputs: str | None
+    studies: list["Study"]
+    repeated_realizations: int
+
+
+def show_report(stores: list[str], out: Path | None, summed: Summed | None = None) -> None:
     """Print the summary table, bring the figures and their .dat tables up to date, and say where."""
     from ..analysis.stamp import inputs_hash, read_stamp
     from .console import print_parts
 
     stores, folder = _stores_and_folder(stores, out)
-    inputs = inputs_hash(stores)
+    inputs = summed.inputs if summed else inputs_hash(stores)
     if shown := read_stamp(folder, inputs):
         print_parts(shown["tables"])
         names = shown["names"]
     else:
-        names = _make_report(stores, folder, inputs)
+        from ..analysis.report import summarize_stores
+        from ..analysis.statistics.parts import on_threads
+
+        names = _make_report(summed or Summed(inputs, *summarize_stores(stores, on_threads)), folder)
     say(f"Figures (.pdf, .png) and tables (.dat): {folder}")
     say(
         textwrap.fill(
             ", ".join(names), 80, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
         )
     )
+
+
+def sum_up(store: str, map: "Map") -> Summed | None:
+    """For `show_report`, on a run's workers. None for a small store, or if they fail: it can do without."""
+    from ..analysis.report import summarize_stores
+    from ..analysis.stamp import inputs_hash
+    from ..analysis.tile_reading import open_tiled
+
+    with suppress(Exception):
+        if (tiled := open_tiled(store)) and tiled.is_large:
+            return Summed(inputs_hash([store]), *summarize_stores([store], map))
+    return None
 
 
 def is_up_to_date(stores: list[str], out: Path | None) -> bool:
@@ -68,18 +97,14 @@ def preload() -> None:
         import_module(module, __package__)
 
 
-def _make_report(stores: list[str], folder: Path, inputs: str | None) -> list[str]:
-    from ..analysis.report import report_files, summarize_studies, write_files
+def _make_report(summed: Summed, folder: Path) -> list[str]:
+    from ..analysis.report import report_files, write_files
     from ..analysis.stamp import write_stamp
-    from ..store import open_results
     from .console import Part, print_parts
     from .table import tables
 
-    datasets = [open_results(store) for store in stores]
-    studies = summarize_studies(datasets)
+    inputs, studies, repeated = summed
     parts = tables(studies)
-    repeated = sum(ds.sizes["realization"] for ds in datasets)
-    repeated -= sum(study.summary.attrs["realizations"] for study in studies)
     if repeated:
         text = f"{repeated:,} realizations are the same channels as in another store, and count once."
         parts.append(Part(text=text))

@@ -4,7 +4,6 @@ The optimum lies between the best value found and its bound, so the true gap lie
 """
 
 import numpy as np
-import xarray as xr
 
 from ...checks import Floats
 from ...status import Status
@@ -13,6 +12,7 @@ from .histograms import EDGES, percentiles
 from .moments import Moments, divide
 
 _CDF_STEP = 10
+CDF_GAPS = EDGES[::_CDF_STEP]
 
 
 class Gap:
@@ -41,19 +41,27 @@ class Gap:
         self.failed += (tried & ~paired).sum(axis=0)
         self.capped += (paired & ~certified).sum(axis=0)
 
-    def result(self) -> xr.Dataset:
+    def merge(self, other: "Gap") -> None:
+        self.to_best.merge(other.to_best)
+        self.to_bound.merge(other.to_bound)
+        self.within += other.within
+        self.failed += other.failed
+        self.capped += other.capped
+
+    def result(self) -> dict[str, tuple]:
         """An instance with no answer counts against the share and the CDF, and has no part in the rest."""
         count = self.to_best.moments.count
         tried = count + self.failed
-        upper = self.to_bound.result(tried)
-        return xr.merge([self.to_best.result(tried), upper.rename({n: f"{n}_upper" for n in upper})]).assign(
-            gap_mean_ci=("P", self.to_best.moments.half_width),
-            within_tolerance=("P", divide(self.within, tried)),
-            overall_within_tolerance=divide(self.within.sum(), tried.sum()),
-            gap_instances=("P", count),
-            gap_failed=("P", self.failed),
-            gap_capped=("P", self.capped),
-        )
+        return {
+            **self.to_best.result(tried),
+            **{f"{name}_upper": variable for name, variable in self.to_bound.result(tried).items()},
+            "gap_mean_ci": (("P",), self.to_best.moments.half_width),
+            "within_tolerance": (("P",), divide(self.within, tried)),
+            "overall_within_tolerance": ((), divide(self.within.sum(), tried.sum())),
+            "gap_instances": (("P",), count),
+            "gap_failed": (("P",), self.failed),
+            "gap_capped": (("P",), self.capped),
+        }
 
 
 def _gap(value: Floats, reference: Floats, paired: np.ndarray) -> Floats:
@@ -74,21 +82,27 @@ class _Distribution:
     def add(self, gap: Floats, paired: np.ndarray) -> None:
         self.moments.add(gap, paired)
         self.worst = np.maximum(self.worst, gap.max(axis=0))
-        bins = np.nonzero(paired)[1], np.searchsorted(EDGES, gap[paired])
-        np.add.at(self.counts, bins, 1.0)
-        np.add.at(self.sums, bins, gap[paired])
+        # With one axis, numpy adds several times faster.
+        bins = (np.searchsorted(EDGES, gap) + np.arange(0, self.counts.size, len(EDGES)))[paired]
+        np.add.at(self.counts.reshape(-1), bins, 1.0)
+        np.add.at(self.sums.reshape(-1), bins, gap[paired])
 
-    def result(self, tried: np.ndarray) -> xr.Dataset:
+    def merge(self, other: "_Distribution") -> None:
+        self.moments.merge(other.moments)
+        self.worst = np.maximum(self.worst, other.worst)
+        self.counts += other.counts
+        self.sums += other.sums
+
+    def result(self, tried: np.ndarray) -> dict[str, tuple]:
         worst = np.where(self.moments.count > 0, self.worst, np.nan)
         below = self.counts.cumsum(axis=1)[:, ::_CDF_STEP]
-        variables = {
-            "gap_mean": ("P", self.moments.mean),
-            "gap_p95": ("P", [percentiles(*row, 95) for row in zip(self.counts, self.sums, strict=True)]),
-            "gap_worst": ("P", worst),
+        return {
+            "gap_mean": (("P",), self.moments.mean),
+            "gap_p95": (("P",), [percentiles(*row, 95) for row in zip(self.counts, self.sums, strict=True)]),
+            "gap_worst": (("P",), worst),
             "gap_cdf": (("P", "gap"), divide(below, tried[:, None])),
-            "overall_gap_mean": divide(self.sums.sum(), self.moments.count.sum()),
-            "overall_gap_p95": percentiles(self.counts.sum(axis=0), self.sums.sum(axis=0), 95),
-            "overall_gap_worst": np.fmax.reduce(worst),
-            "overall_gap_cdf": ("gap", divide(below.sum(axis=0), tried.sum())),
+            "overall_gap_mean": ((), divide(self.sums.sum(), self.moments.count.sum())),
+            "overall_gap_p95": ((), percentiles(self.counts.sum(axis=0), self.sums.sum(axis=0), 95)),
+            "overall_gap_worst": ((), np.fmax.reduce(worst)),
+            "overall_gap_cdf": (("gap",), divide(below.sum(axis=0), tried.sum())),
         }
-        return xr.Dataset(variables, coords={"gap": EDGES[::_CDF_STEP]})

@@ -1,7 +1,8 @@
 """Means and 95 % confidence intervals of samples that arrive in blocks."""
 
+from statistics import NormalDist
+
 import numpy as np
-from scipy.special import ndtri, stdtrit
 
 from ...checks import Floats
 
@@ -16,10 +17,22 @@ class Moments:
         self._mean, self._squares = np.zeros(shape), np.zeros(shape)
 
     def add(self, values: Floats, used: np.ndarray) -> None:
-        count = used.sum(axis=0)
-        mean = np.where(used, values, 0.0).sum(axis=0) / np.maximum(count, 1)
+        if used.all():
+            count = np.full(self.count.shape, len(values))
+            mean = values.sum(axis=0) / len(values)
+            deviations = values - mean
+        else:
+            count = used.sum(axis=0)
+            mean = np.where(used, values, 0.0).sum(axis=0) / np.maximum(count, 1)
+            deviations = np.where(used, values - mean, 0.0)
+        self._include(count, mean, np.einsum("i...,i...->...", deviations, deviations))
+
+    def merge(self, other: "Moments") -> None:
+        self._include(other.count, other._mean, other._squares)
+
+    def _include(self, count: np.ndarray, mean: Floats, squares: Floats) -> None:
         share, shift = count / np.maximum(self.count + count, 1), mean - self._mean
-        self._squares += (np.where(used, values - mean, 0.0) ** 2).sum(axis=0) + shift**2 * self.count * share
+        self._squares += squares + shift**2 * self.count * share
         self._mean += shift * share
         self.count += count
 
@@ -38,6 +51,9 @@ class Moments:
 
 def half_width(variance: Floats, count: np.ndarray) -> Floats:
     """Of Student's interval for a mean. NaN for fewer than two samples."""
+    # Here, because workers only add up.
+    from scipy.special import stdtrit
+
     return stdtrit(np.maximum(count - 1, 1), _QUANTILE) * np.sqrt(divide(variance, count))
 
 
@@ -54,7 +70,7 @@ def paired_ratio(x: Moments, difference: Moments, reference: int) -> tuple[Float
 
 def wilson_interval(share: Floats, count: np.ndarray) -> tuple[Floats, Floats]:
     """Unlike the normal interval, it stays in [0, 1] and has a width at a share of 0."""
-    pull = divide(ndtri(_QUANTILE) ** 2, count)
+    pull = divide(NormalDist().inv_cdf(_QUANTILE) ** 2, count)
     centre = (share + pull / 2) / (1 + pull)
     width = np.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
     return np.clip(centre - width, 0.0, share), np.clip(centre + width, share, 1.0)

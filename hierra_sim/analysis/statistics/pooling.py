@@ -42,13 +42,16 @@ def independent_samples(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
 
     kept: dict[Any, list[xr.Dataset]] = {}
     # The one with the most results first, so that an early copy of a store does not hide its later state.
-    repeated = len({_channel_seed(ds) for ds in datasets}) < len(datasets)
-    for ds in sorted(datasets, key=_solved, reverse=True) if repeated else datasets:
+    for ds in sorted(datasets, key=_solved, reverse=True) if share_channels(datasets) else datasets:
         earlier = kept.setdefault(_channel_seed(ds), [])
         for other in earlier:
             ds = ds.drop_sel(realization=other["realization"].values, errors="ignore")
         earlier.append(ds)
     return [ds for group in kept.values() for ds in group if ds.sizes["realization"]]
+
+
+def share_channels(datasets: Sequence[xr.Dataset]) -> bool:
+    return len({_channel_seed(ds) for ds in datasets}) < len(datasets)
 
 
 def study_names(studies: Sequence[xr.Dataset]) -> list[str]:

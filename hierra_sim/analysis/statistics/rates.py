@@ -1,12 +1,11 @@
 """The distribution of the users' rates, over all users and realizations."""
 
 import numpy as np
-import xarray as xr
 
 from ...checks import Floats
 from .histograms import EDGES, PER_DECADE, percentiles
 
-_PERCENT = np.arange(201) / 2
+PERCENT = np.arange(201) / 2
 _DIMS = ("P", "strategy")
 
 
@@ -16,13 +15,15 @@ class Rates:
     Before them is one for the users that are off, so that their rate stays exactly 0.
     """
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.counts, self.sums = np.zeros((2, *shape, 1 + len(EDGES)))
-        self.top = np.full(shape[0], _step(0.0))
+    def __init__(self, shape: tuple[int, ...], columns: np.ndarray) -> None:
+        """Only the budgets at `columns` get histograms. The others' percentiles are NaN."""
+        self.shape, self.columns = shape, columns
+        self.counts, self.sums = np.zeros((2, len(columns), shape[1], 1 + len(EDGES)))
+        self.top = np.full(len(columns), _step(0.0))
 
     def add(self, rate: Floats, used: np.ndarray) -> None:
         """`rate` is over (realization, P, strategy, user). A selection may have one user and no such axis."""
-        rate = rate.reshape(*used.shape, -1)
+        rate, used = rate.reshape(*used.shape, -1)[:, self.columns], used[:, self.columns]
         counted = used[..., None] & np.isfinite(rate)
         rate = np.where(counted, rate, 0.0)
         self._raise_top(_step(rate.max(axis=0).max(axis=(1, 2), initial=0.0)))
@@ -30,6 +31,12 @@ class Rates:
         bins += np.arange(0, self.counts.size, self.counts.shape[-1]).reshape(*used.shape[1:], 1)
         np.add.at(self.counts.reshape(-1), bins.ravel(), counted.ravel().astype(float))
         np.add.at(self.sums.reshape(-1), bins.ravel(), rate.ravel())
+
+    def merge(self, other: "Rates") -> None:
+        self._raise_top(other.top)
+        other._raise_top(self.top)
+        self.counts += other.counts
+        self.sums += other.sums
 
     def _raise_top(self, top: np.ndarray) -> None:
         """The bins that drop out at the lower end join the first."""
@@ -40,18 +47,16 @@ class Rates:
                 bins[:] = np.pad(bins[:, shift:], ((0, 0), (0, shift)))
             self.top[index] = top[index]
 
-    def result(self) -> xr.Dataset:
-        values = np.empty((*self.counts.shape[:2], len(_PERCENT)))
-        for cell in np.ndindex(values.shape[:2]):
-            values[cell] = percentiles(self.counts[cell], self.sums[cell], _PERCENT)
-        rate = xr.DataArray(
-            values, {"percentile": _PERCENT}, (*_DIMS, "percentile"), attrs={"units": "bit/s"}
-        )
-        named = {"rate_p5": 5, "rate_median": 50}
-        return xr.Dataset(
-            {name: rate.sel(percentile=at, drop=True) for name, at in named.items()}
-            | {"rate_percentile": rate}
-        )
+    def result(self) -> dict[str, tuple]:
+        values = np.full((*self.shape, len(PERCENT)), np.nan)
+        for row, strategy in np.ndindex(self.counts.shape[:2]):
+            bins = self.counts[row, strategy], self.sums[row, strategy]
+            values[self.columns[row], strategy] = percentiles(*bins, PERCENT)
+        units, named = {"units": "bit/s"}, {"rate_p5": 5, "rate_median": 50}
+        variables = {
+            name: (_DIMS, values[..., PERCENT.searchsorted(at)], units) for name, at in named.items()
+        }
+        return variables | {"rate_percentile": ((*_DIMS, "percentile"), values, units)}
 
 
 def _step(rate: Floats | float) -> np.ndarray:

@@ -1,17 +1,19 @@
 """The report's numbers."""
 
 import json
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ...errors import InputError
-from ..objectives import STORED, with_objectives
-from ..reading import blocks, definition_of, has_result
+from ..objectives import STORED, further_objectives, with_objectives
+from ..reading import Block, blocks, definition_of, labels_of
+from .parts import totals_of
 from .pooling import independent_samples
-from .totals import Totals
+from .totals import Request, Totals
 
 _DIMS = ("realization", "P", "strategy")
 
@@ -81,12 +83,21 @@ def summarize(ds: xr.Dataset | Sequence[xr.Dataset]) -> xr.Dataset:
     samples = independent_samples([_checked(part) for part in given])
     names = [name for name in samples[0].data_vars if all(name in sample for sample in samples)]
     first = samples[0][names]
-    totals = Totals(first, _with_results(samples))
-    for sample in samples:
-        for _, block in blocks(sample, list(map(str, names))):
-            totals.add(block)
+    columns = np.arange(first.sizes["P"]) if "rate" in first else None
+    request = Request(
+        labels_of(first), definition_of(first), first.sizes["P"], further_objectives(first), columns
+    )
+    return summary_of(totals_of(request, [partial(_blocks, sample) for sample in samples]), samples)
 
-    summary = totals.result().assign_coords(P=("P", first["P"].values, {"units": "dBm"}))
+
+def _blocks(ds: xr.Dataset, names: Sequence[str]) -> Iterator[Block]:
+    return (block for _, block in blocks(ds, names))
+
+
+def summary_of(totals: Totals, samples: Sequence[xr.Dataset]) -> xr.Dataset:
+    """Of the samples, only coordinates and attributes are read."""
+    first = samples[0]
+    summary = xr.Dataset(totals.result(), {"P": ("P", first["P"].values, {"units": "dBm"})})
     if "omega" in first.coords:
         summary.coords["omega"] = ("strategy", np.atleast_1d(first["omega"].values))
     summary.attrs = {
@@ -95,17 +106,6 @@ def summarize(ds: xr.Dataset | Sequence[xr.Dataset]) -> xr.Dataset:
         "definition": json.dumps({k: v for k, v in definition_of(first).items() if k != "seed"}),
     }
     return summary
-
-
-def _with_results(samples: Sequence[xr.Dataset]) -> np.ndarray:
-    """For each P and strategy, whether any realization has a result. The first block usually tells."""
-    found = np.zeros(samples[0]["status"].shape[1:], dtype=bool)
-    for sample in samples:
-        for _, block in blocks(sample, ["throughput"]):
-            found |= has_result(block["status"], block["throughput"]).any(axis=0)
-            if found.all():
-                return found
-    return found
 
 
 def _checked(ds: Any) -> xr.Dataset:
