@@ -1,15 +1,15 @@
 """Create or extend a store so that a kill at any moment leaves the old one or the new one.
 
-Zarr lays the metadata out in memory, and the files are copied from there with the root's last.
-Readers go by the root's consolidated copy, so that one write makes the whole change.
+The root is written last. Readers go by its consolidated copy, so that one write makes the whole change.
+The files are those that Zarr would write, made here since importing it would slow every command down.
 """
 
 import json
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numcodecs import VLenUTF8
 
 from ..status import STATUS_NAMES
 from .files import Files
@@ -53,39 +53,65 @@ def wrong_coordinates(files: Files, header: Header, omegas: Sequence[float]) -> 
 
 
 def _metadata_files(header: Header, omegas: Sequence[float]) -> dict[str, bytes]:
-    import zarr
-    from zarr.codecs import ZstdCodec
-
-    layout = header.layout
-    memory: dict[str, Any] = {}
-    root = zarr.create_group(zarr.storage.MemoryStore(memory), zarr_format=3, attributes=_attributes(header))
-    root.create_group(LEDGER)
-    encoding: dict[str, Any] = {
-        "compressors": ZstdCodec(level=ZSTD.level, checksum=ZSTD.checksum),
-        "chunk_key_encoding": {"name": "default", "separator": "."},
-        "config": {"write_empty_chunks": True},
-    }
+    layout, contents = header.layout, {}
+    nodes = {LEDGER: _group({})}
     for name, variable in layout.variables.items():
-        root.create_array(
-            name,
-            shape=layout.shape(name),
-            chunks=layout.chunks(name),
-            dtype=variable.dtype,
-            fill_value=variable.fill,
-            dimension_names=variable.dims,
-            attributes=_variable_attributes(name),
-            **encoding,
+        shape, chunks, attributes = layout.shape(name), layout.chunks(name), _variable_attributes(name)
+        nodes[name] = _array(
+            shape, chunks, np.dtype(variable.dtype), variable.fill, variable.dims, attributes
         )
     for name, (dim, values, attributes) in coordinates(header, omegas).items():
-        chunks = (_COORDINATE_CHUNK if name == "realization" else len(values),)
-        root.create_array(
-            name, data=values, chunks=chunks, dimension_names=[dim], attributes=attributes, **encoding
-        )
-    with warnings.catch_warnings():
-        # xarray warns of a store without consolidated metadata, and Zarr of writing it.
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(root.store)
-    return {key: buffer.to_bytes() for key, buffer in memory.items()}
+        size = _COORDINATE_CHUNK if name == "realization" else len(values)
+        fill = np.zeros(1, values.dtype).item()
+        nodes[name] = _array(values.shape, (size,), values.dtype, fill, (dim,), attributes)
+        for index, start in enumerate(range(0, len(values), size)):
+            contents[f"{name}/c.{index}"] = _coordinate_chunk(values[start : start + size], size)
+    contents |= {f"{name}/{ROOT}": json.dumps(node, indent=2).encode() for name, node in nodes.items()}
+    nodes[LEDGER] = _group({}, members={})
+    root = _group(_attributes(header), {name: nodes[name] for name in sorted(nodes, key=str.casefold)})
+    return contents | {ROOT: json.dumps(root, indent=2).encode()}
+
+
+def _group(attributes: dict[str, Any], members: dict[str, Any] | None = None) -> dict[str, Any]:
+    inline = {"kind": "inline", "must_understand": False, "metadata": members}
+    consolidated = {} if members is None else {"consolidated_metadata": inline}
+    return {"attributes": attributes, "zarr_format": 3, **consolidated, "node_type": "group"}
+
+
+def _array(
+    shape: Sequence[int],
+    chunks: Sequence[int],
+    dtype: np.dtype,
+    fill: Any,
+    dims: Sequence[str],
+    attributes: dict,
+) -> dict[str, Any]:
+    is_text = dtype.kind == "T"
+    serializer: dict[str, Any] = {"name": "vlen-utf8", "configuration": {}} if is_text else {"name": "bytes"}
+    if not is_text and dtype.itemsize > 1:
+        serializer["configuration"] = {"endian": "little"}
+    return {
+        "shape": list(map(int, shape)),
+        "data_type": "string" if is_text else dtype.name,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(map(int, chunks))}},
+        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
+        "fill_value": fill if is_text or not np.isnan(fill) else "NaN",
+        "codecs": [
+            serializer,
+            {"name": "zstd", "configuration": {"level": ZSTD.level, "checksum": ZSTD.checksum}},
+        ],
+        "attributes": attributes,
+        "dimension_names": dims,
+        "zarr_format": 3,
+        "node_type": "array",
+        "storage_transformers": [],
+    }
+
+
+def _coordinate_chunk(values: np.ndarray, size: int) -> bytes:
+    if values.dtype.kind == "T":
+        return bytes(ZSTD.encode(VLenUTF8().encode(values.astype(object))))
+    return bytes(ZSTD.encode(np.pad(values, (0, size - len(values))).astype(values.dtype.newbyteorder("<"))))
 
 
 def coordinates(header: Header, omegas: Sequence[float]) -> dict[str, tuple[str, Any, dict[str, Any]]]:
