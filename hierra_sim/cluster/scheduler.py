@@ -7,12 +7,12 @@ from contextlib import contextmanager
 from typing import Any
 
 import dask
-from distributed import Client, Scheduler, Security, SpecCluster
+from distributed import Client, Scheduler, SpecCluster
 from distributed.utils import get_ip_interface
 
 from ..errors import InputError
 from .config import NetworkedCluster
-from .credentials import Credentials, users_folders
+from .credentials import Credentials, temporary_security, users_folders
 from .scratch import scratch_folder
 
 LOOPBACK = "127.0.0.1"
@@ -39,7 +39,7 @@ def scheduler_host(config: NetworkedCluster) -> str:
 
 @contextmanager
 def open_scheduler(host: str, dashboard: bool) -> Iterator[tuple[SpecCluster, Client]]:
-    security = Security.temporary()
+    security = temporary_security()
     options = {
         "host": host,
         "port": 0,
