@@ -3,10 +3,12 @@
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import deepcopy
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 
 from ...errors import InputError
 from .compose import Composer, to_study_config
@@ -40,11 +42,24 @@ def config_from(
         if key not in KEYS:
             raise not_a_section(key) if key in SECTIONS else unknown_key(key)
         values[key] = read_value(KEYS[key], values[key])
-    config = Composer().compose([*overrides, *choices])
+    config = _composed((*overrides, *choices))
     with explained():
         for key, value in values.items():
             OmegaConf.update(config, key, value, merge=False)
     return to_study_config(config), strategies if has_callables else None
+
+
+def _composed(overrides: tuple[str, ...]) -> DictConfig:
+    """Composing takes longer than a small study, so a loop of them does it once."""
+    # These can make it depend on the environment, or on the user's files.
+    if any("${" in text or "hydra" in text for text in overrides):
+        return Composer().compose(overrides)
+    return deepcopy(_composed_once(overrides))
+
+
+@lru_cache(maxsize=16)
+def _composed_once(overrides: tuple[str, ...]) -> DictConfig:
+    return Composer().compose(overrides)
 
 
 def _flatten(keywords: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
