@@ -2,6 +2,7 @@
 
 import shutil
 import socket
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from importlib.util import find_spec
@@ -29,6 +30,12 @@ class ClusterConfig:
                 raise InputError(f"cluster.{key} must be between 1 and {MAX_WORKERS}, got {count}")
         if getattr(self, "dashboard", False) and not find_spec("bokeh"):
             raise InputError("cluster.dashboard needs bokeh: pip install bokeh")
+
+    def preload(self, call: Callable[[], object]) -> None:
+        """Let the workers of the next `open` begin as if each had made this call, if that saves time.
+
+        It must run none of the user's code, and leave no thread behind.
+        """
 
     def open(self, task_memory: int) -> AbstractContextManager["Pool"]:
         """Start or reach the workers, and leave nothing behind when the block ends."""

@@ -1,8 +1,12 @@
 """What a run sees of any cluster."""
 
+import asyncio
 import itertools
+import logging
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import wait
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -13,7 +17,7 @@ from distributed import Client, Future
 from ..errors import InputError
 from .credentials import users_folders
 from .errors import ClusterError
-from .worker_checks import WorkerChecks
+from .worker_checks import WorkerChecks, log_topic
 
 # A task is text and bytes, so that a scheduler needs neither this package nor the user's, and a worker
 # that fails the checks unpickles nothing.
@@ -39,6 +43,7 @@ class Pool:
         self._name = f"hierra-{uuid.uuid4().hex}"
         self._checks: str | None = None
         self._numbers = itertools.count()
+        self._logged: set[str] = set()
         self.check()
 
     def preflight(self, store_url: str, files: Sequence[str] = ()) -> None:
@@ -65,6 +70,34 @@ class Pool:
         names = [self._names(function, args) for args in arguments]
         return self.client.map(eval, [self._source] * len(names), names, key=[self._new_key() for _ in names])
 
+    def results(self, function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
+        """Python's `map` on the workers. It waits for none that is not connected."""
+        waiting = iter(items)
+        window: deque[Future] = deque()
+        try:
+            while True:
+                room = max(0, 2 * self.slots - len(window))
+                window.extend(self.submit(function, item) for item in itertools.islice(waiting, room))
+                if not window:
+                    return
+                yield self._result(window[0])
+                window.popleft().release()
+        finally:
+            for task in window:
+                task.release()
+
+    def _result(self, task: Future) -> Any:
+        async def fetch() -> Any:
+            return await self.client.gather(task, asynchronous=True)
+
+        # On the client's own loop: if the worker dies first, fetching lasts until another has redone it.
+        fetched = asyncio.run_coroutine_threadsafe(fetch(), self.client.loop.asyncio_loop)
+        while not wait([fetched], 1).done:
+            self.check()
+            if not self.workers:
+                raise ClusterError("no worker is left")
+        return fetched.result()
+
     @property
     def _source(self) -> str:
         return _REQUIRE_CHECKS + _RUN if self._checks else _RUN
@@ -84,6 +117,10 @@ class Pool:
                 raise ConnectionError("it no longer answers")
             threads = self.client.nthreads()
         problems = self.events(self._checks) if self._checks else ()
+        for text in self.events(log_topic(self._checks)) if self._checks else ():
+            if text not in self._logged:
+                self._logged.add(text)
+                logging.getLogger("hierra_sim").warning(text)
         self.workers = len(threads)
         self.slots = max(self._expected, sum(threads.values()))
         if problems:

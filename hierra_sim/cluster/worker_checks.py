@@ -7,6 +7,7 @@ or older, and under another Python, which our bytecode would crash.
 import hashlib
 import importlib
 import importlib.metadata
+import logging
 import os
 import socket
 import sys
@@ -59,8 +60,24 @@ def _locate(url: str) -> tuple[Any, str]:
     return fsspec.core.url_to_fs(url) if "://" in url else (fsspec.filesystem("file"), url)
 
 
+def log_topic(name: str) -> str:
+    return f"{name}-log"
+
+
+class _ToDriver(logging.Handler):
+    def __init__(self, worker: Any, topic: str) -> None:
+        super().__init__(logging.WARNING)
+        self._worker, self._topic = worker, topic
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._worker.log_event(self._topic, record.getMessage())
+
+
 class WorkerChecks(WorkerPlugin):
-    """Runs on each worker, now or when it joins, and posts what is wrong under the topic `name`."""
+    """Runs on each worker, now or when it joins, and posts what is wrong under the topic `name`.
+
+    It also posts what the package logs there, such as that it compiles, under `log_topic(name)`.
+    """
 
     def __init__(
         self, name: str, store: str, files: Sequence[str], folders: list[str], same_files: bool
@@ -70,6 +87,7 @@ class WorkerChecks(WorkerPlugin):
         self.software = {} if same_files else software()
         self.driver = (socket.gethostname(), os.getpid())
         self.added: list[str] = []
+        self.handler: logging.Handler | None = None
         self.passed = False
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -94,11 +112,19 @@ class WorkerChecks(WorkerPlugin):
         sys.path[:0] = self.added
         importlib.invalidate_caches()
         self._forget_users_modules()
+        if not self._in_driver():
+            self.handler = _ToDriver(worker, log_topic(self.name))
+            logging.getLogger("hierra_sim").addHandler(self.handler)
         self.passed = True
 
     def teardown(self, worker: Any) -> None:
+        if self.handler:
+            logging.getLogger("hierra_sim").removeHandler(self.handler)
         self._forget_users_modules()
         sys.path[:] = [folder for folder in sys.path if folder not in self.added]
+
+    def _in_driver(self) -> bool:
+        return self.driver == (socket.gethostname(), os.getpid())
 
     def _other_software(self) -> str | None:
         ours = software() if self.software else {}
@@ -134,13 +160,13 @@ class WorkerChecks(WorkerPlugin):
 
     def _forget_users_modules(self) -> None:
         """A worker that outlives a run would otherwise go on running an algorithm's old code."""
-        if self.driver == (socket.gethostname(), os.getpid()):
+        if self._in_driver():
             return
+        folders = tuple(os.path.join(folder, "") for folder in self.folders)
         for name, module in list(sys.modules.items()):
             top = name.partition(".")[0]
             file = getattr(module, "__dict__", {}).get("__file__") or ""
-            roots = tuple(
-                os.path.join(folder, top) + end for folder in self.folders for end in (".py", os.sep)
-            )
-            if top != "hierra_sim" and file.startswith(roots):
+            if top == "hierra_sim" or not file.startswith(folders):
+                continue
+            if file.startswith(tuple(folder + top + end for folder in folders for end in (".py", os.sep))):
                 del sys.modules[name]

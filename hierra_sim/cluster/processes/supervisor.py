@@ -11,9 +11,11 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 READY = b"hierra-sim is ready"
 GRACE_SECONDS = 5
@@ -27,12 +29,20 @@ class Supervisor:
     """Runs `count` copies of a command, and replaces each that dies. `failure` says why it gave one up.
 
     The children start at once, and get their credentials when `send_credentials` is called.
+    In place of a command, a function may start a child and return the likes of a Popen.
     """
 
-    def __init__(self, command: Sequence[str], count: int, env: Mapping[str, str], grace: float = 0) -> None:
+    def __init__(
+        self,
+        command: Sequence[str] | Callable[[], Any],
+        count: int,
+        env: Mapping[str, str] | None = None,
+        grace: float = 0,
+    ) -> None:
         self.failure: str | None = None
         self.ready = threading.Event()
-        self._command, self._env, self._grace = list(command), env, grace
+        self._start = command if callable(command) else partial(_start_process, command, env)
+        self._grace = grace
         self._credentials, self._has_credentials = b"", threading.Event()
         self._children: set[subprocess.Popen[bytes]] = set()
         self._lock = threading.Lock()
@@ -90,15 +100,7 @@ class Supervisor:
         with self._lock:
             if self._stopping:
                 return False, 0
-            # A session of its own keeps the terminal's Ctrl-C for us alone.
-            child = subprocess.Popen(
-                self._command,
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                bufsize=0,
-                env=self._env,
-                start_new_session=True,
-            )
+            child = self._start()
             self._children.add(child)
         assert child.stdin and child.stdout
         with child:
@@ -117,6 +119,13 @@ class Supervisor:
         return was_ready, code
 
 
+def _start_process(command: Sequence[str], env: Mapping[str, str] | None) -> subprocess.Popen[bytes]:
+    # A session of its own keeps the terminal's Ctrl-C for us alone.
+    return subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0, env=env, start_new_session=True
+    )
+
+
 def module_command(module: str, python: Sequence[str] = ()) -> list[str]:
     # -P: a file in the working folder must not stand in for a library.
     return [*(python or [sys.executable]), "-P", "-m", f"{__package__}.{module}"]
@@ -131,11 +140,15 @@ def worker_environment() -> dict[str, str]:
     return env
 
 
+def die_with_parent() -> None:
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
 def bind_to_supervisor() -> bytes:
     """In a child: read the credentials, and die as soon as the supervisor does."""
-    if sys.platform == "linux":
-        # The thread below needs the GIL, which a user's compiled code may hold for ever.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    # The thread below needs the GIL, which a user's compiled code may hold for ever.
+    die_with_parent()
     pipe = os.fdopen(os.dup(0), "rb")
     with open(os.devnull) as nothing:
         os.dup2(nothing.fileno(), 0)

@@ -2,15 +2,20 @@
 
 import logging
 import warnings
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from ... import __version__
 from ...checks import check_jit_enabled
 from ...cluster import open_cluster
 from ...errors import LongSearchWarning
 from ...status import Status
+from ...store import network_at
 from ...store.claim import check_claim
 from ...store.errors import RunFailed
 from ...store.inventory import Inventory, take_inventory
@@ -20,6 +25,7 @@ from ..config.plan import Study
 from ..config.tiling import misfit
 from ..worker.context import RunContext
 from ..worker.long_search import topic_of
+from ..worker.preload import preload
 from .dispatch import dispatch, load_kernels
 from .payload import Payload
 from .precision import FIRST_ROUND, ThroughputMoments, next_round
@@ -45,6 +51,12 @@ class Observer:
 
     def progress(self, done: int, total: int, activity: str) -> None:
         """Counts solves."""
+
+    def started(self) -> None:
+        """From now on the run mostly waits for its workers. A run with nothing to solve has none."""
+
+    def solved(self, map_on_workers: Callable[..., Iterator[Any]]) -> None:
+        """The last tile is written, and the workers are still up."""
 
 
 def execute(study: Study, observer: Observer, client: Any = None) -> Inventory:
@@ -73,6 +85,8 @@ def execute(study: Study, observer: Observer, client: Any = None) -> Inventory:
             run.solve(range(realizations))
         else:
             realizations = run.solve_until(study.config.precision, realizations)
+        if run.pool:
+            observer.solved(run.pool.results)
         workers.close()
         layout = replace(writer.header.layout, realizations=realizations)
         inventory = take_inventory(study.files, replace(writer.header, layout=layout))
@@ -120,6 +134,9 @@ class _Run:
     warned: bool = field(default=False, init=False)
 
     def solve(self, realizations: range) -> None:
+        if self.pool is None and realizations.stop > self.writer.header.layout.realizations:
+            # There is work for sure, and the workers can load while the store is laid out.
+            self._preload()
         self.writer.extend(realizations.stop)
         progress = Progress(self.study.files, self.writer.header.layout, realizations, self.study.options)
         if realizations.start == 0 and progress.done:
@@ -163,6 +180,16 @@ class _Run:
                 return done
             realizations = range(done, min(next_round(done, widest, precision), most))
 
+    def _preload(self) -> None:
+        study = self.study
+        if self.client is None:
+            like = network_at(study.header.definition, np.zeros(study.channels.shape), dbm=0)
+            # The search over carriers uses HiGHS, which may start threads.
+            built_in = [s for s in study.strategies if not s.algorithm and not like.carriers]
+            study.config.cluster.preload(
+                partial(preload, built_in, study.options, None if like.carriers else like)
+            )
+
     def _start_workers(self, done: int, total: int, tiles: int) -> None:
         study, claim = self.study, self.writer.claim
         context = RunContext(
@@ -170,16 +197,18 @@ class _Run:
         )
         self.payload = Payload(context, self.observer.warn)
         self.observer.progress(done, total, "starting workers")
+        self._preload()
         cluster = open_cluster(_sized(study, tiles), task_memory=study.memory, client=self.client)
         self.pool = self.workers.enter_context(cluster)
         channel_file = [str(study.channels.path)] if hasattr(study.channels, "path") else []
         self.pool.preflight(study.files.url, [self.writer.leave_token(), *channel_file])
         if self.pool.dashboard:
             self.observer.note(f"Dashboard: {self.pool.dashboard}")
+        self.observer.started()
 
         def waiting() -> None:
             self._check()
-            activity = "loading kernels (the first run compiles them)"
+            activity = "loading kernels"
             self.observer.progress(done, total, activity if self.pool.workers else "waiting for workers")
 
         # Nodes must not all fill one cache at once. The processes of one machine take turns by its lock.
