@@ -29,6 +29,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # again at the exit, would take a sixth of a short run.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        # The scheduler's thread would wait 5 ms at every message while another one imports.
+        sys.setswitchinterval(0.0005)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             # Lines reach a batch job's log at once, and in any locale.

@@ -12,16 +12,16 @@ from .exits import COMPLETE, SHORTFALL, complain, say
 def run_study(study: Study) -> int:
     from ..study.driver.execute import execute
     from ..study.driver.shortfalls import shortfalls
-    from .progress import ProgressDisplay
     from .report import show_report
+    from .run_report import ReportingDisplay
 
     if is_spare_task(study.config.cluster):
         return COMPLETE
     check_cluster(study.config.cluster, study.memory)
-    with _resumable(study), closing(ProgressDisplay()) as display:
+    with _resumable(study), closing(ReportingDisplay(study.files.url)) as display:
         inventory = execute(study, display)
     try:
-        show_report([study.files.url], None)
+        show_report([study.files.url], None, display.summed)
     except (InputError, OSError) as error:
         # The study is complete all the same.
         complain(f"warning: no report: {error}")

@@ -4,6 +4,9 @@ import json
 import os
 import pty
 import re
+import shutil
+import subprocess
+import sys
 import warnings
 from contextlib import suppress
 
@@ -11,7 +14,7 @@ import pytest
 import xarray as xr
 
 from hierra_sim.cli import sweep
-from tests.support import SMALL, assert_same_results, gated_study, start_cli, wait_until
+from tests.support import PATIENCE, SMALL, assert_same_results, gated_study, start_cli, wait_until
 
 FIGURES = "throughput", "gee", "relative_power", "relative_power_over_throughput", "rate_cdf"
 
@@ -38,9 +41,30 @@ def test_the_papers_study_on_a_terminal(command, folder):
     (store,) = folder.glob("results/*.zarr")
     assert text.rstrip().endswith(f"Results: {store}")
     report = store.with_name(f"{store.stem}-report")
-    assert set(os.listdir(report)) == {f"{name}.{kind}" for name in FIGURES for kind in ("pdf", "png", "dat")}
+    figures = {f"{name}.{kind}" for name in FIGURES for kind in ("pdf", "png", "dat")}
+    assert set(os.listdir(report)) == figures | {".stamp"}
     assert (xr.open_zarr(store).status == 1).all()
     assert command("verify", store).stdout == "153,000 solves are in order.\n"
+
+
+def test_a_run_with_nothing_to_do_loads_little_and_yet_notices_a_lost_chunk(folder, small_store):
+    script = """
+import sys
+from hierra_sim.cli import main
+code = main(sys.argv[1:])
+print("=>", code, *{"numba", "dask", "xarray", "pandas", "scipy", "zarr", "matplotlib"} & set(sys.modules))
+"""
+
+    def run():
+        command = [sys.executable, "-c", script, "run", *SMALL, "store=a.zarr"]
+        return subprocess.check_output(command, text=True, timeout=PATIENCE)
+
+    shutil.copytree(small_store, "a.zarr")
+    first, again = run(), run()
+    assert again.endswith("=> 0\n") and again.partition("=>")[0] == first.partition("=>")[0]
+    (folder / "a.zarr/rate/c.1.0.0.0").unlink()
+    assert "66 of 90 solves are in the store already" in run()
+    assert_same_results("a.zarr", small_store)
 
 
 def test_a_multirun_gives_each_study_its_store(command, folder):
