@@ -10,7 +10,7 @@ from ...checks import Floats
 from .node import Columns
 from .outer_model import OuterModel
 
-_SETTINGS = {
+_SETTINGS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
