@@ -27,9 +27,10 @@ from .solution import Solution, solution_from
 
 _Solver = TypeVar("_Solver", bound=Callable[..., Solution])
 _SETTINGS = """\
-method : {"fast", "paper"}, default "fast"
-    "paper" runs the published algorithms, as a baseline. They cover `max_throughput`, `max_gee`,
-    `min_power` and `htee`, with no further constraint, on one band with a budget for each user.
+method : {"fast", "paper", "plain"}, default "fast"
+    "paper" runs the published algorithms, as a baseline. "plain" is the same, but seeks the least power by
+    plain branch-and-bound. Both cover `max_throughput`, `max_gee`, `min_power` and `htee`, with no further
+    constraint, on one band with a budget for each user.
 rtol, atol : float, default 1e-4 and 0
     A solve is done when ``abs(bound - value) <= max(atol, rtol * abs(value))``.
 max_nodes : int, optional
@@ -377,13 +378,15 @@ def _checked_network(net: Any) -> Network:
 def _options(net: Any, settings: Settings, published: bool) -> SolverOptions:
     _checked_network(net)
     options = options_from(settings)
-    if options.method == "paper" and not published:
+    if options.method != "fast" and not published:
         raise InputError(
-            "method='paper' covers only max_throughput, max_gee, min_power and htee, "
+            f"method={options.method!r} covers only max_throughput, max_gee, min_power and htee, "
             "with no further constraint; use method='fast'"
         )
-    if options.method == "paper" and (extensions := extensions_of(net)):
-        raise InputError(f"method='paper' does not cover {' or '.join(extensions)}; use method='fast'")
+    if options.method != "fast" and (extensions := extensions_of(net)):
+        raise InputError(
+            f"method={options.method!r} does not cover {' or '.join(extensions)}; use method='fast'"
+        )
     return options
 
 

@@ -22,7 +22,13 @@ BASELINES = {
     "greedy": "baselines.greedy",
     "binary": "baselines.binary",
 }
-_KERNELS = {"fast": "fast.search", "paper": "paper.search", "schedule": "schedule.search", **BASELINES}
+_KERNELS = {
+    "fast": "fast.search",
+    "paper": "paper.search",
+    "plain": "paper.plain",
+    "schedule": "schedule.search",
+    **BASELINES,
+}
 _CHUNKS_PER_THREAD = 32
 
 

@@ -9,14 +9,14 @@ from typing import Any, Literal, TypedDict
 from ..checks import parse_bytes
 from ..errors import InputError
 
-METHODS = ("fast", "paper")
+METHODS = ("fast", "paper", "plain")
 DEFAULT_MEMORY = 2 * 10**9
 
 
 class Settings(TypedDict, total=False):
     """The keyword arguments of every solver."""
 
-    method: Literal["fast", "paper"]
+    method: Literal["fast", "paper", "plain"]
     rtol: float
     atol: float
     max_memory: int | str | None
@@ -37,7 +37,7 @@ class SolverOptions:
 
     def __post_init__(self) -> None:
         if not isinstance(self.method, str) or self.method not in METHODS:
-            raise InputError(f"method must be 'fast' or 'paper', got {self.method!r}")
+            raise InputError(f"method must be 'fast', 'paper' or 'plain', got {self.method!r}")
         if not (_is_number(self.rtol) and 0 <= self.rtol < 1):
             raise InputError(f"rtol must be at least 0 and below 1, got {self.rtol!r}")
         if not (_is_number(self.atol) and 0 <= self.atol < math.inf):

@@ -23,7 +23,7 @@ UTILITIES = ("throughput", "gee", "fairness", "power", "proportional", "wsee")
 
 
 def is_published(stages: tuple[Stage, ...]) -> bool:
-    """Whether method="paper" covers them."""
+    """Whether the methods "paper" and "plain" cover them."""
     order = tuple(objective for objective, _ in stages)
     return order in (("throughput",), ("gee",), ("power",), ("throughput", "power"))
 

@@ -22,6 +22,8 @@ def check_schedule(net: Network) -> None:
 def solve_schedule(net: Network, options: SolverOptions, total_power: Any = math.inf) -> Floats:
     """Rows of results for the highest throughput with every power 0 or `p_max`."""
     check_schedule(net)
-    if options.method == "paper":
-        raise InputError("method='paper' does not cover link scheduling (on_off=True); use method='fast'")
+    if options.method != "fast":
+        raise InputError(
+            f"method={options.method!r} does not cover link scheduling (on_off=True); use method='fast'"
+        )
     return solve(net, SEEKING["throughput"]._replace(budget=total_power), options, algorithm="schedule")

@@ -80,10 +80,10 @@ class Strategy:
                 raise InputError(f"strategy {self.label!r}: {error}") from None
         constrained = self.total_power < math.inf or (self.throughput > 0 and not self.minimises)
         covered = is_published(self.stages) and not constrained and not self.on_off
-        if method == "paper" and not self.heuristic and not covered:
-            raise InputError(f"solver=paper covers tp, gee, htee and min_power, but not {self.label!r}")
-        if method == "paper" and not self.heuristic and (extensions := extensions_of(net)):
-            raise InputError(f"solver=paper does not cover {' or '.join(extensions)}; use solver=fast")
+        if method != "fast" and not self.heuristic and not covered:
+            raise InputError(f"solver={method} covers tp, gee, htee and min_power, but not {self.label!r}")
+        if method != "fast" and not self.heuristic and (extensions := extensions_of(net)):
+            raise InputError(f"solver={method} does not cover {' or '.join(extensions)}; use solver=fast")
 
     def value(self, net: Network, power: Floats) -> Floats:
         """Its objective at `power`; for a heuristic, the throughput."""

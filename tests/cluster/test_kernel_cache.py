@@ -1,5 +1,6 @@
 """numba where clusters trip it up. A toy kernel in a copy of the package keeps the compiling short."""
 
+import fcntl
 import os
 import shutil
 import subprocess
@@ -44,6 +45,19 @@ def call(copies=1):
 
 def test_of_processes_that_start_together_one_compiles(kernels):
     assert call(copies=3) == ["42 compiled", "42 loaded", "42 loaded"]
+
+
+def test_only_compiling_is_announced(kernels):
+    said = [subprocess.run([sys.executable, "-c", CALL], capture_output=True, text=True) for _ in range(2)]
+    assert [done.stderr.count("is compiling") for done in said] == [1, 0]
+
+
+def test_a_warm_cache_needs_no_exclusive_lock(kernels):
+    call()
+    (lock,) = kernels.glob("__pycache__/*/*.lock")
+    with lock.open() as reader:
+        fcntl.flock(reader, fcntl.LOCK_SH)
+        assert call() == ["42 loaded"]
 
 
 def test_a_change_to_a_callee_in_another_file_is_noticed(kernels):

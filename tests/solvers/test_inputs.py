@@ -59,7 +59,7 @@ def test_a_bad_network_is_refused(given, message):
     ("call", "message"),
     [
         (lambda: hs.max_gee(GAIN), "net must be a Network"),
-        (lambda: hs.max_gee(NET, method="exact"), "method must be 'fast' or 'paper'"),
+        (lambda: hs.max_gee(NET, method="exact"), "method must be 'fast', 'paper' or 'plain'"),
         (lambda: hs.max_gee(NET, rtol=-1), "rtol must be"),
         (lambda: hs.max_gee(NET, rtol=np.nan), "rtol must be"),
         (lambda: hs.max_gee(NET, rtol=[1e-3]), "rtol must be"),
@@ -82,7 +82,7 @@ def test_a_bad_network_is_refused(given, message):
         (lambda: hs.hierarchy(NET, [("gee", -0.1), "power"]), "factor of 'gee' must be between 0 and 1"),
         (lambda: hs.hierarchy(NET, [("gee", 0.9, 1)]), "a stage must be"),
         (lambda: hs.hierarchy(NET, ["gee", "power"], method="paper"), "method='paper' covers only"),
-        (lambda: hs.max_wsee(NET, method="paper"), "method='paper' covers only"),
+        (lambda: hs.max_wsee(NET, method="plain"), "method='plain' covers only"),
         (lambda: hs.htee(hs.Network(GAIN, 1, max_sinr=9), method="paper"), "does not cover a highest SINR"),
         (lambda: hs.htee(hs.Network([GAIN], 1, carriers=True), method="paper"), "not cover several carriers"),
         (lambda: hs.weighted_sum(NET, 0, 0), "both 0"),

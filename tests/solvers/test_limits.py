@@ -20,7 +20,7 @@ def endless():
     return eval(ENDLESS)
 
 
-@pytest.mark.parametrize("method", ["fast", "paper"])
+@pytest.mark.parametrize("method", ["fast", "paper", "plain"])
 @pytest.mark.parametrize(
     "cap", [{"max_nodes": n} for n in (1, 2, 9, 50)] + [{"max_memory": m} for m in (1, 1000)]
 )
@@ -42,7 +42,7 @@ def test_a_capped_search_keeps_a_valid_bound(method, cap):
         assert (SMALL.is_feasible(capped.power) == np.isfinite(capped.value)).all()
 
 
-@pytest.mark.parametrize("method", ["fast", "paper"])
+@pytest.mark.parametrize("method", ["fast", "paper", "plain"])
 def test_the_time_cap_holds_for_each_instance_and_stage(method):
     net = endless()
     solution = hs.htee(net, method=method, max_seconds=0.05)

@@ -39,7 +39,7 @@ def assert_same(first, second):
         np.testing.assert_array_equal(getattr(first, name), getattr(second, name), err_msg=name)
 
 
-@pytest.mark.parametrize("method", ["fast", "paper"])
+@pytest.mark.parametrize("method", ["fast", "paper", "plain"])
 @pytest.mark.parametrize("users", [1, 2, 3, 5])
 def test_no_random_point_beats_a_bound(users, method):
     net = hs.Network(**arguments(users))

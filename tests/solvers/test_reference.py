@@ -52,6 +52,19 @@ def test_paper_solves_most_cases_and_bounds_the_rest(problem):
     assert ends.count("optimal") >= 30
 
 
+def test_plain_solves_most_least_powers_and_bounds_the_rest():
+    ends = [solve_and_check(case, "min_power", method="plain", rtol=1e-2, max_nodes=10**6) for case in CASES]
+    assert set(ends) == {"optimal", "node_limit"}
+    assert ends.count("optimal") >= 25
+
+
+def test_plain_differs_from_paper_in_the_least_power_alone():
+    net = hs.Network([[900, 20, 5], [30, 1200, 60], [8, 45, 400]], p_max=0.2)
+    plain, paper = (hs.htee(net, method=method, rtol=0.02) for method in ("plain", "paper"))
+    assert plain.stages[0].nodes == paper.stages[0].nodes and plain.nodes != paper.nodes
+    assert plain.status == "optimal" and plain.value == pytest.approx(paper.value, rel=0.02)
+
+
 @pytest.fixture(scope="module")
 def published():
     folder = os.environ.get("HIERRA_SIM_MMP_BENCHMARK")

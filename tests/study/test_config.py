@@ -25,6 +25,7 @@ def test_the_default_is_the_papers_study(folder):
     # A change of this name would orphan every store that users have.
     assert study.files.url == str(folder / "results/multicell-bcc040902b.zarr")
     assert planned("solver=paper").options.rtol == 0.01
+    assert planned("solver=plain").options.method == "plain"
 
 
 @pytest.mark.parametrize(

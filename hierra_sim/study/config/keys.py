@@ -124,5 +124,5 @@ def not_a_section(section: str) -> InputError:
     """For a value that was given to `network`, say, and not to one of its keys."""
     names = dict.fromkeys(key for key in KEYS if key.startswith(f"{section}.") and not key.endswith(".name"))
     choice = f"one of {', '.join(GROUPS[section])}, or " if section in GROUPS else ""
-    choice = "fast or paper, or " if section == "solver" else choice
+    choice = "fast, paper or plain, or " if section == "solver" else choice
     return InputError(f"{section} takes {choice}keys of its own, such as {', '.join(list(names)[:3])}")

@@ -81,7 +81,7 @@ def _guess_seconds(strategy: Strategy, net: Network, method: str, task: TaskConf
     if task.nodes:
         longest = min(longest, carriers * task.nodes * users * _SECONDS_PER_NODE_AND_USER)
     extra_users = min(max(users - 4, 0), 60)
-    if method == "paper":
+    if method != "fast":
         uncapped = 0.2 * 4**extra_users
     elif net.carriers:
         uncapped = carriers * _SECONDS_PER_CARRIER * 2.3**extra_users

@@ -3,6 +3,7 @@
 import fcntl
 import functools
 import hashlib
+import logging
 import os
 import tempfile
 import threading
@@ -12,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import types
+from numba.core import compiler_lock, event, types
 
 from ....checks import JIT_DISABLED
 from ....errors import InputError
@@ -20,6 +21,8 @@ from .jit import OPTIONS
 
 _KERNELS = Path(__file__).parent.parent
 _compiling = threading.Lock()
+# They own the machine code.
+_loaded: list[Any] = []
 
 
 @functools.cache
@@ -31,6 +34,7 @@ def compiled(function: Callable[[Any], int], argument: types.Type) -> Callable[[
         folder = cache_folder()
         dispatcher = numba.njit(function, nogil=True, **OPTIONS)
         if folder is None:
+            _announce()
             return dispatcher.compile(types.int64(argument))
         # numba reads this setting once, when caching is switched on.
         users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
@@ -38,8 +42,37 @@ def compiled(function: Callable[[Any], int], argument: types.Type) -> Callable[[
             dispatcher.enable_caching()
         finally:
             numba.config.CACHE_DIR = users_setting  # type: ignore[attr-defined]
-        with _locked(folder / f"{function.__module__}.lock"):
-            return _load_or_compile(dispatcher, types.int64(argument))
+        signature, lock = types.int64(argument), folder / f"{function.__module__}.lock"
+        with _locked(lock, fcntl.LOCK_SH):
+            if loaded := _load(dispatcher, signature):
+                return loaded
+        with _locked(lock, fcntl.LOCK_EX), event.install_listener("numba:compile", _Announcer(dispatcher)):
+            return _load_or_compile(dispatcher, signature)
+
+
+def _load(dispatcher: Any, signature: Any) -> Callable[[int], int] | None:
+    """From the cache alone. numba would first import all that it can compile, which kernels do not call."""
+    with suppress(Exception), compiler_lock.global_compiler_lock:
+        result = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
+        _loaded.append(result)
+        return result.entry_point
+    return None
+
+
+def _announce() -> None:
+    logging.getLogger("hierra_sim").warning("hierra_sim is compiling a solver for this CPU, for up to 30 s")
+
+
+class _Announcer(event.Listener):
+    def __init__(self, dispatcher: Any) -> None:
+        self._dispatcher = dispatcher
+
+    def on_start(self, event: Any) -> None:
+        if event.data["dispatcher"] is self._dispatcher:
+            _announce()
+
+    def on_end(self, event: Any) -> None:
+        pass
 
 
 def _load_or_compile(dispatcher: Any, signature: Any) -> Callable[[int], int]:
@@ -94,12 +127,12 @@ def _cache_roots() -> Iterator[Path]:
 
 
 @contextmanager
-def _locked(path: Path) -> Iterator[None]:
-    """One process fills the cache while the others wait, where the file system has locks."""
+def _locked(path: Path, kind: int) -> Iterator[None]:
+    """Many read the cache at once, and one fills it while the others wait, if the file system has locks."""
     descriptor = None
     with suppress(OSError):
         descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-        fcntl.flock(descriptor, fcntl.LOCK_EX)
+        fcntl.flock(descriptor, kind)
     try:
         yield
     finally:

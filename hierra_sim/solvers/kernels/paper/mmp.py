@@ -1,9 +1,9 @@
-"""MMP branch-and-bound for throughput and efficiency: best box first, halved along its longest edge."""
+"""MMP branch-and-bound: best box first, halved along its longest edge."""
 
 import math
 
-from ..batch import make_room
-from ..goal import ROUNDING
+from ..batch import make_room, start_of
+from ..goal import ROUNDING, SLACK
 from ..machine.jit import kernel
 from ..machine.structs import Doubles, prefetch
 from .corners import PaperSearch, keep, store, take, throughput
@@ -14,6 +14,10 @@ from .heap import pop, rise
 def begin_mmp(s: PaperSearch) -> None:
     for k in range(s.model.users):
         s.required[k] = s.goal.min_rate[k] * (1 - ROUNDING)
+    if s.batch.has_starts:
+        for k in range(s.model.users):
+            s.reduced[k] = start_of(s.batch)[k]
+        keep(s, s.reduced, _objective(s, s.reduced, s.reduced))
     keep(s, s.l, _objective(s, s.l, s.l))
     _examine(s)
 
@@ -42,6 +46,11 @@ def bound_mmp(s: PaperSearch) -> float:
 def _objective(s: PaperSearch, x: Doubles, y: Doubles) -> float:
     """Rises with x and falls with y, and is the objective where they agree."""
     value = throughput(s.model, x, y, s.required)
+    if s.goal.has_budget:
+        spent = 0.0
+        for k in range(s.model.users):
+            spent += y[k]
+        return -spent if value >= s.goal.throughput * (1 - SLACK) else -math.inf
     if s.goal.has_gee:
         drawn = s.model.p_static
         for k in range(s.model.users):

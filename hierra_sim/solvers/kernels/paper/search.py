@@ -11,14 +11,19 @@ from .sit import begin_sit, bound_sit, step_sit
 
 
 @kernel
+def uses_sit(s: PaperSearch) -> bool:
+    return s.goal.has_budget
+
+
+@kernel
 def _begin(s: PaperSearch, status: int) -> int:
     s.count, s.used, s.free, s.lost = 0, 0, -1, -math.inf
     if status != RUNNING:
         return status
-    s.batch.box_size, s.batch.heap_size = 2 * s.model.users + 1, 0 if s.goal.has_budget else 2
+    s.batch.box_size, s.batch.heap_size = 2 * s.model.users + 1, 0 if uses_sit(s) else 2
     for k in range(s.model.users):
         s.l[k], s.u[k] = 0.0, s.model.p_max[k]
-    if s.goal.has_budget:
+    if uses_sit(s):
         begin_sit(s)
     else:
         begin_mmp(s)
@@ -35,7 +40,7 @@ def _step(s: PaperSearch) -> int:
             return OPTIMAL
         if s.batch.nodes + 2 > s.batch.max_nodes:
             return NODE_LIMIT
-        if s.goal.has_budget:
+        if uses_sit(s):
             step_sit(s)
         else:
             step_mmp(s)
@@ -44,11 +49,11 @@ def _step(s: PaperSearch) -> int:
 
 @kernel
 def _finish(s: PaperSearch) -> float:
-    return max(bound_sit(s) if s.goal.has_budget else bound_mmp(s), s.lost)
+    return max(bound_sit(s) if uses_sit(s) else bound_mmp(s), s.lost)
 
 
-_run_slice = slice_loop(_begin, _step, _finish)
+run_slice = slice_loop(_begin, _step, _finish)
 
 
 def solve(s: PaperSearch) -> int:
-    return _run_slice(s)
+    return run_slice(s)
