@@ -20,6 +20,8 @@ from .reading import definition_of, in_chunks, strategies_of
 if TYPE_CHECKING:
     import xarray as xr
 
+    from .reading import Described
+
 # By the name of its variable, each objective that a store holds, and its unit.
 STORED = {name: VARIABLES[name].units for name in ("throughput", "gee", "total_power")}
 # Each strategy's own objective. Only a weighted sum or a profile needs it, as theirs has no other name.
@@ -34,7 +36,7 @@ def variable_of(objective: str) -> str:
 _FURTHER = [name for name in OBJECTIVES if variable_of(name) not in STORED]
 
 
-def further_objectives(ds: xr.Dataset) -> list[str]:
+def further_objectives(ds: Described) -> list[str]:
     """The variables that `with_objectives` has added to a study, or to its summary."""
     return [name for name in (*_FURTHER, OWN) if name in ds]
 

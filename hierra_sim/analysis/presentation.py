@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
-import xarray as xr
 
 from ..solvers.objectives import OBJECTIVES
 from ..status import LIMITS, Status
+from .labelled import Labelled
 from .objectives import OWN, variable_of
 from .reading import definition_of
 
@@ -27,7 +27,7 @@ class Study:
     """A summary, and what tells it from the others in a report (nothing, if it is alone)."""
 
     name: str
-    summary: xr.Dataset
+    summary: Labelled
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,9 @@ def word_for(name: str) -> str:
     return _WORDS.get(name, name)
 
 
-def shown_budgets(summary: xr.Dataset) -> list[float]:
+def shown_budgets(summary: Labelled) -> list[float]:
     """The grid's nearest to 23 and -10 dBm."""
-    grid = summary["P"].values
+    grid = summary["P"]
     return list(dict.fromkeys(float(grid[np.abs(grid - dbm).argmin()]) for dbm in _SHOWN_DBM))
 
 
@@ -63,14 +63,14 @@ def rate_columns(grid: np.ndarray) -> np.ndarray:
     return np.flatnonzero(distance == distance.min())
 
 
-def without_result(summary: xr.Dataset) -> dict[str, int]:
+def without_result(summary: Labelled) -> dict[str, int]:
     """The number of solves without a result, by cause."""
-    counts = {cause: int(summary["solves"].isel(status=codes).sum()) for cause, codes in _CAUSES.items()}
+    counts = {cause: int(summary.isel(status=codes)["solves"].sum()) for cause, codes in _CAUSES.items()}
     counts["stopped at a limit"] -= int(summary["capped"].sum())
     return {cause: count for cause, count in counts.items() if count}
 
 
-def has_outage(summary: xr.Dataset) -> bool:
+def has_outage(summary: Labelled) -> bool:
     """Whether there is any, or minimum rates could have caused it."""
     min_rate = definition_of(summary).get("network.min_rate", 0)
     return bool(np.any(min_rate)) or "infeasible" in without_result(summary)

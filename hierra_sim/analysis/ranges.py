@@ -4,9 +4,8 @@ import math
 from collections.abc import Iterator
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 
-import xarray as xr
-
 from ..strategies import Strategy
+from .labelled import Labelled
 from .objectives import variable_of
 from .presentation import Unit, plural, word_for
 from .reading import strategies_of
@@ -19,11 +18,11 @@ A later stage keeps its share of the best value found, which may be short of the
 optimum. So the exact hierarchy's mean may lie on either side of the table's."""
 
 
-def proven_ranges(at: xr.Dataset, units: dict[str, Unit]) -> Iterator[str]:
+def proven_ranges(at: Labelled, units: dict[str, Unit]) -> Iterator[str]:
     """Lines of text on the summary at one P. None if no solve was capped."""
     rows = [(strategy, at.isel(strategy=n)) for n, strategy in enumerate(strategies_of(at))]
     for strategy, row in rows:
-        if row["capped"] and row["certified"].isnull():
+        if row["capped"] and math.isnan(row["certified"]):
             yield f"  {strategy.label}: {plural(int(row['capped']), 'solve')} cut short, with an allocation"
     uncertified = [(strategy, row) for strategy, row in rows if row["certified"] < 1]
     if uncertified:
@@ -35,7 +34,7 @@ def proven_ranges(at: xr.Dataset, units: dict[str, Unit]) -> Iterator[str]:
         yield _LATER_STAGES
 
 
-def _claim(strategy: Strategy, row: xr.Dataset, units: dict[str, Unit]) -> str:
+def _claim(strategy: Strategy, row: Labelled, units: dict[str, Unit]) -> str:
     name = variable_of(strategy.objective)
     unit = units[name]
     subject = ("the best schedule's " if strategy.on_off else "the optimal ") + word_for(name)
@@ -43,7 +42,7 @@ def _claim(strategy: Strategy, row: xr.Dataset, units: dict[str, Unit]) -> str:
     bound = unit.factor * float(row["bound"])
     if not math.isfinite(bound):
         return f"{subject} has no bound yet"
-    if name in row and row[name].notnull() and len(strategy.stages) <= 1:
+    if name in row and not math.isnan(row[name]) and len(strategy.stages) <= 1:
         low, high = sorted([unit.factor * float(row[name]), bound])
         return (
             f"{subject} lies between {_rounded(low, ROUND_FLOOR)} and {_rounded(high, ROUND_CEILING)}{suffix}"

@@ -13,9 +13,14 @@ from ..errors import InputError
 from ..status import LIMITS, Status
 from ..strategies import Strategy, strategy_from_label
 
-# Workers that sum up a store import this module, and need no xarray.
+# A report of a store with tiles imports this module, and needs no xarray.
 if TYPE_CHECKING:
     import xarray as xr
+
+    from .labelled import Labelled
+
+    # A study, or its summary.
+    Described = xr.Dataset | Labelled
 
 Block = dict[str, np.ndarray]
 # Some of a study's realizations: it reads `status` and the named variables of one block after another.
@@ -24,20 +29,20 @@ Part = Callable[[Sequence[str]], Iterable[Block]]
 _VALUES_PER_BLOCK = 1 << 17
 
 
-def definition_of(ds: xr.Dataset) -> dict[str, Any]:
+def definition_of(ds: Described) -> dict[str, Any]:
     """What defines the results, by dotted key. Empty if the attributes were lost."""
     return json.loads(ds.attrs.get("definition", "{}"))
 
 
-def channel_file(ds: xr.Dataset) -> str | None:
+def channel_file(ds: Described) -> str | None:
     return json.loads(ds.attrs.get("config", "{}")).get("scenario", {}).get("path")
 
 
-def labels_of(ds: xr.Dataset) -> list[str]:
-    return [str(label) for label in ds["strategy"].values]
+def labels_of(ds: Described) -> list[str]:
+    return [str(label) for label in np.asarray(ds["strategy"])]
 
 
-def strategies_of(ds: xr.Dataset) -> list[Strategy]:
+def strategies_of(ds: Described) -> list[Strategy]:
     definition = definition_of(ds)
     return [strategy_from_label(label, definition) for label in labels_of(ds)]
 

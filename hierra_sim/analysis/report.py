@@ -1,32 +1,40 @@
 """Summarize stores, and write their figures and tables."""
 
+from __future__ import annotations
+
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-import xarray as xr
+import numpy as np
 
 from ..store import open_results
 from ..store.header import Header
-from ..store.metadata import coordinates
-from ..strategies import strategy_from_label
 from .figures.catalogue import charts
 from .figures.dat_files import dat_table
+from .figures.second_core import map_from_both_ends
+from .labelled import Labelled
 from .objectives import sought_objectives
 from .output import output_file
 from .presentation import Study, rate_columns
 from .reading import definition_of, labels_of, strategies_of
-from .statistics.parts import Map, most_parts, totals_of
-from .statistics.pooling import group_studies, independent_samples, share_channels, study_names
-from .statistics.summary import summarize, summary_of
+from .statistics.parts import Map, most_parts, summary_of, totals_of
+from .statistics.pooling import check_poolable, group_studies, share_channels, study_names
 from .statistics.totals import Request
 from .tile_reading import open_tiled
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from .reading import Described
 
 
 def summarize_studies(datasets: Sequence[xr.Dataset]) -> list[Study]:
     """Datasets that differ only in seed are pooled into one study."""
-    return _studies(datasets, lambda group: summarize([datasets[index] for index in group]))
+    return _studies(datasets, lambda group: _through_xarray([datasets[index] for index in group]))
 
 
 def summarize_stores(stores: Sequence[str], map: Map) -> tuple[list[Study], int]:
@@ -35,32 +43,45 @@ def summarize_stores(stores: Sequence[str], map: Map) -> tuple[list[Study], int]
     Also returns the number of realizations that repeat another store's.
     """
     tiled = [open_tiled(store) for store in stores]
-    outlines = [_outline(t.header) if t else open_results(s) for s, t in zip(stores, tiled, strict=True)]
+    outlines: list[Described] = [
+        _outline(t.header) if t else open_results(s) for s, t in zip(stores, tiled, strict=True)
+    ]
 
-    def summary(group: list[int]) -> xr.Dataset:
+    def summary(group: list[int]) -> Labelled:
         samples, own = [outlines[index] for index in group], [t for index in group if (t := tiled[index])]
         if len(own) < len(group) or share_channels(samples):
-            return summarize([open_results(stores[index]) for index in group])
-        first = independent_samples(samples)[0]
-        objectives, columns = sought_objectives(strategies_of(first)), rate_columns(first["P"].values)
-        request = Request(labels_of(first), definition_of(first), first.sizes["P"], objectives, columns)
+            return _through_xarray([open_results(stores[index]) for index in group])
+        check_poolable(samples)
+        first = samples[0]
+        objectives, columns = sought_objectives(strategies_of(first)), rate_columns(np.asarray(first["P"]))
+        request = Request(labels_of(first), definition_of(first), len(first["P"]), objectives, columns)
         most = most_parts(request)
         return summary_of(totals_of(request, [part for t in own for part in t.parts(most)], map), samples)
 
     studies = _studies(outlines, summary)
     counted = sum(study.summary.attrs["realizations"] for study in studies)
-    return studies, sum(ds.sizes["realization"] for ds in outlines) - counted
+    return studies, sum(len(ds["realization"]) for ds in outlines) - counted
 
 
-def _outline(header: Header) -> xr.Dataset:
-    """A store's dataset without its variables, which saves loading Zarr and Dask."""
-    coords = coordinates(header, [strategy_from_label(label).omega for label in header.labels])
+def _through_xarray(datasets: list[xr.Dataset]) -> Labelled:
+    from .statistics.summary import summarize
+
+    summary = summarize(datasets)
+    return Labelled({str(name): (v.dims, v.values) for name, v in summary.variables.items()}, summary.attrs)
+
+
+def _outline(header: Header) -> Labelled:
+    """A store's dataset without its results."""
+    axes = {
+        "realization": np.arange(header.layout.realizations),
+        "P": header.definition["power_dbm"],
+        "strategy": header.labels,
+    }
     attributes = {name: json.dumps(getattr(header, name)) for name in ("definition", "config")}
-    kept = {name: coords[name] for name in ("realization", "P", "omega")}
-    return xr.Dataset(coords=kept | {"strategy": header.labels}, attrs=attributes)
+    return Labelled({name: (name, labels) for name, labels in axes.items()}, attributes)
 
 
-def _studies(datasets: Sequence[xr.Dataset], summary: Callable[[list[int]], xr.Dataset]) -> list[Study]:
+def _studies(datasets: Sequence[Described], summary: Callable[[list[int]], Labelled]) -> list[Study]:
     groups = group_studies(datasets)
     names = study_names([datasets[group[0]] for group in groups])
     return sorted((Study(n, summary(group)) for n, group in zip(names, groups, strict=True)), key=_by_value)
@@ -78,16 +99,18 @@ def write_report(studies: list[Study], folder: Path) -> list[str]:
 
 def report_files(studies: list[Study]) -> dict[str, bytes]:
     # matplotlib is slow to load, and the table need not wait for it.
-    from .figures.rendering import rendered
+    from .figures.rendering import load_fonts, rendered
     from .figures.styles import Styles
 
     strategies = [strategy for study in studies for strategy in strategies_of(study.summary)]
     own = {strategy.label for strategy in strategies if strategy.kind == "custom"}
     styles = Styles((strategy.label for strategy in strategies), (study.name for study in studies), own)
-    files = {}
-    for chart in charts(studies):
-        files[f"{chart.name}.dat"] = dat_table(chart).encode("ascii")
-        files |= rendered(chart, styles)
+    load_fonts()
+    shown, files = list(charts(studies)), {}
+    for chart, figures in zip(
+        shown, map_from_both_ends(partial(rendered, styles=styles), shown), strict=True
+    ):
+        files |= {f"{chart.name}.dat": dat_table(chart).encode("ascii"), **figures}
     return files
 
 

@@ -50,6 +50,7 @@ class TiledStore:
 
     def _blocks(self, rows: range, names: Sequence[str]) -> Iterator[Block]:
         files, layout, definition = open_files(self.url), self.header.layout, self.header.definition
+        _keep_freed_memory()
         derived = [name for name in names if name not in layout.variables]
         stored = dict.fromkeys([n for n in names if n not in derived] + ["rate", "power"] * bool(derived))
         strategies = [strategy_from_label(label, definition) for label in self.header.labels]
@@ -92,6 +93,14 @@ def open_tiled(store: str) -> TiledStore | None:
     files = open_files(store)
     header = read_header(files, copies=True)
     return TiledStore(files.url, header) if LEDGER in files.names() and header.layout.realizations else None
+
+
+def _keep_freed_memory() -> None:
+    """glibc gives each block's memory back to the system, and a third of the time goes to page faults.
+
+    Once it has seen a larger piece freed, it keeps twice as much. This one is never touched.
+    """
+    np.empty(1 << 24, np.uint8)
 
 
 def _joined(blocks: list[Block], axis: int) -> Block:

@@ -93,8 +93,9 @@ def preload() -> None:
     # Our code is hashed now, in case it is edited during the run.
     inputs_hash([])
     _import_matplotlib()
-    for module in (".table", "..analysis.report", "..analysis.figures.rendering"):
+    for module in (".table", "..analysis.report"):
         import_module(module, __package__)
+    import_module("..analysis.figures.rendering", __package__).load_fonts()
 
 
 def _make_report(summed: Summed, folder: Path) -> list[str]:

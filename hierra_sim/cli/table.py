@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator
 
-import xarray as xr
-
+from ..analysis.labelled import Labelled
 from ..analysis.objectives import OWN, further_objectives
 from ..analysis.presentation import (
     Study,
@@ -51,16 +50,16 @@ def _parts(study: Study, units: dict[str, Unit]) -> Iterator[Part]:
             yield from (Part(text=""), _means(at, names[first : first + 3], units))
         yield from (Part(text=note) for note in (*_notes(at), *proven_ranges(at, units)))
 
-    if without_result(summary) and summary.sizes["P"] > 1:
+    if without_result(summary) and len(summary["P"]) > 1:
         yield Part(text=f"\nSolves without a result, over all P: {_counted(without_result(summary))}.")
-    if "objective" in summary.coords:
-        for objective in summary["objective"].values:
+    if "objective" in summary:
+        for objective in summary["objective"]:
             yield from _gaps(summary.sel(objective=objective), word_for(objective))
     elif any(map(has_gap, strategies_of(summary))):
         yield Part(text="\nAdd tp or gee to the strategies to see the heuristics' gap to the optimum.")
 
 
-def _means(at: xr.Dataset, names: list[str], units: dict[str, Unit]) -> Part:
+def _means(at: Labelled, names: list[str], units: dict[str, Unit]) -> Part:
     headings = [f"{word_for(name)}\n{units[name].name}".strip() for name in names]
     table = [[f"P = {float(at['P']):g} dBm", *headings]]
     for column, strategy in enumerate(strategies_of(at)):
@@ -71,7 +70,7 @@ def _means(at: xr.Dataset, names: list[str], units: dict[str, Unit]) -> Part:
     return Part(rows=table)
 
 
-def _notes(at: xr.Dataset) -> Iterator[str]:
+def _notes(at: Labelled) -> Iterator[str]:
     """What the means at one P leave out. Strategies with the same to say share a line."""
     if at["left_out"]:
         left_out = plural(int(at["left_out"]), "realization")
@@ -87,7 +86,7 @@ def _notes(at: xr.Dataset) -> Iterator[str]:
         yield f"  {', '.join(labels)}: {remark}"
 
 
-def _gaps(summary: xr.Dataset, objective: str) -> Iterator[Part]:
+def _gaps(summary: Labelled, objective: str) -> Iterator[Part]:
     rtol, atol = (definition_of(summary).get(f"solver.{key}") for key in ("rtol", "atol"))
     tolerance = " or ".join(filter(None, [rtol and f"{100 * rtol:g} %", atol and f"{atol:g} absolute"]))
     yield Part(title=f"\nGap to the optimal {objective}, in % (tolerance: {tolerance or 'none'})")
@@ -95,10 +94,10 @@ def _gaps(summary: xr.Dataset, objective: str) -> Iterator[Part]:
     space = "\n" if summary["gap_capped"].any() else " "
     headings = [f"P,{space}dBm", *_GAP_COLUMNS.values(), f"within{space}tol.", f"no{space}answer"]
     table = [["heuristic", *headings]]
-    for label in summary["heuristic"].values:
+    for label in summary["heuristic"]:
         gaps = summary.sel(heuristic=label)
         rows = [(f"{dbm:g}", gaps.sel(P=dbm), "") for dbm in shown_budgets(summary)]
-        rows += [("all", gaps, "overall_")] * (summary.sizes["P"] > 1)
+        rows += [("all", gaps, "overall_")] * (len(summary["P"]) > 1)
         for number, (budget, row, prefix) in enumerate(rows):
             ends = ("", "_upper") if row["gap_capped"].any() else ("",)
             cells = [
@@ -112,7 +111,7 @@ def _gaps(summary: xr.Dataset, objective: str) -> Iterator[Part]:
         yield Part(text=_GAP_RANGES)
 
 
-def _interval(row: xr.Dataset, name: str, unit: Unit) -> str:
+def _interval(row: Labelled, name: str, unit: Unit) -> str:
     """Four digits of the mean, and the interval to the same place."""
     mean, width = (unit.factor * float(row[key]) for key in (name, f"{name}_ci"))
     if math.isnan(mean):

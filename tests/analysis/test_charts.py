@@ -1,14 +1,17 @@
 """What the figures, their .dat tables and the terminal table show of known numbers."""
 
+import io
 import re
 
 import matplotlib as mpl
 import numpy as np
 import pytest
+from PIL import Image
 
 import hierra_sim as hs
 from hierra_sim.analysis.figures.dat_files import dat_table
 from hierra_sim.analysis.figures.layout import drawn
+from hierra_sim.analysis.figures.rendering import rendered
 from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.analysis.report import summarize_studies, write_report
 from hierra_sim.cli.table import print_tables
@@ -153,3 +156,12 @@ def test_files_are_the_same_under_any_matplotlibrc_and_embed_no_type_3_font(tmp_
     assert files == files_of(tmp_path / "styled")
     assert b"/FontFile2" in files["gee.pdf"]
     assert b"/Type3" not in files["gee.pdf"]
+
+
+def test_a_png_has_the_pixels_and_the_resolution_that_matplotlib_would_save():
+    chart, styles, file = charts_of(made_up())["gee"], Styles(["tp", "htee95", "gee"], [""]), io.BytesIO()
+    with drawn(chart, styles) as figure:
+        figure.savefig(file, format="png")
+    ours, theirs = Image.open(io.BytesIO(rendered(chart, styles)["gee.png"])), Image.open(file)
+    np.testing.assert_array_equal(np.asarray(ours), np.asarray(theirs))
+    assert ours.info["dpi"] == theirs.info["dpi"]

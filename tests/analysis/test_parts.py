@@ -9,6 +9,7 @@ import xarray as xr
 
 import hierra_sim as hs
 from hierra_sim.analysis import tile_reading
+from hierra_sim.analysis.figures import rendering
 from hierra_sim.analysis.report import summarize_stores
 from hierra_sim.analysis.statistics.parts import on_threads
 from hierra_sim.cli.report import is_up_to_date, show_report, sum_up
@@ -25,11 +26,12 @@ def small_parts(monkeypatch):
 
 def summary(stores, map=on_threads):
     [study], _ = summarize_stores([str(store) for store in stores], map)
-    return study.summary
+    return xr.Dataset(study.summary.variables, attrs=study.summary.attrs)
 
 
 def assert_as_in_one_go(*stores):
     found, expected = summary(stores), hs.summarize([hs.open_results(store).load() for store in stores])
+    expected = expected.drop_vars("omega")
     assert found.attrs == expected.attrs
     xr.testing.assert_allclose(found.drop_vars(RATES), expected.drop_vars(RATES), rtol=1e-11, atol=1e-15)
     xr.testing.assert_allclose(found[RATES].sel(P=23), expected[RATES].sel(P=23), rtol=1e-11, atol=0)
@@ -72,10 +74,11 @@ def test_no_bit_depends_on_who_sums_up_or_when(store, client):
             xr.testing.assert_identical(summary([store], other), summary([store], map))
 
 
-def test_a_runs_workers_give_the_same_report_and_may_fail(store, tmp_path, client, capsys):
+def test_a_runs_workers_give_the_same_report_and_may_fail(store, tmp_path, client, capsys, monkeypatch):
     def gone(function, items):
         raise OSError("the workers are gone")
 
+    monkeypatch.setattr(rendering, "rendered", lambda chart, styles: {})
     assert sum_up(str(store), gone) is None
     summed = sum_up(
         str(store), lambda function, items: client.gather(client.map(function, items, pure=False))

@@ -10,13 +10,14 @@ from tests.analysis.made_up import METRICS, made_up, mark
 pytestmark = pytest.mark.usefixtures("small_blocks")
 
 
-def test_means_and_students_intervals():
-    ds = made_up()
+@pytest.mark.parametrize("count", [2, 200, 501, 3000])
+def test_means_and_students_intervals(count):
+    ds = made_up(count)
     summary = hs.summarize(ds)
     for name in METRICS:
         np.testing.assert_allclose(summary[name], ds[name].mean("realization"), rtol=1e-12)
-        width = stats.t.ppf(0.975, 199) * stats.sem(ds[name].values)
-        np.testing.assert_allclose(summary[f"{name}_ci"], width, rtol=1e-10)
+        width = stats.t.ppf(0.975, count - 1) * stats.sem(ds[name].values)
+        np.testing.assert_allclose(summary[f"{name}_ci"], width, rtol=1e-12)
     assert summary["throughput"].attrs["units"] == "bit/s"
 
 

@@ -20,12 +20,21 @@ KEYS = {"power_dbm": 23, "strategies": ["full_power"], "task.realizations": 2}
 @pytest.fixture
 def reported(tmp_path, client, monkeypatch, capsys):
     """A store with its report, without the slow part of it, and what was printed."""
-    monkeypatch.setattr(rendering, "rendered", lambda chart, _: {f"{chart.name}.png": b"picture"})
+    monkeypatch.setattr(rendering, "rendered", lambda chart, styles: {f"{chart.name}.png": b"picture"})
     hs.run(realizations=3, store=tmp_path / "a.zarr", client=client, **KEYS)
     assert not is_up_to_date([str(tmp_path / "a.zarr")], None)
     assert main(["report", str(tmp_path / "a.zarr")]) == 0
     assert is_up_to_date([str(tmp_path / "a.zarr")], None)
     return tmp_path / "a.zarr", capsys.readouterr().out
+
+
+def test_a_report_of_a_store_with_tiles_needs_no_xarray(store):
+    program = (
+        "import sys; from hierra_sim.analysis.report import summarize_stores;"
+        f"from hierra_sim.cli.table import tables; tables(summarize_stores([{str(store)!r}], map)[0]);"
+        "assert not {'xarray', 'pandas', 'dask', 'zarr'} & set(sys.modules)"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
 
 
 def test_the_same_is_printed_with_nothing_written_and_nothing_heavy_imported(reported, client):

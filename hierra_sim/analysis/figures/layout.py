@@ -25,11 +25,18 @@ _WIDTH, _AXES_HEIGHT, _LEFT, _RIGHT, _BOTTOM, _PAD = 3.5, 2.0, 0.5, 0.1, 0.38, 0
 
 
 @contextmanager
-def drawn(chart: Chart, styles: Styles) -> Iterator[Figure]:
-    """The figure, to be saved inside the `with`, where no matplotlibrc can change its style."""
+def our_style() -> Iterator[None]:
+    """Whatever a matplotlibrc says."""
     with mpl.rc_context():
         mpl.rcdefaults()
         mpl.rcParams.update(RC)
+        yield
+
+
+@contextmanager
+def drawn(chart: Chart, styles: Styles) -> Iterator[Figure]:
+    """The figure, to be saved inside the `with`, where no matplotlibrc can change its style."""
+    with our_style():
         figure = Figure(figsize=(_WIDTH, 3.0), dpi=300)
         FigureCanvasAgg(figure)
         axes = figure.add_axes((0, 0, 1, 1))

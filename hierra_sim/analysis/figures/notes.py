@@ -1,5 +1,7 @@
 """The notes below a figure: what it leaves out, and what in it is not certified."""
 
+import numpy as np
+
 from ..presentation import Study, plural, without_result
 from ..reading import labels_of
 
@@ -14,13 +16,13 @@ def mean_notes(studies: list[Study]) -> list[str]:
             total = plural(summary.attrs["realizations"], "realization")
             each, causes = ", depending on P" * (least < most), ", ".join(without_result(summary))
             notes.append(about(study, f"Left out{each}: {count} of {total} ({causes})."))
-        absent = (summary["throughput"].isnull() & (summary["used"] > 0)).sum("P").values
+        absent = (np.isnan(summary["throughput"]) & (summary["used"][:, None] > 0)).sum(axis=0)
         for label, count in zip(labels_of(summary), absent, strict=True):
             if count:
                 notes.append(about(study, f"{label} has no result at {plural(int(count), 'budget')}."))
-        capped = zip(labels_of(summary), summary["capped"].sum("P").values, strict=True)
+        capped = zip(labels_of(summary), summary["capped"].sum(axis=0), strict=True)
         if counts := ", ".join(f"{label} in {count:,}" for label, count in capped if count):
-            solves = summary.attrs["realizations"] * summary.sizes["P"]
+            solves = summary.attrs["realizations"] * len(summary["P"])
             text = f"Stopped at a limit, and shown as found: {counts} of {plural(solves, 'solve')}."
             notes.append(about(study, text))
     return notes
@@ -30,10 +32,10 @@ def gap_notes(studies: list[Study], objective: str) -> list[str]:
     notes = []
     for study in studies:
         gaps = study.summary.sel(objective=objective)
-        for label in map(str, gaps["heuristic"].values):
+        for label in map(str, gaps["heuristic"]):
             row = gaps.sel(heuristic=label)
             failed = int(row["gap_failed"].sum())
-            unknown = gaps.attrs["realizations"] * gaps.sizes["P"] - int(row["gap_instances"].sum()) - failed
+            unknown = gaps.attrs["realizations"] * len(gaps["P"]) - int(row["gap_instances"].sum()) - failed
             for count, cause in ((failed, "with no answer"), (unknown, "left out (pending, or no optimum)")):
                 if count:
                     notes.append(about(study, f"{label}: {plural(count, 'instance')} {cause}."))

@@ -28,6 +28,8 @@ RC: Any = {
     "ytick.labelsize": 8,
     "xtick.direction": "in",
     "ytick.direction": "in",
+    # There is no title, and to place one all labels would be measured again.
+    "axes.titley": 1.0,
     "axes.linewidth": 0.6,
     "axes.grid": True,
     "axes.axisbelow": True,

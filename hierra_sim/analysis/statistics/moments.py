@@ -51,10 +51,25 @@ class Moments:
 
 def half_width(variance: Floats, count: np.ndarray) -> Floats:
     """Of Student's interval for a mean. NaN for fewer than two samples."""
-    # Here, because workers only add up.
+    return _student_quantile(np.maximum(count - 1, 1)) * np.sqrt(divide(variance, count))
+
+
+def _student_quantile(degrees: np.ndarray) -> Floats:
+    """From 500 degrees on, Fisher's expansion in 1 / degrees is right to 1e-13, and saves importing scipy."""
+    z = NormalDist().inv_cdf(_QUANTILE)
+    terms = (
+        (79 * z**9 + 776 * z**7 + 1482 * z**5 - 1920 * z**3 - 945 * z) / 92160,
+        (3 * z**7 + 19 * z**5 + 17 * z**3 - 15 * z) / 384,
+        (5 * z**5 + 16 * z**3 + 3 * z) / 96,
+        (z**3 + z) / 4,
+        z,
+    )
+    expansion = np.polyval(terms, 1 / degrees)
+    if (degrees >= 500).all():
+        return expansion
     from scipy.special import stdtrit
 
-    return stdtrit(np.maximum(count - 1, 1), _QUANTILE) * np.sqrt(divide(variance, count))
+    return np.where(degrees >= 500, expansion, stdtrit(degrees, _QUANTILE))
 
 
 def paired_ratio(x: Moments, difference: Moments, reference: int) -> tuple[Floats, Floats]:

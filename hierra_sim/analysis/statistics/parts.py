@@ -1,17 +1,22 @@
 """Sum up the parts of a study side by side, on threads or on workers, and merge them."""
 
+import json
 import os
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..reading import Part, has_result
+from ..labelled import Labelled
+from ..reading import Part, definition_of, has_result
 from .totals import Request, Totals
+
+if TYPE_CHECKING:
+    from ..reading import Described
 
 # As the built-in `map`, with results in the order of the items, wherever and whenever they are computed.
 Map = Callable[[Callable[[Any], Any], Sequence[Any]], Iterable[Any]]
@@ -49,6 +54,17 @@ def totals_of(request: Request, parts: Sequence[Part], map: Map = map) -> Totals
     for other in summed:
         totals.merge(other)
     return totals
+
+
+def summary_of(totals: Totals, samples: Sequence["Described"]) -> Labelled:
+    """Of the samples, only coordinates and attributes are read."""
+    first = samples[0]
+    attributes = {
+        "realizations": sum(len(sample["realization"]) for sample in samples),
+        "seeds": sorted({d["seed"] for d in map(definition_of, samples) if "seed" in d}),
+        "definition": json.dumps({k: v for k, v in definition_of(first).items() if k != "seed"}),
+    }
+    return Labelled(totals.result() | {"P": ("P", np.asarray(first["P"]), {"units": "dBm"})}, attributes)
 
 
 def _sum_part(request: Request, compared: np.ndarray, part: Part) -> Totals:

@@ -1,15 +1,21 @@
 """Which stores are samples of one study, and what tells the studies apart."""
 
+from __future__ import annotations
+
 import json
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from ...errors import InputError
 from ..reading import blocks, channel_file, definition_of, labels_of
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+    from ..reading import Described
 
 # A strategy's label and the axis of P show these already.
 _VISIBLE = ("omega", "strategies", "power_dbm")
@@ -17,7 +23,7 @@ _VISIBLE = ("omega", "strategies", "power_dbm")
 _NULL_IF_ABSENT = ("network.", "scenario.carriers")
 
 
-def group_studies(datasets: Sequence[xr.Dataset]) -> list[list[int]]:
+def group_studies(datasets: Sequence[Described]) -> list[list[int]]:
     """The datasets' indices, grouped so that those of a group differ only in seed."""
     groups: dict[str, list[int]] = {}
     for index, ds in enumerate(datasets):
@@ -25,20 +31,24 @@ def group_studies(datasets: Sequence[xr.Dataset]) -> list[list[int]]:
     return list(groups.values())
 
 
-def independent_samples(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
-    """Datasets of one study, with no realization twice: that would narrow the intervals for nothing."""
+def check_poolable(datasets: Sequence[Described]) -> None:
     first = datasets[0]
     for ds in datasets[1:]:
         differing = _differing([_without_seed(first), _without_seed(ds)])
-        if labels_of(ds) != labels_of(first) or not ds["P"].equals(first["P"]):
+        if labels_of(ds) != labels_of(first) or not np.array_equal(ds["P"], first["P"]):
             differing = differing or ["P or strategy"]
         if differing or not definition_of(ds):
             reason = (
                 f"these differ in {', '.join(differing)}" if differing else "these have lost their attributes"
             )
             raise InputError(f"only results that differ in nothing but the seed can be pooled, and {reason}")
+
+
+def independent_samples(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
+    """Datasets of one study, with no realization twice: that would narrow the intervals for nothing."""
+    check_poolable(datasets)
     if len(datasets) == 1:
-        return [first]
+        return list(datasets)
 
     kept: dict[Any, list[xr.Dataset]] = {}
     # The one with the most results first, so that an early copy of a store does not hide its later state.
@@ -50,11 +60,11 @@ def independent_samples(datasets: Sequence[xr.Dataset]) -> list[xr.Dataset]:
     return [ds for group in kept.values() for ds in group if ds.sizes["realization"]]
 
 
-def share_channels(datasets: Sequence[xr.Dataset]) -> bool:
+def share_channels(datasets: Sequence[Described]) -> bool:
     return len({_channel_seed(ds) for ds in datasets}) < len(datasets)
 
 
-def study_names(studies: Sequence[xr.Dataset]) -> list[str]:
+def study_names(studies: Sequence[Described]) -> list[str]:
     """The keys that differ, with each study's values. Empty where the strategies' labels say it all."""
     definitions = [_without_seed(ds) for ds in studies]
     keys = [key for key in _differing(definitions) if key not in _VISIBLE]
@@ -87,11 +97,11 @@ def study_names(studies: Sequence[xr.Dataset]) -> list[str]:
     return names
 
 
-def _without_seed(ds: xr.Dataset) -> dict[str, Any]:
+def _without_seed(ds: Described) -> dict[str, Any]:
     return {key: value for key, value in definition_of(ds).items() if key != "seed"}
 
 
-def _channel_seed(ds: xr.Dataset) -> int | None:
+def _channel_seed(ds: Described) -> int | None:
     """Equal for datasets with the same channels. A file's are the same under every seed."""
     definition = definition_of(ds)
     return None if definition.get("scenario.name") == "file" else definition.get("seed")

@@ -1,6 +1,5 @@
 """The report's numbers."""
 
-import json
 from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
@@ -11,9 +10,9 @@ import xarray as xr
 from ...errors import InputError
 from ..objectives import STORED, further_objectives, with_objectives
 from ..reading import Block, blocks, definition_of, labels_of
-from .parts import totals_of
+from .parts import summary_of, totals_of
 from .pooling import independent_samples
-from .totals import Request, Totals
+from .totals import Request
 
 _DIMS = ("realization", "P", "strategy")
 
@@ -87,25 +86,16 @@ def summarize(ds: xr.Dataset | Sequence[xr.Dataset]) -> xr.Dataset:
     request = Request(
         labels_of(first), definition_of(first), first.sizes["P"], further_objectives(first), columns
     )
-    return summary_of(totals_of(request, [partial(_blocks, sample) for sample in samples]), samples)
+    totals = totals_of(request, [partial(_blocks, sample) for sample in samples])
+    summary = summary_of(totals, samples)
+    ds = xr.Dataset(summary.variables, attrs=summary.attrs)
+    if "omega" in first.coords:
+        ds.coords["omega"] = ("strategy", np.atleast_1d(first["omega"].values))
+    return ds
 
 
 def _blocks(ds: xr.Dataset, names: Sequence[str]) -> Iterator[Block]:
     return (block for _, block in blocks(ds, names))
-
-
-def summary_of(totals: Totals, samples: Sequence[xr.Dataset]) -> xr.Dataset:
-    """Of the samples, only coordinates and attributes are read."""
-    first = samples[0]
-    summary = xr.Dataset(totals.result(), {"P": ("P", first["P"].values, {"units": "dBm"})})
-    if "omega" in first.coords:
-        summary.coords["omega"] = ("strategy", np.atleast_1d(first["omega"].values))
-    summary.attrs = {
-        "realizations": sum(sample.sizes["realization"] for sample in samples),
-        "seeds": sorted({d["seed"] for d in map(definition_of, samples) if "seed" in d}),
-        "definition": json.dumps({k: v for k, v in definition_of(first).items() if k != "seed"}),
-    }
-    return summary
 
 
 def _checked(ds: Any) -> xr.Dataset:
