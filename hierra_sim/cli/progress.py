@@ -4,14 +4,7 @@ import time
 from datetime import timedelta
 
 from rich.console import Console
-from rich.progress import (
-    BarColumn,
-    Progress,
-    TaskProgressColumn,
-    TextColumn,
-    TimeElapsedColumn,
-    TimeRemainingColumn,
-)
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from ..study.driver.execute import Observer
 from .exits import complain, say
@@ -26,11 +19,9 @@ class ProgressDisplay(Observer):
             TaskProgressColumn(),
             TextColumn("{task.completed:,}/{task.total:,} solves"),
             TimeElapsedColumn(),
-            TimeRemainingColumn(),
             TextColumn("{task.description}", markup=False),
             console=Console(stderr=True),
             refresh_per_second=4,
-            speed_estimate_period=600,
             # Standard output may go to a file while the bar is on the terminal.
             redirect_stdout=Console().is_terminal,
         )

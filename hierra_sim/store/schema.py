@@ -15,6 +15,8 @@ GENERATOR = "hierra_sim"
 ROOT = "zarr.json"
 # The subgroup for claims, checksums and the causes of errors. xarray does not look into it.
 LEDGER = "_ledger"
+# From here on solve times differ so much between draws that tiles and batches are kept small.
+MANY_USERS = 16
 
 _SOLVE = ("realization", "P", "strategy")
 _USER = (*_SOLVE, "user")
@@ -62,7 +64,7 @@ ARRAYS = (*ALL_VARIABLES, *COORDINATES, "carrier")
 
 
 class Tile(NamedTuple):
-    """A block of realizations (row) and power budgets (column): one task, and one chunk of each variable."""
+    """A block of realizations (row) and power budgets (column): one chunk of each variable."""
 
     row: int
     column: int

@@ -118,11 +118,11 @@ def test_tiles_that_do_not_suit_the_study_get_advice(folder):
         ("strategies=[tp,wmmse]", 1, 1),
         ("strategies=[tp,wmmse] task.nodes=2e6", 1, 1),
         ("strategies=[tp,wmmse] task.seconds=10", 1, 1),
-        ("strategies=[tp,wmmse] task.nodes=1e4", 10, 100),
-        ("strategies=[tp,wmmse] task.seconds=0.1", 10, 20),
-        ("strategies=[htee] task.seconds=0.1", 5, 10),
-        ("strategies=[schedule]", 2, 10),
-        ("strategies=[greedy]", 250, 250),
+        ("strategies=[tp,wmmse] task.nodes=1e4", 2, 10),
+        ("strategies=[tp,wmmse] task.seconds=0.1", 2, 3),
+        ("strategies=[htee] task.seconds=0.1", 1, 1),
+        ("strategies=[schedule]", 1, 1),
+        ("strategies=[greedy]", 50, 100),
     ],
 )
 def test_the_tiles_of_a_large_network_follow_its_caps(folder, keys, least, most):

@@ -1,12 +1,17 @@
 """What a run asks of the scheduler, and what a task does when it is not its tile's only attempt."""
 
 import json
+import os
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import cloudpickle
 import pytest
 from distributed import SchedulerPlugin
 
 import hierra_sim as hs
+from hierra_sim.status import Status
 from hierra_sim.store.files import open_files
 from hierra_sim.store.header import read_header
 from hierra_sim.store.schema import Tile
@@ -15,9 +20,11 @@ from hierra_sim.strategies import SolverOptions
 from hierra_sim.study.config.compose import Composer, to_study_config
 from hierra_sim.study.config.plan import plan
 from hierra_sim.study.driver import execute, progress
+from hierra_sim.study.driver.backlog import Backlog
 from hierra_sim.study.worker import task
+from hierra_sim.study.worker.bundle import TOPIC
 from hierra_sim.study.worker.context import RunContext
-from tests.support import SMALL, files_of, wait_until
+from tests.support import SMALL, assert_same_results, files_of, numbered_channels, wait_until
 
 
 class Watch(SchedulerPlugin):
@@ -48,7 +55,7 @@ def watch(client, tmp_path_factory):
 
 
 def test_only_a_window_of_tasks_is_known_to_the_scheduler(watch):
-    assert watch.states.count("memory") == watch.states.count("forgotten") == 61
+    assert watch.states.count("memory") == watch.states.count("forgotten") > 8
     # Two for each worker, and as many whose release may still be on its way.
     assert 0 < watch.most <= 8
 
@@ -111,22 +118,87 @@ def test_a_tile_is_given_up_only_if_its_lost_attempts_got_nowhere(attempt, left,
     assert attempt(lambda net: net.p_max, {"left": left, "idle": task.MOST_IDLE_LOSSES - 1}) == ending
 
 
-def test_a_slow_tile_saves_as_it_goes_and_the_progress_shows_it(attempt, folder, monkeypatch):
+def test_a_slow_tile_saves_as_it_goes(attempt, folder, monkeypatch):
     monkeypatch.setattr(task, "_SAVE_SECONDS", 0.0)
-    monkeypatch.setattr(progress, "_LOOK_SECONDS", 0.0)
-    counted, seen = [], []
+    seen = []
 
     def watched(net):
-        if not counted:
-            files = open_files("a.zarr")
-            counted.append(progress.Progress(files, read_header(files).layout, range(10), SolverOptions()))
-        counted[0].update([])
-        seen.append(counted[0].done)
+        files = open_files("a.zarr")
+        seen.append(progress.Progress(files, read_header(files).layout, range(10), SolverOptions()).done)
         return net.p_max
 
-    # By reference, so that the task works on this test's lists.
+    # By reference, so that the task works on this test's list.
     monkeypatch.setattr(cloudpickle, "dumps", lambda job: job)
     monkeypatch.setattr(task, "unpack", lambda job: job)
     attempt(watched)
-    counted[0].update([Tile(0, 0)])
-    assert seen[:2] == [0, 1] and (counted[0].done, counted[0].total) == (8, 30)
+    assert seen[:2] == [0, 1]
+
+
+def test_progress_moves_by_solve_before_a_tile_is_written(client, folder, monkeypatch):
+    shown = str(folder / "shown")
+
+    def waits_until_it_is_shown(net):
+        with open(f"{shown}.calls", "a") as calls:
+            earlier = calls.tell()
+            calls.write(".")
+        deadline = time.monotonic() + 60
+        while not os.path.exists(f"{shown}.{earlier}"):
+            assert time.monotonic() < deadline
+            time.sleep(0.02)
+        # Longer than the least time between reports.
+        time.sleep(0.11)
+        return net.p_max
+
+    monkeypatch.setattr(execute.Observer, "progress", lambda _, done, *rest: Path(f"{shown}.{done}").touch())
+    keys = "scenario=rayleigh", "scenario.users=20", "realizations=4", "power_dbm=0", "task.realizations=4"
+    ds = hs.run(*keys, strategies=[waits_until_it_is_shown], client=client)
+    assert ds.throughput.notnull().all() and Path(f"{shown}.4").exists()
+
+
+@pytest.fixture
+def bundled(monkeypatch):
+    """Every task takes three tiles, and has so many seconds for them. The list gets each task's tiles."""
+
+    def set_up(seconds):
+        def take(self, slots):
+            tiles = [self._waiting.popleft() for _ in range(min(3, len(self)))]
+            taken.append([assignment.tile for assignment in tiles])
+            return tiles, seconds
+
+        taken = []
+        monkeypatch.setattr(Backlog, "take", take)
+        return taken
+
+    return set_up
+
+
+@pytest.mark.parametrize(("seconds", "tasks"), [(1e9, 2), (0.0, 6)])
+def test_a_task_solves_several_tiles_and_hands_back_those_it_has_no_time_for(
+    client, folder, small_store, bundled, seconds, tasks
+):
+    taken = bundled(seconds)
+    assert_same_results(hs.run(*SMALL, client=client), small_store)
+    assert len(taken) == tasks
+
+
+def test_a_worker_that_dies_in_the_middle_of_a_task_loses_no_tile(folder, bundled):
+    def dies_once(net):
+        if net.gain[0, 0] == 1001 and not os.path.exists(died):
+            Path(died).touch()
+            os.kill(os.getpid(), 9)
+        return net.p_max
+
+    died = str(folder / "died")
+    bundled(1e9)
+    keys = *numbered_channels(folder, 3), "power_dbm=0", "task.realizations=1", "cluster.workers=1"
+    ds = hs.run(*keys, strategies=[dies_once])
+    assert os.path.exists(died) and (ds.status == Status.HEURISTIC).all()
+
+
+def test_runs_that_share_a_client_hear_their_own_tasks_and_then_stop_listening(client, folder):
+    def run(seed):
+        return hs.run(*SMALL, seed=seed, strategies=["full_power"], client=client).load()
+
+    with ThreadPoolExecutor(2) as threads:
+        assert all(ds.throughput.notnull().all() for ds in threads.map(run, [1, 2]))
+    wait_until(lambda: not client.cluster.scheduler._broker._topics[TOPIC].subscribers)

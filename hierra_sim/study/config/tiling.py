@@ -5,7 +5,7 @@ from math import ceil, inf
 
 from ...errors import InputError
 from ...network import Network
-from ...store.schema import Layout
+from ...store.schema import MANY_USERS, Layout
 from ...strategies import Strategy
 from .schema import TaskConfig
 
@@ -13,7 +13,7 @@ from .schema import TaskConfig
 _CHEAP_ROWS = 250
 _MOST_TILES, _FILES_PER_TILE, _FILE_QUOTA = 8000, 11, 100_000
 _TILES_OF_SLOW_STUDIES = 1000
-_TASK_SECONDS = 2.0
+_TILE_SECONDS, _SHORT_TILE_SECONDS = 2.0, 0.25
 _LEAST_SECONDS = 2e-5
 _SECONDS_PER_NODE_AND_USER = 1e-7
 _DEFAULT_BYTES = 64e6
@@ -34,7 +34,14 @@ def choose_layout(
     for key, size in (("realizations", task.realizations), ("powers", task.powers)):
         if size is not None and size < 1:
             raise InputError(f"task.{key} must be at least 1, got {size}")
-    instances = _TASK_SECONDS / sum(_guess_seconds(strategy, net, method, task) for strategy in strategies)
+    seconds = sum(_guess_seconds(strategy, net, method, task) for strategy in strategies)
+    instances = _TILE_SECONDS / seconds
+    if users >= MANY_USERS:
+        # One draw may take a thousand times as long as another, and holds up the rest of its tile.
+        unknown = any(strategy.kind == "custom" and not strategy.batched for strategy in strategies)
+        fewest = 1 if unknown else _SHORT_TILE_SECONDS / seconds
+        if unknown or not any(strategy.batched for strategy in strategies):
+            instances = min(instances, max(realizations * powers / _TILES_OF_SLOW_STUDIES, fewest))
     instance_bytes = 8 * len(strategies) * (((carriers or 1) + 1) * users + 7)
 
     # A realization is split only if it is slow, and while that does not make too many tiles.

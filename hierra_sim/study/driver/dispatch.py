@@ -1,29 +1,37 @@
-"""The run loop: keep a bounded window of tiles in flight until all are written."""
+"""The run loop: keep a bounded window of tasks in flight until all tiles are written."""
 
 import asyncio
 import time
-from collections import Counter, deque
-from collections.abc import Callable, Iterable
+import uuid
+from collections import Counter
+from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from ...store.errors import RunFailed
 from ...store.schema import Tile
 from ...strategies import AlgorithmMismatch
+from ..worker.bundle import Bundle, Report, solve_bundle
 from ..worker.context import prepare
-from ..worker.task import MOST_IDLE_LOSSES, Assignment, Ending, solve_tile
+from ..worker.task import MOST_IDLE_LOSSES, Ending
+from .backlog import TASKS_PER_SECOND, Backlog
+from .inbox import Inbox, open_inbox
 from .payload import Payload
 
 if TYPE_CHECKING:
     from ...cluster.pool import Pool
 
-# One task running on each slot and one waiting, so that no worker waits for the driver.
-_WINDOW_PER_SLOT = 2
 _CHECK_SECONDS = 1.0
 _POLL_SECONDS = 0.25
+_LEAST_REPORT_SECONDS = 0.1
+# With many workers the loop pauses, since tasks cost less if they are submitted together.
+_PAUSE_PER_SLOT, _MOST_PAUSE = 5e-5, 0.05
+# Nor does it run ahead of the scheduler, so that later tasks are sized by what the first have cost.
+_MOST_SUBMITTED, _PAUSE_PER_TASK = 50, 1e-3
 # For a tile that never gets as far as counting its own losses.
 _MOST_RESUBMISSIONS = 100
+_CANCELLED = "the scheduler is gone, or has cancelled a task."
 
 
 def load_kernels(pool: "Pool", payload: Payload, copies: int, check: Callable[[], None]) -> None:
@@ -51,53 +59,25 @@ def load_kernels(pool: "Pool", payload: Payload, copies: int, check: Callable[[]
 def dispatch(
     pool: "Pool",
     payload: Payload,
-    assignments: Iterable[Assignment],
+    backlog: Backlog,
     check: Callable[[], None],
-    advance: Callable[[list[Tile]], None],
+    advance: Callable[[list[Report]], None],
 ) -> None:
-    """`check` may raise to end the run. `advance` hears of the finished tiles, several times a second."""
-    from distributed import KilledWorker
-
-    waiting = deque(assignments)
-    in_flight: dict[Future, tuple[Assignment, Any, bytes]] = {}
-    resubmissions: Counter[Tile] = Counter()
-    stalled: list[Tile] = []
-    isolate, checked = False, time.monotonic()
-    try:
-        while waiting or in_flight:
-            while waiting and len(in_flight) < _WINDOW_PER_SLOT * pool.slots:
-                assignment = replace(waiting.popleft(), isolate=isolate)
-                task = pool.submit(solve_tile, payload.pickled, assignment)
-                in_flight[_result_of(pool.client, task)] = assignment, task, payload.pickled
-            finished = []
-            for result in wait(in_flight, _POLL_SECONDS, FIRST_COMPLETED).done:
-                assignment, task, pickled = in_flight.pop(result)
-                # Dask would compute a task that is still held again whenever its worker leaves.
-                task.release()
-                ending, error = None, result.exception()
-                if isinstance(error, AlgorithmMismatch):
-                    payload.recover(pickled, error)
-                elif not isinstance(error, KilledWorker | ChildProcessError):
-                    if error:
-                        check()
-                    ending = result.result()
-                if ending in (Ending.DONE, Ending.DONE_WITH_CRASHES):
-                    # Where one instance kills its process others will, and workers are slow to replace.
-                    isolate |= ending == Ending.DONE_WITH_CRASHES
-                    finished.append(assignment.tile)
-                elif ending == Ending.STALLED or resubmissions[assignment.tile] >= _MOST_RESUBMISSIONS:
-                    stalled.append(assignment.tile)
-                else:
-                    resubmissions[assignment.tile] += 1
-                    waiting.appendleft(assignment)
-            advance(finished)
-            if time.monotonic() - checked >= _CHECK_SECONDS:
-                check()
-                checked = time.monotonic()
-    finally:
-        for _, task, _ in in_flight.values():
-            task.release()
-    if stalled:
+    """`check` may raise to end the run. `advance` hears the workers' reports, several times a second."""
+    with open_inbox(pool.client) as inbox:
+        run, checked = _Dispatcher(pool, payload, backlog, inbox, check), time.monotonic()
+        try:
+            while backlog or run.in_flight:
+                submitted = run.submit()
+                time.sleep(max(min(_PAUSE_PER_SLOT * pool.slots, _MOST_PAUSE), _PAUSE_PER_TASK * submitted))
+                advance(run.receive(0 if submitted == _MOST_SUBMITTED else _POLL_SECONDS))
+                if time.monotonic() - checked >= _CHECK_SECONDS:
+                    check()
+                    checked = time.monotonic()
+        finally:
+            for task in run.in_flight.values():
+                task.future.release()
+    if stalled := run.stalled:
         raise RunFailed(
             f"{len(stalled)} tile(s), first {stalled[0]}, lost their worker {MOST_IDLE_LOSSES} times or more "
             "without getting further, and are still pending. If one solve outlasts a worker, raise "
@@ -105,13 +85,101 @@ def dispatch(
         )
 
 
+@dataclass
+class _Task:
+    bundle: Bundle
+    future: Any
+    pickled: bytes
+    # The tiles that need no other attempt.
+    settled: set[Tile] = field(default_factory=set)
+
+
+@dataclass
+class _Dispatcher:
+    pool: "Pool"
+    payload: Payload
+    backlog: Backlog
+    inbox: Inbox
+    check: Callable[[], None]
+    in_flight: dict[str, _Task] = field(default_factory=dict)
+    resubmissions: Counter[Tile] = field(default_factory=Counter)
+    stalled: list[Tile] = field(default_factory=list)
+    isolate: bool = False
+
+    def submit(self) -> int:
+        """Return how many tasks have gone out."""
+        slots, pickled = self.pool.slots, self.payload.pickled
+        report_seconds = max(_LEAST_REPORT_SECONDS, slots / TASKS_PER_SECOND)
+        free = min(self.backlog.window(slots) - len(self.in_flight), _MOST_SUBMITTED)
+        bundles: list[Bundle] = []
+        while self.backlog and len(bundles) < free:
+            assignments, seconds = self.backlog.take(slots)
+            if self.isolate:
+                assignments = [replace(assignment, isolate=True) for assignment in assignments]
+            bundles.append(Bundle(uuid.uuid4().hex, assignments, seconds, report_seconds))
+        futures = self.pool.map(solve_bundle, [(pickled, bundle) for bundle in bundles]) if bundles else []
+        for bundle, future in zip(bundles, futures, strict=True):
+            self.in_flight[bundle.name] = _Task(bundle, future, pickled)
+            self.inbox.watch(bundle.name, future)
+        return len(bundles)
+
+    def receive(self, seconds: float) -> list[Report]:
+        heard = []
+        for name, reports in self.inbox.wait(seconds):
+            if name not in self.in_flight:
+                continue
+            if reports is None:
+                self._end(self.in_flight.pop(name))
+                continue
+            task = self.in_flight[name]
+            # Dask runs a bundle from its start again if its worker is lost.
+            for report in (report for report in reports if report.tile not in task.settled):
+                self._record(task, report)
+                heard.append(report)
+        return heard
+
+    def _record(self, task: _Task, report: Report) -> None:
+        ending = Ending(report.ending) if report.ending else None
+        if ending != Ending.SUPERSEDED:
+            self.backlog.record(report, task.bundle.report_seconds)
+            if ending:
+                task.settled.add(report.tile)
+        if ending == Ending.STALLED:
+            self.stalled.append(report.tile)
+        # Where one instance kills its process others will, and workers are slow to replace.
+        self.isolate |= ending == Ending.DONE_WITH_CRASHES
+
+    def _end(self, task: _Task) -> None:
+        """Whatever it has not reported as settled goes back, for whatever reason."""
+        from distributed import KilledWorker
+
+        try:
+            if task.future.cancelled():
+                raise RunFailed(_CANCELLED)
+            error = task.future.exception() if task.future.status == "error" else None
+        finally:
+            # Dask would compute a task that is still held again whenever its worker leaves.
+            task.future.release()
+        if isinstance(error, AlgorithmMismatch):
+            self.payload.recover(task.pickled, error)
+        elif error and not isinstance(error, KilledWorker | ChildProcessError):
+            self.check()
+            raise error
+        rest = [assignment for assignment in task.bundle.assignments if assignment.tile not in task.settled]
+        if rest and not task.settled:
+            self.resubmissions[rest[0].tile] += 1
+            if self.resubmissions[rest[0].tile] > _MOST_RESUBMISSIONS:
+                self.stalled.append(rest.pop(0).tile)
+        self.backlog.put_back(rest)
+
+
 def _result_of(client: Any, task: Any) -> Future:
     """On the client's own loop: if the worker dies first, fetching lasts until another has redone it."""
 
-    async def fetch() -> Ending:
+    async def fetch() -> Any:
         try:
             return await client.gather(task, asynchronous=True)
         except asyncio.CancelledError as error:
-            raise RunFailed(f"the scheduler is gone, or has cancelled a task. {error}".strip()) from None
+            raise RunFailed(f"{_CANCELLED} {error}".strip()) from None
 
     return asyncio.run_coroutine_threadsafe(fetch(), client.loop.asyncio_loop)

@@ -19,7 +19,6 @@ from ...store import network_at
 from ...store.claim import check_claim
 from ...store.errors import RunFailed
 from ...store.inventory import Inventory, take_inventory
-from ...store.schema import Tile
 from ...store.writer import Writer, open_writer
 from ..config.plan import Study
 from ..config.tiling import misfit
@@ -146,12 +145,13 @@ class _Run:
         if self.pool is None:
             self._start_workers(progress.done, progress.total, tiles=len(assignments))
 
-        def advance(tiles: list[Tile]) -> None:
-            progress.update(tiles)
+        def advance(reports: list[Any]) -> None:
+            progress.update(reports)
             count = self.pool.workers
             activity = f"{count} worker{'s' * (count > 1)}" if count else "waiting for workers"
             of_what = f", round to {realizations.stop:,} realizations" if self.study.config.precision else ""
-            self.observer.progress(progress.done, progress.total, activity + of_what)
+            left = progress.time_left(self.pool.slots)
+            self.observer.progress(progress.done, progress.total, activity + of_what + left)
 
         dispatch(self.pool, self.payload, assignments, self._check, advance)
 

@@ -1,56 +1,81 @@
-"""What a store lacks, tile by tile, and how far a run has got with it."""
+"""What a store lacks, tile by tile, how far a run has got with it, and how long the rest will take."""
 
 import time
 from collections.abc import Iterable
-from contextlib import suppress
 from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 
 from ...store.files import Files
 from ...store.inventory import survey
 from ...store.schema import Layout, Tile
-from ...store.tiles import Cause, DamagedTile, read_chunk, read_record
 from ...strategies import SolverOptions
 from ..worker.batches import unsolved
-from ..worker.task import Assignment
+from ..worker.bundle import Report
+from ..worker.task import Assignment, Ending
+from .backlog import Backlog
+from .costs import Costs
 
-_LOOK_SECONDS = 5.0
-# With more workers than this, finished tiles alone keep the count moving.
-_TILES_LOOKED_AT = 32
+_ESTIMATE_SECONDS = 1.0
+# A solve that has taken this many times the mean may take any time.
+_OUTLIER = 3
 
 
 class Progress:
     """Counts the solves up to the last of `realizations`. Those before its first count as done."""
 
     def __init__(self, files: Files, layout: Layout, realizations: range, options: SolverOptions) -> None:
-        self._files, self._layout, self._realizations, self._options = files, layout, realizations, options
+        self._layout, self._realizations = layout, realizations
         self._lacking: dict[Tile, int] = {}
         for state in survey(files, replace(layout, realizations=realizations.stop), realizations.start):
-            if (count := self._count(state.tile, state.status, state.causes)) or state.begun:
+            mask = Assignment(layout, state.tile, realizations).mask()
+            count = int(np.count_nonzero(unsolved(state.status, state.causes, options) & mask))
+            if count or state.begun:
                 self._lacking[state.tile] = count
         self.total = realizations.stop * layout.powers * layout.strategies
         self.done = self.total - sum(self._lacking.values())
-        self._looked = time.monotonic()
+        self._costs = Costs(self._lacking)
+        self._time_left, self._estimated = "", time.monotonic()
 
-    def assignments(self) -> list[Assignment]:
-        return [Assignment(self._layout, tile, self._realizations) for tile in self._lacking]
+    def assignments(self) -> Backlog:
+        assignments = [Assignment(self._layout, tile, self._realizations) for tile in self._lacking]
+        return Backlog(assignments, self._costs)
 
-    def update(self, finished: Iterable[Tile]) -> None:
-        """Count these tiles, and now and then what the oldest of the others have saved."""
-        self.done += sum(self._lacking.pop(tile) for tile in finished)
-        if time.monotonic() - self._looked < _LOOK_SECONDS:
-            return
-        for tile, before in list(islice(self._lacking.items(), _TILES_LOOKED_AT)):
-            with suppress(DamagedTile, OSError):
-                status = read_chunk(self._files, self._layout, tile, "status")
-                self._lacking[tile] = min(
-                    before, self._count(tile, status, read_record(self._files, tile).causes)
-                )
-                self.done += before - self._lacking[tile]
-        self._looked = time.monotonic()
+    def update(self, reports: Iterable[Report]) -> None:
+        for report in reports:
+            # The count stands still while a lost worker's solves are done again.
+            if report.ending != Ending.STALLED.value and report.left < self._lacking[report.tile]:
+                self.done += self._lacking[report.tile] - report.left
+                self._lacking[report.tile] = report.left
 
-    def _count(self, tile: Tile, status: np.ndarray, causes: dict[int, Cause]) -> int:
-        mask = Assignment(self._layout, tile, self._realizations).mask()
-        return int(np.count_nonzero(unsolved(status, causes, self._options) & mask))
+    def seconds_left(self, slots: int) -> float | None:
+        """None before the first solve has ended, and while the end hangs on one of unknown length."""
+        if (mean := self._costs.mean()) is None:
+            return None
+        tiles = self._costs.seconds_left()
+        shared = float(tiles.sum()) / slots
+        # The strategies of an instance end together.
+        if self._costs.longest_running() > max(shared, _OUTLIER * mean * self._layout.strategies):
+            return None
+        return max(shared, float(tiles.max()))
+
+    def time_left(self, slots: int) -> str:
+        """As a clause for the progress line, or nothing."""
+        if self.done == self.total:
+            return ""
+        if time.monotonic() - self._estimated >= _ESTIMATE_SECONDS:
+            self._estimated = time.monotonic()
+            if (seconds := self.seconds_left(slots)) is not None:
+                self._time_left = f", about {_rounded(seconds)} left"
+            elif (running := self._costs.longest_running()) >= 1:
+                self._time_left = f", time left unknown: a solve has run for {_rounded(running)}"
+            else:
+                self._time_left = ""
+        return self._time_left
+
+
+def _rounded(seconds: float) -> str:
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"

@@ -10,13 +10,14 @@ import numpy as np
 from ...channels.source import Channels
 from ...checks import Floats
 from ...status import Status
-from ...store.schema import SOLVE_VARIABLES, VARIABLES
+from ...store.schema import MANY_USERS, SOLVE_VARIABLES, VARIABLES
 from ...store.tiles import Cause, TileData
-from ...strategies import SolverOptions
+from ...strategies import SolverOptions, Strategy
 from .context import Solved
 from .isolation import KILLED, LoadFailed, SolveFailed, Stuck
 
 _BATCH_SECONDS = 1.0
+_SHORT_BATCH_SECONDS = 0.01
 _BATCH_GAINS = 2**22
 _GROWTH = 80
 # One death may be another's doing, such as the kernel's when a neighbour runs out of memory.
@@ -29,6 +30,12 @@ def limits_of(options: SolverOptions) -> dict[int, float]:
         Status.TIME_LIMIT: float(options.max_seconds or math.inf),
         Status.NODE_LIMIT: float(options.max_nodes or math.inf),
     }
+
+
+def batch_seconds(strategies: Sequence[Strategy], users: int) -> float:
+    """How long a batch should take. With many users, a quick solve says little of the next."""
+    short = users >= MANY_USERS and not any(strategy.batched for strategy in strategies)
+    return _SHORT_BATCH_SECONDS if short else _BATCH_SECONDS
 
 
 def unsolved(status: np.ndarray, causes: dict[int, Cause], options: SolverOptions) -> np.ndarray:
@@ -53,6 +60,8 @@ class TileSolver:
     dbm: Floats
     options: SolverOptions
     solve: Callable[[Sequence[int], Channels, Floats], list[Solved]]
+    batch_seconds: float = _BATCH_SECONDS
+    solved: int = 0
 
     def batches(self, todo: np.ndarray) -> Iterator[None]:
         """Solve all of `todo`, and yield after each batch."""
@@ -71,7 +80,7 @@ class TileSolver:
                 yield from self._bisect(instances[:size], np.flatnonzero(lacking).tolist())
                 speed = size / max(time.monotonic() - started, 1e-6)
                 instances = instances[size:]
-                size = max(1, min(int(speed * _BATCH_SECONDS), size * _GROWTH, largest))
+                size = max(1, min(int(speed * self.batch_seconds), size * _GROWTH, largest))
 
     def _bisect(self, instances: np.ndarray, chosen: list[int], deaths: int = 0) -> Iterator[None]:
         rows, columns = instances.T
@@ -122,3 +131,4 @@ class TileSolver:
         for stop, limit in limits_of(self.options).items():
             causes.update(dict.fromkeys(flat[solved.values["status"] == stop].tolist(), limit))
         self.data.fresh.reshape(-1)[flat] = True
+        self.solved += len(flat)

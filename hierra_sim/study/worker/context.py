@@ -81,7 +81,9 @@ def unpack(pickled: bytes) -> RunContext:
     return context
 
 
+@lru_cache(maxsize=1)
 def prepare(pickled: bytes) -> None:
+    """Load the run's kernels, once."""
     context = unpack(pickled)
     like = network_at(context.definition, np.zeros(context.channels.shape), dbm=0)
     warm_up(context.strategies, context.options, like)

@@ -1,4 +1,4 @@
-"""The task: a worker solves what one tile lacks, and writes its chunks. It may be run any number of times."""
+"""A worker solves what one tile lacks, and writes its chunks. That may be done any number of times."""
 
 import json
 import time
@@ -18,7 +18,7 @@ from ...store.claim import check_claim
 from ...store.files import Files, open_files
 from ...store.schema import Layout, Tile
 from ...store.tiles import DamagedTile, TileData, read_tile, write_tile
-from .batches import TileSolver, unsolved
+from .batches import TileSolver, batch_seconds, unsolved
 from .context import RunContext, Solved, unpack
 from .isolation import KILLED, Isolated, isolated
 from .long_search import long_searches_told_to, topic_of
@@ -61,7 +61,10 @@ class _Superseded(Exception):
     """Another attempt has replaced this one's marker."""
 
 
-def solve_tile(pickled: bytes, assignment: Assignment) -> Ending:
+def solve_tile(
+    pickled: bytes, assignment: Assignment, count: Callable[[int, int], None] = lambda solved, left: None
+) -> Ending:
+    """`count` hears how many solves are done and how many are left, at first and after each batch."""
     context = unpack(pickled)
     files, layout, tile = open_files(context.store), assignment.layout, assignment.tile
     check_claim(files, context.claim)
@@ -69,11 +72,13 @@ def solve_tile(pickled: bytes, assignment: Assignment) -> Ending:
     data = _load(files, layout, tile, interrupted=earlier is not None)
     todo = unsolved(data.arrays["status"], data.causes, context.options) & assignment.mask()
 
-    attempt = _next_attempt(earlier, context.claim, left=int(todo.sum()))
+    lacking = int(todo.sum())
+    attempt = _next_attempt(earlier, context.claim, left=lacking)
     if attempt["idle"] >= MOST_IDLE_LOSSES:
         return Ending.STALLED
     marker = json.dumps(attempt).encode()
     files.write(tile.marker, marker)
+    count(0, lacking)
 
     rows, columns = layout.span(tile)
     for name, values in context.channels.read(rows.start, rows.stop)._asdict().items():
@@ -107,7 +112,11 @@ def solve_tile(pickled: bytes, assignment: Assignment) -> Ending:
         isolate = assignment.isolate or attempt["lost"] or _has_crashes(data)
         solve = child.solve if isolate else partial(_solve_within_limit, context, child)
         saved = checked = time.monotonic()
-        for _ in TileSolver(data, dbm, context.options, solve).batches(todo):
+        solver = TileSolver(
+            data, dbm, context.options, solve, batch_seconds(context.strategies, layout.users)
+        )
+        for _ in solver.batches(todo):
+            count(solver.solved, lacking - solver.solved)
             if time.monotonic() - saved > (_SAVE_SECONDS_AFTER_LOSS if attempt["lost"] else _SAVE_SECONDS):
                 save(write_part)
                 saved = time.monotonic()

@@ -1,0 +1,226 @@
+"""How many workers one driver keeps busy. They are real Dask workers, whose solves wait and do not compute.
+
+python benchmarks/dispatch.py [RELEASE] [--write] [--only many|uneven] [--scale 0.1]
+
+RELEASE is another checkout's folder, to measure beside this one. --write puts the tables in docs/scale.md.
+"""
+
+import argparse
+import asyncio
+import json
+import logging
+import os
+import pickle
+import re
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+ROOT = Path(__file__).resolve().parents[1]
+# What a worker takes for one realization of the paper's study, writing included: see scale.py.
+REALIZATION_SECONDS = 0.267 / 250
+# Workers and realizations.
+MANY = [(200, 10**6), (1000, 10**6), (1000, 10**7)]
+UNEVEN_WORKERS, UNEVEN_REALIZATIONS, SPREAD = 8, 100, 1000
+# Budgets, and the longest wait.
+UNEVEN = [("0:2:20", 1.0), ("20", 4.0)]
+
+
+def serve(count: int, whole_tiles: bool) -> None:
+    """So many workers in this process, each with one thread and its own TLS connections."""
+    import dask
+    from distributed import Worker
+
+    from hierra_sim.study.worker import context, task
+
+    def wait_for_tile(pickled, assignment, count=lambda solved, left: None):
+        layout = assignment.layout
+        solves = layout.tile_realizations * layout.powers * layout.strategies
+        count(0, solves)
+        time.sleep(layout.tile_realizations * REALIZATION_SECONDS)
+        count(solves, 0)
+        return task.Ending.DONE
+
+    if whole_tiles:
+        task.solve_tile, context.prepare = wait_for_tile, lambda pickled: None
+
+    class Portless(Worker):
+        def start_http_server(self, *args, **options):
+            pass
+
+    async def run() -> None:
+        for _ in range(count):
+            options = {"nthreads": 1, "memory_limit": 0, "host": "127.0.0.1", "needs_workdir": False}
+            await Portless(address, security=security, **options)
+        await asyncio.to_thread(sys.stdin.read)
+        os._exit(0)
+
+    address, security = pickle.load(sys.stdin.buffer)
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    # A worker's watch over its own process would use up the cores that all of them share here.
+    slow = dict.fromkeys(["tick.interval", "tick.cycle", "system-monitor.interval"], "1h")
+    quiet = {
+        "worker.profile.enabled": False,
+        "worker.http.routes": [],
+        "worker.memory.monitor-interval": "1h",
+    }
+    dask.config.set({f"distributed.admin.{key}": value for key, value in slow.items()})
+    dask.config.set({f"distributed.{key}": value for key, value in quiet.items()})
+    asyncio.run(run())
+
+
+@contextmanager
+def waiting_workers(count: int, whole_tiles: bool):
+    from hierra_sim.cluster.scheduler import LOOPBACK, open_scheduler
+
+    hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 10 * count + 1024), hard))
+    with open_scheduler(LOOPBACK, False) as (cluster, client), ExitStack() as processes:
+        for share in map(len, np.array_split(range(count), 1 + count // 300)):
+            command = [sys.executable, __file__, "--call", json.dumps(["serve", share, whole_tiles])]
+            process = processes.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE))
+            pickle.dump((cluster.scheduler_address, cluster.security), process.stdin)
+            process.stdin.flush()
+        while len(cluster.scheduler.workers) < count:
+            if process.poll() is not None:
+                sys.exit("the workers could not start")
+            time.sleep(0.1)
+        yield client
+
+
+def many(workers: int, sizes: list[int]) -> list[dict]:
+    """The run loop on the paper's study with its default tiles. A wait stands in for each tile."""
+    import psutil
+
+    from hierra_sim.cluster.pool import Pool
+    from hierra_sim.study.config.compose import Composer, to_study_config
+    from hierra_sim.study.config.plan import plan
+    from hierra_sim.study.driver.dispatch import dispatch
+    from hierra_sim.study.driver.payload import Payload
+    from hierra_sim.study.driver.progress import Progress
+    from hierra_sim.study.worker.context import RunContext
+
+    def measure(pool: Pool, realizations: int, folder: str) -> dict:
+        study = plan(to_study_config(Composer().compose([f"realizations={realizations}", f"store={folder}"])))
+        parts = study.header.definition, study.channels, study.strategies, study.options
+        payload = Payload(RunContext(folder, "claim", *parts), print)
+        progress = Progress(study.files, study.header.layout, range(realizations), study.options)
+        scheduler = pool.client.cluster.scheduler
+        tasks, started, cpu = scheduler.n_tasks, time.perf_counter(), time.process_time()
+        dispatch(pool, payload, progress.assignments(), pool.check, progress.update)
+        wall, cpu = time.perf_counter() - started, time.process_time() - cpu
+        assert progress.done == progress.total
+        files = psutil.Process().num_fds()
+        return {"wall": wall, "cpu": cpu, "tasks": scheduler.n_tasks - tasks, "files": files}
+
+    with waiting_workers(workers, True) as client, tempfile.TemporaryDirectory() as folder:
+        pool = Pool(client, same_files=True)
+        pool.preflight(folder)
+        return [measure(pool, realizations, folder) for realizations in sizes]
+
+
+def uneven(budgets: str, longest: float) -> dict:
+    """A whole study of 20 links with its default tiles. Its algorithm waits, log-uniformly by draw."""
+    import hierra_sim as hs
+    from hierra_sim.study.driver.execute import Observer
+
+    shown = []
+    Observer.progress = lambda self, done, total, activity: shown.append((time.time(), done, activity))
+    with waiting_workers(UNEVEN_WORKERS, False) as client, tempfile.TemporaryDirectory() as folder:
+        log = os.path.join(folder, "waits")
+
+        def waits(net):
+            # A Rayleigh gain is exponential.
+            quantile, started = np.exp(-1e-3 * net.gain[0, 0]), time.time()
+            time.sleep(longest / SPREAD**quantile)
+            with open(log, "a") as file:
+                file.write(f"{started} {time.time()}\n")
+            return net.p_max
+
+        keys = {"scenario": {"name": "rayleigh", "users": 20}, "power_dbm": budgets}
+        store = os.path.join(folder, "a.zarr")
+        hs.run(**keys, realizations=UNEVEN_REALIZATIONS, strategies=[waits], store=store, client=client)
+        starts, ends = np.loadtxt(log).T
+    first, span = starts.min(), ends.max() - starts.min()
+    halfway = next(activity for at, _, activity in shown if at >= first + span / 2)
+    said = re.search(r"about (.*) left", halfway)
+    return {
+        "solves": len(starts),
+        "span": span,
+        "busy": (ends - starts).sum() / span / UNEVEN_WORKERS,
+        "busy_before_last": (np.minimum(ends, starts.max()) - starts).sum()
+        / (starts.max() - first)
+        / UNEVEN_WORKERS,
+        "steps": len({done for _, done, _ in shown}) - 1,
+        "said": said and said[1],
+    }
+
+
+def call(checkout: Path, *function_and_arguments):
+    """In a process that imports that checkout."""
+    command = [sys.executable, __file__, "--call", json.dumps(function_and_arguments)]
+    env = os.environ | {"PYTHONPATH": str(checkout)}
+    return json.loads(subprocess.run(command, env=env, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def many_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], list[list[str]]]:
+    rows = []
+    for name, checkout in checkouts.items():
+        # The release is slow enough to be measured once.
+        cases = MANY if checkout == ROOT else MANY[:1]
+        for full in dict(cases):
+            workers = max(1, round(full * scale))
+            sizes = [round(size * scale) for count, size in cases if count == full]
+            for size, got in zip(sizes, call(checkout, "many", workers, sizes), strict=True):
+                work = size * REALIZATION_SECONDS
+                counts = [f"{number:,.0f}" for number in (workers, size, got["tasks"], got["files"])]
+                times = [f"{got[key]:.1f} s" for key in ("wall", "cpu")]
+                rows.append([name, *counts, *times, *(f"{work / got[key]:,.0f}" for key in ("wall", "cpu"))])
+    head = ["", "workers", "realizations", "tasks", "open files", "time", "driver's CPU"]
+    return [*head, "workers busy, measured", "cores it could feed, worked out"], rows
+
+
+def uneven_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], list[list[str]]]:
+    rows = []
+    for name, checkout in checkouts.items():
+        for budgets, longest in UNEVEN if checkout == ROOT else UNEVEN[:1]:
+            got = call(checkout, "uneven", budgets, longest * scale)
+            shares = [f"{100 * got[key]:.0f} %" for key in ("busy", "busy_before_last")]
+            left = f"{got['said'] or 'none'} ({got['span'] / 2:.0f} s)"
+            budget_count = str(got["solves"] // UNEVEN_REALIZATIONS)
+            rows.append([name, budget_count, f"{got['span']:.1f} s", *shares, str(got["steps"]), left])
+    head = ["", "budgets", "time", "workers busy", "... until the last solve starts", "steps of progress"]
+    return [*head, "time left at half time: said (true)"], rows
+
+
+def main() -> None:
+    tables = {"many": many_table, "uneven": uneven_table}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("release", nargs="?", type=Path)
+    parser.add_argument("--write", action="store_true")
+    parser.add_argument("--only", choices=tables)
+    parser.add_argument("--scale", type=float, default=1.0, help="of workers, realizations and waits")
+    parser.add_argument("--call", type=json.loads, help=argparse.SUPPRESS)
+    args = parser.parse_args()
+    if args.call:
+        function = {"serve": serve, "many": many, "uneven": uneven}[args.call[0]]
+        print(json.dumps(function(*args.call[1:])))
+        return
+    from solvers.tables import markdown, replace_table
+
+    checkouts = {"now": ROOT} | ({"release": args.release.resolve()} if args.release else {})
+    for name in [args.only] if args.only else tables:
+        table = markdown(*tables[name](checkouts, args.scale))
+        print(table, flush=True)
+        if args.write:
+            replace_table(ROOT / "docs/scale.md", name, table)
+
+
+if __name__ == "__main__":
+    main()
