@@ -78,9 +78,9 @@ def tile_state(
         if not has_all([tile.record, *(tile.chunk(name, layout) for name in layout.variables)]):
             raise DamagedTile
         status = read_chunk(files, layout, tile, "status")
-        if status.min() < 0 or status.max() >= len(Status):
+        if status.min() < 0 or (highest := status.max()) >= len(Status):
             raise DamagedTile
-        has_causes = np.isin(status, (*LIMITS, Status.ERROR)).any()
+        has_causes = any((status == int(stop)).any() for stop in (*LIMITS, Status.ERROR) if stop <= highest)
         return TileState(tile, status, read_record(files, tile).causes if has_causes else {})
     except DamagedTile:
         return TileState(tile, pending, damaged=True)
@@ -106,10 +106,16 @@ def take_inventory(files: Files, header: Header) -> Inventory:
     for state in survey(files, layout):
         rows, columns = layout.span(state.tile)
         status = state.status[layout.inside(state.tile)]
-        for strategy in range(layout.strategies):
-            counts[strategy] += np.bincount(status[..., strategy].ravel(), minlength=len(Status))
         if state.damaged:
             damaged.append(state.tile)
+        # Most tiles have one status throughout.
+        if (lowest := status.min()) == status.max():
+            counts[:, lowest] += len(rows) * len(columns)
+            if lowest != Status.ERROR:
+                continue
+        else:
+            for strategy in range(layout.strategies):
+                counts[strategy] += np.bincount(status[..., strategy].ravel(), minlength=len(Status))
         for row, column, strategy in np.argwhere(status == Status.ERROR).tolist():
             index = (row * layout.tile_powers + column) * layout.strategies + strategy
             key = strategy, state.causes.get(index, "the cause is not recorded")

@@ -181,18 +181,22 @@ def test_a_task_solves_several_tiles_and_hands_back_those_it_has_no_time_for(
     assert len(taken) == tasks
 
 
-def test_a_worker_that_dies_in_the_middle_of_a_task_loses_no_tile(folder, bundled):
-    def dies_once(net):
-        if net.gain[0, 0] == 1001 and not os.path.exists(died):
-            Path(died).touch()
+# After two deaths Dask gives the task up.
+@pytest.mark.parametrize("deaths", [1, 2])
+def test_a_worker_that_dies_in_the_middle_of_a_task_loses_no_tile(folder, bundled, deaths):
+    def dies(net):
+        n = int(net.gain[0, 0]) - 1000
+        if 1 <= n <= deaths and not os.path.exists(f"{died}.{n}"):
+            Path(f"{died}.{n}").touch()
             os.kill(os.getpid(), 9)
         return net.p_max
 
     died = str(folder / "died")
-    bundled(1e9)
+    taken = bundled(1e9)
     keys = *numbered_channels(folder, 3), "power_dbm=0", "task.realizations=1", "cluster.workers=1"
-    ds = hs.run(*keys, strategies=[dies_once])
-    assert os.path.exists(died) and (ds.status == Status.HEURISTIC).all()
+    ds = hs.run(*keys, strategies=[dies])
+    assert os.path.exists(f"{died}.{deaths}") and (ds.status == Status.HEURISTIC).all()
+    assert len(taken) == deaths and not list(folder.rglob("*.begun"))
 
 
 def test_runs_that_share_a_client_hear_their_own_tasks_and_then_stop_listening(client, folder):

@@ -90,8 +90,8 @@ class _Task:
     bundle: Bundle
     future: Any
     pickled: bytes
-    # The tiles that need no other attempt.
-    settled: set[Tile] = field(default_factory=set)
+    # In the order of the bundle.
+    endings: dict[Tile, Ending | None] = field(default_factory=dict)
 
 
 @dataclass
@@ -124,39 +124,36 @@ class _Dispatcher:
         return len(bundles)
 
     def receive(self, seconds: float) -> list[Report]:
-        heard = []
+        heard: list[Report] = []
         for name, reports in self.inbox.wait(seconds):
             if name not in self.in_flight:
                 continue
             if reports is None:
                 self._end(self.in_flight.pop(name))
                 continue
-            task = self.in_flight[name]
-            # Dask runs a bundle from its start again if its worker is lost.
-            for report in (report for report in reports if report.tile not in task.settled):
-                self._record(task, report)
-                heard.append(report)
+            for report in reports:
+                self._record(self.in_flight[name], report)
+            heard += reports
         return heard
 
     def _record(self, task: _Task, report: Report) -> None:
+        self.backlog.record(report, task.bundle.report_seconds)
         ending = Ending(report.ending) if report.ending else None
-        if ending != Ending.SUPERSEDED:
-            self.backlog.record(report, task.bundle.report_seconds)
-            if ending:
-                task.settled.add(report.tile)
-        if ending == Ending.STALLED:
-            self.stalled.append(report.tile)
+        # Dask runs a bundle from its start again if its worker is lost. Only the last attempt counts.
+        while report.tile in task.endings:
+            task.endings.popitem()
+        task.endings[report.tile] = ending
         # Where one instance kills its process others will, and workers are slow to replace.
         self.isolate |= ending == Ending.DONE_WITH_CRASHES
 
     def _end(self, task: _Task) -> None:
-        """Whatever it has not reported as settled goes back, for whatever reason."""
+        """A tile goes back unless its task has both reported it and ended well."""
         from distributed import KilledWorker
 
         try:
-            if task.future.cancelled():
+            if (status := task.future.status) == "cancelled":
                 raise RunFailed(_CANCELLED)
-            error = task.future.exception() if task.future.status == "error" else None
+            error = task.future.exception() if status == "error" else None
         finally:
             # Dask would compute a task that is still held again whenever its worker leaves.
             task.future.release()
@@ -165,8 +162,11 @@ class _Dispatcher:
         elif error and not isinstance(error, KilledWorker | ChildProcessError):
             self.check()
             raise error
-        rest = [assignment for assignment in task.bundle.assignments if assignment.tile not in task.settled]
-        if rest and not task.settled:
+        endings = task.endings if status == "finished" else {}
+        self.stalled += [tile for tile, ending in endings.items() if ending == Ending.STALLED]
+        assignments = task.bundle.assignments
+        rest = [each for each in assignments if endings.get(each.tile) in (None, Ending.SUPERSEDED)]
+        if len(rest) == len(assignments):
             self.resubmissions[rest[0].tile] += 1
             if self.resubmissions[rest[0].tile] > _MOST_RESUBMISSIONS:
                 self.stalled.append(rest.pop(0).tile)

@@ -40,9 +40,10 @@ def batch_seconds(strategies: Sequence[Strategy], users: int) -> float:
 
 def unsolved(status: np.ndarray, causes: dict[int, Cause], options: SolverOptions) -> np.ndarray:
     """What a run takes on: pending solves, failed ones, and those stopped by a lower limit than its own."""
-    todo = (status == Status.PENDING) | (status == Status.ERROR)
+    # As plain integers, which numpy compares without widening the chunk.
+    todo = (status == int(Status.PENDING)) | (status == int(Status.ERROR))
     for stop, limit in limits_of(options).items():
-        for index in np.flatnonzero(status == stop).tolist():
+        for index in np.flatnonzero(status == int(stop)).tolist():
             earlier = causes.get(index)
             todo.flat[index] = not isinstance(earlier, float) or earlier < limit
     return todo
