@@ -18,6 +18,7 @@ def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
     """Run, resume or extend a study, and return all that its store holds.
 
     It prints nothing and draws nothing. The same keys again solve only what is missing.
+    On Linux, one idle process stays for five minutes, from which the next call starts its local workers.
 
     Parameters
     ----------
