@@ -2,6 +2,7 @@
 
 import logging
 import os
+import resource
 import signal
 import subprocess
 import sys
@@ -51,6 +52,17 @@ def test_a_run_follows_the_environment_and_the_old_server_ends(monkeypatch):
     server = on_a_worker(os.getppid)
     monkeypatch.setenv("HIERRA_SIM_ANY", "new")
     assert on_a_worker(os.getenv, "HIERRA_SIM_ANY") == "new" and not alive(server)
+
+
+@pytest.mark.parametrize("kind", [resource.RLIMIT_NOFILE, resource.RLIMIT_FSIZE])
+def test_a_run_follows_a_changed_resource_limit(kind):
+    soft, hard = on_a_worker(resource.getrlimit, kind)
+    lower = (2**40 if soft == resource.RLIM_INFINITY else soft - 1, hard)
+    resource.setrlimit(kind, lower)
+    try:
+        assert on_a_worker(resource.getrlimit, kind) == lower
+    finally:
+        resource.setrlimit(kind, (soft, hard))
 
 
 def test_an_idle_server_ends(monkeypatch):
@@ -110,7 +122,7 @@ if not os.fork():
 
 def test_what_the_server_or_the_workers_log_is_logged_here_once(folder, caplog):
     two, log = LocalCluster(workers=2), logging.getLogger("hierra_sim")
-    two.preload(partial(log.warning, "from the server"))
+    two.preload(partial(exec, "log.warning('from the server');" * 2, {"log": log}))
     with open_cluster(two) as pool:
         pool.preflight(str(folder))
         until(lambda: pool.workers == 2, pool)

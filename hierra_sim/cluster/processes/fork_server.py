@@ -8,6 +8,7 @@ import gc
 import logging
 import os
 import pickle
+import resource
 import signal
 import socket
 import sys
@@ -26,10 +27,14 @@ class _ToDriver(logging.Handler):
     def __init__(self, driver: socket.socket) -> None:
         super().__init__(logging.WARNING)
         self._driver = driver
+        self._sent: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
-        with suppress(OSError):
-            self._driver.sendall(" ".join(record.getMessage().splitlines()).encode() + b"\n")
+        line = " ".join(record.getMessage().splitlines())
+        if line not in self._sent:
+            self._sent.add(line)
+            with suppress(OSError):
+                self._driver.sendall(f"{line}\n".encode())
 
 
 def serve(driver: socket.socket) -> None:
@@ -54,7 +59,9 @@ def serve(driver: socket.socket) -> None:
             pickled, descriptors = receive_request(driver)
         except (EOFError, OSError):
             return
-        folder, call = pickle.loads(pickled)
+        folder, open_files, call = pickle.loads(pickled)
+        with suppress(OSError, ValueError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, open_files)
         with suppress(OSError):
             os.chdir(folder)
         if call:

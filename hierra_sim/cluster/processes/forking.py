@@ -7,6 +7,7 @@ import atexit
 import logging
 import os
 import pickle
+import resource
 import select
 import signal
 import socket
@@ -24,6 +25,7 @@ from .supervisor import module_command, worker_environment
 # Elsewhere the system's own libraries may not survive a fork.
 CAN_FORK = sys.platform == "linux"
 IDLE_SECONDS = 300.0
+_LIMITS = ("AS", "CORE", "CPU", "DATA", "FSIZE", "NPROC", "STACK")
 NUMBER = struct.Struct("q")
 
 
@@ -60,7 +62,7 @@ class ForkServer:
             self._process.wait()
 
     def _request(self, call: bytes, descriptors: list[int]) -> subprocess.Popen[bytes]:
-        request = pickle.dumps((os.getcwd(), call))
+        request = pickle.dumps((os.getcwd(), resource.getrlimit(resource.RLIMIT_NOFILE), call))
         with self._lock:
             if self._process is None or self._process.poll() is not None:
                 started: Future = Future()
@@ -165,10 +167,14 @@ class ForkedWorker:
 
 
 def _inheritance() -> tuple[Any, ...]:
-    """What a new process would get from us, and a forked worker gets from its server."""
+    """What a new process would get from us, and a forked worker gets from its server.
+
+    The working folder, the limit of open files and standard error go with each request instead.
+    """
     umask = os.umask(0o077)
     os.umask(umask)
-    return worker_environment(), umask, os.geteuid(), os.sched_getaffinity(0), os.nice(0)
+    limits = [resource.getrlimit(getattr(resource, f"RLIMIT_{name}")) for name in _LIMITS]
+    return worker_environment(), umask, limits, os.geteuid(), os.sched_getaffinity(0), os.nice(0)
 
 
 # Whoever pops an entry owns it, be it a run or the timer.
