@@ -14,7 +14,7 @@ import pytest
 import xarray as xr
 
 from hierra_sim.cli import sweep
-from tests.support import PATIENCE, SMALL, assert_same_results, gated_study, start_cli, wait_until
+from tests.support import PATIENCE, SMALL, assert_same_results, cli, gated_study, start_cli, wait_until
 
 FIGURES = "throughput", "gee", "relative_power", "relative_power_over_throughput", "rate_cdf"
 
@@ -65,6 +65,13 @@ print("=>", code, *{"numba", "dask", "xarray", "pandas", "scipy", "zarr", "matpl
     (folder / "a.zarr/rate/c.1.0.0.0").unlink()
     assert "66 of 90 solves are in the store already" in run()
     assert_same_results("a.zarr", small_store)
+
+
+def test_a_first_run_compiles_only_what_it_asks_for_and_says_so_once(folder):
+    keys = "run", *SMALL, "strategies=[full_power,binary]", "cluster.workers=2"
+    first = cli(*keys, cwd=folder, env={"NUMBA_CACHE_DIR": str(folder / "cache")})
+    assert first.returncode == 0 and first.stderr.count("is compiling") == 1
+    assert {path.name.partition(".")[0] for path in folder.glob("cache/**/*.nbi")} == {"full_power", "binary"}
 
 
 def test_a_multirun_gives_each_study_its_store(command, folder):
