@@ -91,7 +91,8 @@ class Pool:
             return await self.client.gather(task, asynchronous=True)
 
         # On the client's own loop: if the worker dies first, fetching lasts until another has redone it.
-        fetched = asyncio.run_coroutine_threadsafe(fetch(), self.client.loop.asyncio_loop)
+        loop: Any = self.client.loop
+        fetched = asyncio.run_coroutine_threadsafe(fetch(), loop.asyncio_loop)
         while not wait([fetched], 1).done:
             self.check()
             if not self.workers:
