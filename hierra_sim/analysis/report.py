@@ -106,11 +106,11 @@ def report_files(studies: list[Study]) -> dict[str, bytes]:
     own = {strategy.label for strategy in strategies if strategy.kind == "custom"}
     styles = Styles((strategy.label for strategy in strategies), (study.name for study in studies), own)
     load_fonts()
-    shown, files = list(charts(studies)), {}
-    for chart, figures in zip(
-        shown, map_from_both_ends(partial(rendered, styles=styles), shown), strict=True
-    ):
-        files |= {f"{chart.name}.dat": dat_table(chart).encode("ascii"), **figures}
+    shown = list(charts(studies))
+    figures = map_from_both_ends(partial(rendered, styles=styles), shown)
+    files: dict[str, bytes] = {}
+    for chart, pictures in zip(shown, figures, strict=True):
+        files |= {f"{chart.name}.dat": dat_table(chart).encode("ascii"), **pictures}
     return files
 
 

@@ -32,7 +32,7 @@ def map_from_both_ends(function: Callable[[T], R], items: Sequence[T]) -> list[R
         # No longer than it takes to do one.
         deadline = time.monotonic() + (time.monotonic() - started) / half
         for index, item in enumerate(items[half:]):
-            results += (files and _result(files[index], deadline)) or [function(item)]
+            results += (_result(files[index], deadline) if files else []) or [function(item)]
         return results
 
 
