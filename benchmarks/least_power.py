@@ -15,7 +15,7 @@ from .solvers.works import cells
 
 COLUMNS = ["tolerance", "method", "solved", "median boxes", "median time", "longest", "peak memory"]
 # Each tolerance, and on how many drops.
-WORKS = {"0.01 W": ({"rtol": 0.0, "atol": 0.01}, 1000), "1 %": ({"rtol": 0.01}, 200)}
+WORKS = {"0.01 W": ({"rtol": 0.0, "atol": 0.01}, 200), "1 %": ({"rtol": 0.01}, 50)}
 
 
 def main() -> None:
