@@ -1,6 +1,6 @@
 """How many workers one driver keeps busy. They are real Dask workers, whose solves wait and do not compute.
 
-python benchmarks/dispatch.py [RELEASE] [--write] [--only many|uneven] [--scale 0.1]
+python -m benchmarks.dispatch [RELEASE] [--write] [--only many|uneven] [--scale 0.1]
 
 RELEASE is another checkout's folder, to measure beside this one. --write puts the tables in docs/scale.md.
 """
@@ -17,7 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -25,15 +25,17 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[1]
 # What a worker takes for one realization of the paper's study, writing included: see scale.py.
 REALIZATION_SECONDS = 0.267 / 250
-# Workers and realizations.
+# Threads and realizations.
 MANY = [(200, 10**6), (1000, 10**6), (1000, 10**7)]
+# Each takes a tenth of a second to start, so more threads are shared among these.
+MOST_WORKERS = 200
 UNEVEN_WORKERS, UNEVEN_REALIZATIONS, SPREAD = 8, 100, 1000
 # Budgets, and the longest wait.
 UNEVEN = [("0:2:20", 1.0), ("20", 4.0)]
 
 
-def serve(count: int, whole_tiles: bool) -> None:
-    """So many workers in this process, each with one thread and its own TLS connections."""
+def serve(threads: int, whole_tiles: bool) -> None:
+    """Workers in this process, each with its own TLS connections."""
     import dask
     from distributed import Worker
 
@@ -55,8 +57,8 @@ def serve(count: int, whole_tiles: bool) -> None:
             pass
 
     async def run() -> None:
-        for _ in range(count):
-            options = {"nthreads": 1, "memory_limit": 0, "host": "127.0.0.1", "needs_workdir": False}
+        for share in np.array_split(range(threads), min(threads, MOST_WORKERS)):
+            options = {"nthreads": len(share), "memory_limit": 0, "host": "127.0.0.1", "needs_workdir": False}
             await Portless(address, security=security, **options)
         await asyncio.to_thread(sys.stdin.read)
         os._exit(0)
@@ -76,25 +78,26 @@ def serve(count: int, whole_tiles: bool) -> None:
 
 
 @contextmanager
-def waiting_workers(count: int, whole_tiles: bool):
+def waiting_workers(threads: int, whole_tiles: bool):
     from hierra_sim.cluster.scheduler import LOOPBACK, open_scheduler
 
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 10 * count + 1024), hard))
-    with open_scheduler(LOOPBACK, False) as (cluster, client), ExitStack() as processes:
-        for share in map(len, np.array_split(range(count), 1 + count // 300)):
-            command = [sys.executable, __file__, "--call", json.dumps(["serve", share, whole_tiles])]
-            process = processes.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE))
-            pickle.dump((cluster.scheduler_address, cluster.security), process.stdin)
-            process.stdin.flush()
-        while len(cluster.scheduler.workers) < count:
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 4096), hard))
+    command = [sys.executable, __file__, "--call", json.dumps(["serve", threads, whole_tiles])]
+    with (
+        open_scheduler(LOOPBACK, False) as (cluster, client),
+        subprocess.Popen(command, stdin=subprocess.PIPE) as process,
+    ):
+        pickle.dump((cluster.scheduler_address, cluster.security), process.stdin)
+        process.stdin.flush()
+        while cluster.scheduler.total_nthreads < threads:
             if process.poll() is not None:
                 sys.exit("the workers could not start")
             time.sleep(0.1)
         yield client
 
 
-def many(workers: int, sizes: list[int]) -> list[dict]:
+def many(threads: int, sizes: list[int]) -> list[dict]:
     """The run loop on the paper's study with its default tiles. A wait stands in for each tile."""
     import psutil
 
@@ -119,9 +122,8 @@ def many(workers: int, sizes: list[int]) -> list[dict]:
         files = psutil.Process().num_fds()
         return {"wall": wall, "cpu": cpu, "tasks": scheduler.n_tasks - tasks, "files": files}
 
-    with waiting_workers(workers, True) as client, tempfile.TemporaryDirectory() as folder:
-        pool = Pool(client, same_files=True)
-        pool.preflight(folder)
+    with waiting_workers(threads, True) as client, tempfile.TemporaryDirectory() as folder:
+        pool = Pool(client)
         return [measure(pool, realizations, folder) for realizations in sizes]
 
 
@@ -175,15 +177,15 @@ def many_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], lis
         # The release is slow enough to be measured once.
         cases = MANY if checkout == ROOT else MANY[:1]
         for full in dict(cases):
-            workers = max(1, round(full * scale))
+            threads = max(1, round(full * scale))
             sizes = [round(size * scale) for count, size in cases if count == full]
-            for size, got in zip(sizes, call(checkout, "many", workers, sizes), strict=True):
+            for size, got in zip(sizes, call(checkout, "many", threads, sizes), strict=True):
                 work = size * REALIZATION_SECONDS
-                counts = [f"{number:,.0f}" for number in (workers, size, got["tasks"], got["files"])]
+                counts = [f"{number:,.0f}" for number in (threads, size, got["tasks"], got["files"])]
                 times = [f"{got[key]:.1f} s" for key in ("wall", "cpu")]
                 rows.append([name, *counts, *times, *(f"{work / got[key]:,.0f}" for key in ("wall", "cpu"))])
-    head = ["", "workers", "realizations", "tasks", "open files", "time", "driver's CPU"]
-    return [*head, "workers busy, measured", "cores it could feed, worked out"], rows
+    head = ["", "threads", "realizations", "tasks", "open files", "time", "driver's CPU"]
+    return [*head, "threads busy, measured", "cores it could feed, worked out"], rows
 
 
 def uneven_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], list[list[str]]]:
@@ -212,7 +214,7 @@ def main() -> None:
         function = {"serve": serve, "many": many, "uneven": uneven}[args.call[0]]
         print(json.dumps(function(*args.call[1:])))
         return
-    from solvers.tables import markdown, replace_table
+    from benchmarks.solvers.tables import markdown, replace_table
 
     checkouts = {"now": ROOT} | ({"release": args.release.resolve()} if args.release else {})
     for name in [args.only] if args.only else tables:
