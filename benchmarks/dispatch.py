@@ -129,6 +129,8 @@ def many(threads: int, sizes: list[int]) -> list[dict]:
 
 def uneven(budgets: str, longest: float) -> dict:
     """A whole study of 20 links with its default tiles. Its algorithm waits, log-uniformly by draw."""
+    from distributed import get_task_stream
+
     import hierra_sim as hs
     from hierra_sim.study.driver.execute import Observer
 
@@ -147,18 +149,24 @@ def uneven(budgets: str, longest: float) -> dict:
 
         keys = {"scenario": {"name": "rayleigh", "users": 20}, "power_dbm": budgets}
         store = os.path.join(folder, "a.zarr")
-        hs.run(**keys, realizations=UNEVEN_REALIZATIONS, strategies=[waits], store=store, client=client)
+        with get_task_stream(client) as stream:
+            hs.run(**keys, realizations=UNEVEN_REALIZATIONS, strategies=[waits], store=store, client=client)
         starts, ends = np.loadtxt(log).T
     first, span = starts.min(), ends.max() - starts.min()
+    parts = [part for task in stream.data for part in task["startstops"] if part["action"] == "compute"]
+
+    def in_tasks(until: float) -> float:
+        spans = np.clip([(part["start"], part["stop"]) for part in parts], first, until)
+        return np.diff(spans).sum() / (until - first) / UNEVEN_WORKERS
+
     halfway = next(activity for at, _, activity in shown if at >= first + span / 2)
     said = re.search(r"about (.*) left", halfway)
     return {
         "solves": len(starts),
         "span": span,
-        "busy": (ends - starts).sum() / span / UNEVEN_WORKERS,
-        "busy_before_last": (np.minimum(ends, starts.max()) - starts).sum()
-        / (starts.max() - first)
-        / UNEVEN_WORKERS,
+        "busy": in_tasks(ends.max()),
+        "busy_before_last": in_tasks(starts.max()),
+        "in_solves": (ends - starts).sum() / span / UNEVEN_WORKERS,
         "steps": len({done for _, done, _ in shown}) - 1,
         "said": said and said[1],
     }
@@ -193,12 +201,12 @@ def uneven_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], l
     for name, checkout in checkouts.items():
         for budgets, longest in UNEVEN if checkout == ROOT else UNEVEN[:1]:
             got = call(checkout, "uneven", budgets, longest * scale)
-            shares = [f"{100 * got[key]:.0f} %" for key in ("busy", "busy_before_last")]
+            shares = [f"{100 * got[key]:.0f} %" for key in ("busy", "busy_before_last", "in_solves")]
             left = f"{got['said'] or 'none'} ({got['span'] / 2:.0f} s)"
             budget_count = str(got["solves"] // UNEVEN_REALIZATIONS)
             rows.append([name, budget_count, f"{got['span']:.1f} s", *shares, str(got["steps"]), left])
-    head = ["", "budgets", "time", "workers busy", "... until the last solve starts", "steps of progress"]
-    return [*head, "time left at half time: said (true)"], rows
+    head = ["", "budgets", "time", "workers busy", "... until the last solve starts", "in solves"]
+    return [*head, "steps of progress", "time left at half time: said (true)"], rows
 
 
 def main() -> None:
