@@ -1,8 +1,8 @@
 """How many workers one driver keeps busy. They are real Dask workers, whose solves wait and do not compute.
 
-python -m benchmarks.dispatch [RELEASE] [--write] [--only many|uneven] [--scale 0.1]
+python -m benchmarks.dispatch [OTHER] [--write] [--only many|uneven] [--scale 0.1]
 
-RELEASE is another checkout's folder, to measure beside this one. --write puts the tables in docs/scale.md.
+OTHER is a checkout with the same modules, to measure as well. --write puts the tables in docs/scale.md.
 """
 
 import argparse
@@ -182,7 +182,7 @@ def call(checkout: Path, *function_and_arguments):
 def many_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], list[list[str]]]:
     rows = []
     for name, checkout in checkouts.items():
-        # The release is slow enough to be measured once.
+        # The other checkout is measured on the first case alone.
         cases = MANY if checkout == ROOT else MANY[:1]
         for full in dict(cases):
             threads = max(1, round(full * scale))
@@ -212,7 +212,7 @@ def uneven_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], l
 def main() -> None:
     tables = {"many": many_table, "uneven": uneven_table}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("release", nargs="?", type=Path)
+    parser.add_argument("other", nargs="?", type=Path)
     parser.add_argument("--write", action="store_true")
     parser.add_argument("--only", choices=tables)
     parser.add_argument("--scale", type=float, default=1.0, help="of workers, realizations and waits")
@@ -224,7 +224,7 @@ def main() -> None:
         return
     from benchmarks.solvers.tables import markdown, replace_table
 
-    checkouts = {"now": ROOT} | ({"release": args.release.resolve()} if args.release else {})
+    checkouts = {"now": ROOT} | ({"other": args.other.resolve()} if args.other else {})
     for name in [args.only] if args.only else tables:
         table = markdown(*tables[name](checkouts, args.scale))
         print(table, flush=True)
