@@ -20,7 +20,7 @@ def checked_array(
     name: str, value: Any, *, positive: bool = False, most: float = np.inf, infinite: bool = False
 ) -> Floats:
     """A read-only copy of `value`, whose entries are not negative, at most `most`, and by default finite."""
-    if isinstance(value, np.ndarray) and np.any(getattr(value, "mask", False)):
+    if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.any(value.mask):
         raise InputError(f"{name} has masked entries; fill them, as with .filled(0)")
     try:
         given = np.asarray(value)

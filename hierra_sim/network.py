@@ -307,13 +307,14 @@ class Network:
         array([ True, False, False])
         """
         power, most = np.asarray(power, dtype=float), 1 + FEASIBILITY_SLACK
-        is_power = (power >= 0) & (power < np.inf)
-        spent = user_power(self, np.where(is_power, power, np.nan))
-        within = np.all(spent <= self.p_max * most, axis=-1)
+        spent = user_power(self, np.where(power >= 0, power, np.nan))
+        within = (spent <= self.p_max * most).all(axis=-1)
         if has_shared_budgets(self):
-            within = within & np.all(budget_use(self, spent) <= self.budget_limits * most, axis=-1)
+            within = within & (
+                budget_use(self, np.where(within[..., None], spent, 0.0)) <= self.budget_limits * most
+            ).all(axis=-1)
         rate = self.rate(np.where(within[(..., *[None] * len(allocation_shape(self)))], power, 0.0))
-        return within & np.all(rate >= self.min_rate * (1 - FEASIBILITY_SLACK), axis=-1)
+        return within & (rate >= self.min_rate * (1 - FEASIBILITY_SLACK)).all(axis=-1)
 
 
 def has_sinr_cap(net: Network) -> bool:
