@@ -162,7 +162,9 @@ def publish(name: str, rows: list[list[str]], repeats: int, write: bool) -> None
     print(text, flush=True)
     if write:
         place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-        PAGE.write_text(place.sub(lambda _: text, PAGE.read_text(encoding="utf-8")), encoding="utf-8")
+        PAGE.write_text(
+            place.sub(lambda _: text, PAGE.read_text(encoding="utf-8"), count=1), encoding="utf-8"
+        )
 
 
 def main() -> None:
