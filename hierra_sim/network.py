@@ -308,7 +308,7 @@ class Network:
         """
         power, most = np.asarray(power, dtype=float), 1 + FEASIBILITY_SLACK
         spent = user_power(self, np.where(power >= 0, power, np.nan))
-        within = (spent <= self.p_max * most).all(axis=-1)
+        within: Any = (spent <= self.p_max * most).all(axis=-1)
         if has_shared_budgets(self):
             within = within & (
                 budget_use(self, np.where(within[..., None], spent, 0.0)) <= self.budget_limits * most
