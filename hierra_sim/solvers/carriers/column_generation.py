@@ -167,5 +167,7 @@ class ColumnGeneration:
             children = split_efficiency(self._node, user, errors.y[user])
         self._keep_useful(model, mixture, 8)
         self._lay_tangents(mixture)
-        kept = self._columns.power, self._tangents
-        return [replace(child, upper=self.upper, allocations=kept[0], tangents=kept[1]) for child in children]
+        return [
+            replace(child, upper=self.upper, allocations=self._columns.power, tangents=self._tangents)
+            for child in children
+        ]
