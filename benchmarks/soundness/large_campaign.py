@@ -16,6 +16,7 @@ from hierra_sim.solvers.anytime.instance import Instance
 from hierra_sim.solvers.anytime.local_search import LocalSearch
 from hierra_sim.solvers.caps import Clock, Stopped
 from hierra_sim.solvers.kernels.fast.state import Dropped
+from hierra_sim.solvers.network_rows import rows_of
 from hierra_sim.solvers.options import SolverOptions
 from hierra_sim.status import Status
 
@@ -115,7 +116,7 @@ def _faults_alone(case: Case, nodes: int, tally: LargeTally) -> Iterator[str]:
 
 def _misinformed(case: Case, nodes: int) -> Instance | None:
     users, options = case.net.users, SolverOptions(rtol=1e-3, max_nodes=nodes)
-    question = kernel_calls.Question(users, engine.rows_of(case.net), case.goal.table(users), options, None)
+    question = kernel_calls.Question(users, rows_of(case.net), case.goal.table(users), options, None)
     first = kernel_calls.search(question, None, -math.inf, 1, 0)
     instance = Instance(question, first, Clock(0.0, None, None))
     LocalSearch(instance).advance(users)

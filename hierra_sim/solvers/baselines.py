@@ -7,8 +7,9 @@ from ..checks import Floats
 from ..errors import InputError
 from ..network import Network, has_shared_budgets
 from . import rows
+from .batches import BASELINES
 from .budget_sharing import solve_sharing
-from .engine import BASELINES, solve
+from .engine import solve
 from .goals import SEEKING
 from .options import SolverOptions
 from .solution import Solution, solution_from

@@ -2,11 +2,9 @@
 
 from ..checks import Floats
 from ..network import Network, has_shared_budgets, has_sinr_cap
-from .batches import BASELINES as BASELINES
 from .batches import solve_rows
 from .goals import Goal
-from .network_rows import extended_rows_of
-from .network_rows import rows_of as rows_of
+from .network_rows import extended_rows_of, rows_of
 from .options import SolverOptions
 
 

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any
 
 from ..errors import InputError
-from ..solvers.engine import BASELINES
+from ..solvers.batches import BASELINES
 from ..solvers.problems import UTILITIES, checked_objective, checked_stages, per_network, weighted_sum_goal
 from .custom import import_algorithm
 from .fingerprint import fingerprint_of
