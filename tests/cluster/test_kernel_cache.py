@@ -37,8 +37,8 @@ def kernels(folder, monkeypatch):
     return kernels
 
 
-def call(copies=1):
-    command = [sys.executable, "-c", CALL]
+def call(copies=1, code=CALL):
+    command = [sys.executable, "-c", code]
     processes = [subprocess.Popen(command, stdout=subprocess.PIPE, text=True) for _ in range(copies)]
     return sorted(process.communicate(timeout=PATIENCE)[0].strip() for process in processes)
 
@@ -64,6 +64,17 @@ def test_a_change_to_a_callee_in_another_file_is_noticed(kernels):
     assert call() == ["42 compiled"]
     (kernels / "toy_callee.py").write_text(CALLEE.format(3))
     assert call() == ["43 compiled"]
+
+
+def test_two_versions_of_numba_do_not_empty_each_others_cache(kernels):
+    other = f"import numba; numba.__version__ = '0.1'{CALL}"
+    assert call() + call(code=other) + call() == ["42 compiled", "42 compiled", "42 loaded"]
+
+
+def test_loading_does_not_import_what_numba_compiles_with(kernels):
+    """Should our short cut fail, numba's own loader would hide that, and slow every worker's start."""
+    code = f"{CALL}import sys; print('numba.np.linalg' in sys.modules)"
+    assert call(code=code) + call(code=code) == ["42 compiled\nTrue", "42 loaded\nFalse"]
 
 
 def test_a_damaged_cache_is_filled_again(kernels):
@@ -94,7 +105,7 @@ def test_a_worker_sends_heartbeats_during_a_long_solve(folder):
     with open_cluster(LocalCluster(workers=1)) as pool:
 
         def last_seen():
-            (worker,) = pool.client.scheduler_info(-1)["workers"].values()
+            (worker,) = pool.client.scheduler_info(n_workers=-1)["workers"].values()
             return worker["last_seen"]
 
         solve = pool.submit(solve_for_ever)

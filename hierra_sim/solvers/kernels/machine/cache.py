@@ -13,87 +13,42 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import compiler_lock, event, types
 
 from ....checks import JIT_DISABLED
 from ....errors import InputError
 from .jit import OPTIONS
+from .numba_internals import EntryPoint
 
 _KERNELS = Path(__file__).parent.parent
 _compiling = threading.Lock()
-# They own the machine code.
-_loaded: list[Any] = []
 
 
 @functools.cache
-def compiled(function: Callable[[Any], int], argument: types.Type) -> Callable[[int], int]:
+def compiled(function: Callable[[Any], int], argument: numba.types.Type) -> Callable[[int], int]:
     """`function`, callable from Python with a struct's address. It releases the GIL and is cached on disk."""
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         raise InputError(JIT_DISABLED)
     with _compiling:
         folder = cache_folder()
-        dispatcher = numba.njit(function, nogil=True, **OPTIONS)
+        entry = EntryPoint(function, numba.int64(argument), {"nogil": True, **OPTIONS}, folder)
         if folder is None:
-            _announce()
-            return dispatcher.compile(types.int64(argument))
-        # numba reads this setting once, when caching is switched on.
-        users_setting, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)  # type: ignore[attr-defined]
-        try:
-            dispatcher.enable_caching()
-        finally:
-            numba.config.CACHE_DIR = users_setting  # type: ignore[attr-defined]
-        signature, lock = types.int64(argument), folder / f"{function.__module__}.lock"
+            return entry.load_or_compile(_announce)
+        lock = folder / f"{function.__module__}.lock"
         with _locked(lock, fcntl.LOCK_SH):
-            if loaded := _load(dispatcher, signature):
+            if loaded := entry.load():
                 return loaded
-        with _locked(lock, fcntl.LOCK_EX), event.install_listener("numba:compile", _Announcer(dispatcher)):
-            return _load_or_compile(dispatcher, signature)
-
-
-def _load(dispatcher: Any, signature: Any) -> Callable[[int], int] | None:
-    """From the cache alone. numba would first import all that it can compile, which kernels do not call."""
-    with suppress(Exception), compiler_lock.global_compiler_lock:
-        result = dispatcher._cache._load_overload(signature, dispatcher.targetctx)
-        _loaded.append(result)
-        return result.entry_point
-    return None
+        with _locked(lock, fcntl.LOCK_EX):
+            return entry.load_or_compile(_announce)
 
 
 def _announce() -> None:
     logging.getLogger("hierra_sim").warning("hierra_sim is compiling a solver for this CPU, for up to 30 s")
 
 
-class _Announcer(event.Listener):
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher = dispatcher
-
-    def on_start(self, event: Any) -> None:
-        if event.data["dispatcher"] is self._dispatcher:
-            _announce()
-
-    def on_end(self, event: Any) -> None:
-        pass
-
-
-def _load_or_compile(dispatcher: Any, signature: Any) -> Callable[[int], int]:
-    try:
-        return dispatcher.compile(signature)
-    except numba.core.errors.NumbaError:
-        raise
-    except Exception:
-        # A cache file cut short, or no room to write one. Neither is worth a failed run.
-        with suppress(OSError):
-            dispatcher._cache.flush()
-        with suppress(OSError):
-            return dispatcher.compile(signature)
-        dispatcher._cache.disable()
-        return dispatcher.compile(signature)
-
-
 def cache_folder() -> Path | None:
-    """The first folder of ours that can be written, named after all kernel sources.
+    """The first folder of ours that can be written, named after all kernel sources and numba's version.
 
-    numba notices only a change to the entry point's own file, hence the name.
+    numba notices only a change to the entry point's own file, and two of its versions overwrite each other.
     """
     sources = [
         *sorted(_KERNELS.rglob("*.py")),
@@ -102,7 +57,7 @@ def cache_folder() -> Path | None:
     ]
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     for root in _cache_roots():
-        folder = root / f"kernels-{digest}"
+        folder = root / f"kernels-{digest}-numba{numba.__version__}"
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

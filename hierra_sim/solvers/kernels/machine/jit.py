@@ -9,28 +9,15 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar, cast, get_type_hints
 
-from numba.core import codegen, compiler, registry, types
+from numba import types
 from numba.extending import intrinsic
+
+from .numba_internals import call_translated, translate
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Nothing that would reorder a sum or assume away NaN and inf: the rounding margins rely on IEEE rules.
-OPTIONS: dict[str, Any] = {
-    "fastmath": {"contract"},
-    "error_model": "numpy",
-    "no_cfunc_wrapper": True,
-    "no_rewrites": True,
-    "_nrt": False,
-}
-
-
-class _Unoptimised(codegen.JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
-        self._finalized = True
-
+OPTIONS: dict[str, Any] = {"fastmath": {"contract"}, "error_model": "numpy"}
 
 # By kernel: its Python function, and those that replace it for some struct.
 _sources: dict[Callable, Callable] = {}
@@ -66,12 +53,7 @@ def _intrinsic(function: F, choose: Callable[[Any], Callable]) -> F:
     def typer(typing: Any, *arguments: types.Type) -> Any:
         chosen = choose(getattr(arguments[0], "struct", None) if arguments else None)
         translated = _translate(chosen, tuple(map(types.unliteral, arguments)))
-
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            context.add_linking_libs([translated.library])
-            return context.call_internal_no_propagate(builder, translated.fndesc, signature, values)[1]
-
-        return translated.signature, lower
+        return translated.signature, functools.partial(call_translated, translated)
 
     typing = inspect.Parameter("typing", inspect.Parameter.POSITIONAL_OR_KEYWORD)
     parameters = [typing, *inspect.signature(function).parameters.values()]
@@ -82,10 +64,4 @@ def _intrinsic(function: F, choose: Callable[[Any], Callable]) -> F:
 
 @functools.cache
 def _translate(function: Callable, arguments: tuple[types.Type, ...]) -> Any:
-    target = registry.cpu_target
-    flags = target.options.parse_as_flags(compiler.Flags(), {"nopython": True, **OPTIONS})
-    flags.no_compile = flags.no_cpython_wrapper = True
-    library = _Unoptimised(target.target_context.codegen(), function.__name__)
-    return compiler.compile_extra(
-        target.typing_context, target.target_context, function, arguments, None, flags, {}, library
-    )
+    return translate(function, arguments, OPTIONS)

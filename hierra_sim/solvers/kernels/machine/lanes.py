@@ -9,8 +9,10 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
+
+from .numba_internals import get_or_insert_function
 
 WIDTH = 8
 _DOUBLE, _INT32, _INT64 = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
@@ -162,7 +164,7 @@ def sqrt(typing: Any, x: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         name = f"llvm.sqrt.v{WIDTH}f64" if x == lanes_type else "llvm.sqrt.f64"
         shape = ir.FunctionType(values[0].type, [values[0].type])
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), values)
+        return builder.call(get_or_insert_function(builder.module, shape, name), values)
 
     return x(x), lower
 

@@ -7,14 +7,15 @@ import time
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba import types
 
 from .lanes import primitive
+from .numba_internals import alloca_once, get_or_insert_function, is_not_null
 
 
 def _call(builder: Any, name: str, result: ir.Type, *arguments: Any) -> Any:
     shape = ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
+    return builder.call(get_or_insert_function(builder.module, shape, name), arguments)
 
 
 @primitive
@@ -23,7 +24,7 @@ def now(typing: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         int32, int64, double = ir.IntType(32), ir.IntType(64), ir.DoubleType()
-        timespec = cgutils.alloca_once(builder, ir.LiteralStructType([int64, int64]))
+        timespec = alloca_once(builder, ir.LiteralStructType([int64, int64]))
         _call(builder, "clock_gettime", int32, int32(time.CLOCK_MONOTONIC), timespec)
         parts = builder.load(timespec)
         whole, nano = (builder.sitofp(builder.extract_value(parts, i), double) for i in (0, 1))
@@ -38,7 +39,7 @@ def resized(typing: Any, pointer: Any, size: Any) -> Any:
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         moved = _call(builder, "realloc", values[0].type, *values)
-        worked = cgutils.is_not_null(builder, moved)
+        worked = is_not_null(builder, moved)
         data = builder.select(worked, moved, values[0])
         return context.make_tuple(builder, signature.return_type, (worked, data))
 

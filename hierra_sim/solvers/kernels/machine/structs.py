@@ -12,12 +12,21 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.imputils import lower_getattr_generic, lower_setattr_generic
-from numba.core.typing import templates
-from numba.extending import NativeValue, lower_builtin, models, register_model, type_callable, unbox
+from numba import types
+from numba.extending import (
+    NativeValue,
+    infer_getattr,
+    lower_builtin,
+    lower_getattr_generic,
+    lower_setattr_generic,
+    models,
+    register_model,
+    type_callable,
+    unbox,
+)
 
 from .lanes import WIDTH, Lanes, lanes_type, primitive
+from .numba_internals import AttributeTemplate, get_or_insert_function
 
 _BYTE_POINTER = ir.IntType(8).as_pointer()
 _ALIGNMENT = 8 * WIDTH
@@ -145,8 +154,8 @@ def _from_address(kind: types.Type, address: Any, c: Any) -> NativeValue:
     return NativeValue(c.pyapi.long_as_voidptr(address))
 
 
-@templates.infer_getattr
-class _Fields(templates.AttributeTemplate):
+@infer_getattr
+class _Fields(AttributeTemplate):
     key = _StructPointer
 
     def generic_resolve(self, pointer: _StructPointer, name: str) -> types.Type | None:  # type: ignore[override]
@@ -267,7 +276,7 @@ def prefetch(typing: Any, doubles: Any, index: Any) -> Any:
         int32 = ir.IntType(32)
         address = builder.gep(values[0], [builder.mul(values[1], values[1].type(8))])
         shape = ir.FunctionType(ir.VoidType(), [_BYTE_POINTER, int32, int32, int32])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        function = get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
         # For reading, to keep, as data.
         builder.call(function, [address, int32(0), int32(3), int32(1)])
         return context.get_dummy_value()
