@@ -29,6 +29,13 @@ def small_store(client, tmp_path_factory):
 
 
 @pytest.fixture
+def caplog(caplog):
+    """Without asyncio's log. That tells of any earlier test's garbage, whenever it is collected."""
+    with caplog.filtering(lambda record: record.name != "asyncio"):
+        yield caplog
+
+
+@pytest.fixture
 def folder(tmp_path, monkeypatch):
     """An empty working folder. Modules that a test imports from it are forgotten afterwards."""
     monkeypatch.chdir(tmp_path)

@@ -8,12 +8,15 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import pytest
 import xarray as xr
 
 COMMAND = [sys.executable, "-P", "-m", "hierra_sim"]
 PATIENCE = 600
 # Six tiles, which fill their chunks in neither direction at the edge.
 SMALL = ("realizations=10", "power_dbm=[-10,10,23]", "task.realizations=4", "task.powers=2")
+# A ResourceWarning comes whenever garbage is collected, and so may be about any earlier test.
+without_warnings = pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 
 
 def start_cli(*args, cwd, env=None, **options):

@@ -13,6 +13,7 @@ from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.status import LIMITS, Status
 from tests.analysis.made_up import cap, made_up, mark
 from tests.analysis.shown import charts_of, printed
+from tests.support import without_warnings
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 
@@ -97,7 +98,7 @@ def test_a_schedules_bound_is_none_for_power_control():
 
 
 @pytest.mark.parametrize("dbm", [(23.0,), (0.0, 23.0)])
-@pytest.mark.filterwarnings("error")
+@without_warnings
 def test_figures_hatch_the_range_and_their_tables_hold_it(dbm):
     found = charts_of(known(dbm))
     for name, column, end in (("throughput", "tp", 220), ("gap_throughput", "mine.f", 100 * (1 - 203 / 220))):
@@ -112,7 +113,7 @@ def test_figures_hatch_the_range_and_their_tables_hold_it(dbm):
             )
 
 
-@pytest.mark.filterwarnings("error")
+@without_warnings
 def test_a_solve_that_has_no_bound_yet():
     ds = known()
     ds["bound"][0, 0, 0] = np.inf

@@ -18,7 +18,7 @@ from hierra_sim.cli.table import print_tables
 from hierra_sim.status import Status
 from tests.analysis.made_up import made_up, mark
 from tests.analysis.shown import charts_of, table_of
-from tests.support import files_of
+from tests.support import files_of, without_warnings
 
 FOUR = ["throughput", "gee", "relative_power", "relative_power_over_throughput"]
 ODD_NAME = r"$\frac$ [red] 100% #1"
@@ -128,7 +128,7 @@ def test_the_gap_figures_count_instances_without_a_gap():
 
 
 @pytest.mark.parametrize("case", ["nothing solved", "one solve", "no power", "odd names"])
-@pytest.mark.filterwarnings("error")
+@without_warnings
 def test_corner_cases_are_drawn_inside_the_page(case, capsys):
     labels = ("tp", "htee95", "htee90", ODD_NAME if case == "odd names" else "wmmse")
     ds = made_up(1, labels, dbm=[0.0]) if case == "one solve" else made_up(labels=labels)

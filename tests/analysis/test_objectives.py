@@ -12,6 +12,7 @@ from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.status import Status
 from tests.analysis.made_up import WEIGHTS, cap, made_up, mark, objectives_of, with_allocations
 from tests.analysis.shown import charts_of, printed, table_of
+from tests.support import without_warnings
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 
@@ -47,7 +48,7 @@ def test_means_and_gaps(carriers, chunks):
 @pytest.mark.parametrize(
     ("name", "word"), [("fairness", "least rate"), ("proportional", "geometric mean rate"), ("wsee", "WSEE")]
 )
-@pytest.mark.filterwarnings("error")
+@without_warnings
 def test_a_capped_objective_shows_as_a_range(name, word):
     ds = study(("tp", name, "wmmse"))
     cap(ds, 1.25, strategy=name)

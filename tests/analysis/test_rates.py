@@ -9,8 +9,9 @@ from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.status import Status
 from tests.analysis.made_up import made_up, mark, with_allocations
 from tests.analysis.shown import charts_of, table_of
+from tests.support import without_warnings
 
-pytestmark = [pytest.mark.usefixtures("small_blocks"), pytest.mark.filterwarnings("error")]
+pytestmark = [pytest.mark.usefixtures("small_blocks"), without_warnings]
 
 
 def percentiles(rate, percent):

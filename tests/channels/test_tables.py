@@ -155,7 +155,7 @@ def test_a_long_table_in_every_order_of_columns(write):
 def test_a_long_table_that_names_no_end_gets_a_warning(write, text):
     with pytest.warns(UserWarning, match="may be transmitter first") as caught:
         np.testing.assert_array_equal(hs.load_channels(write(text)), G)
-    default, rival = re.findall(r"scenario.axes=(\[.*?\])", str(caught[0].message))
+    default, rival = re.findall(r"scenario.axes=(\[.*?\])", str(caught.pop(UserWarning).message))
     assert_reads(write(text), G, axes=default)
     assert_reads(write(text), G.transpose(0, 2, 1), axes=rival)
 
@@ -211,8 +211,9 @@ def test_the_keys_that_a_message_offers_give_its_readings(write):
         UserWarning, match="8 flattened ones of 2 users.*may be 2 matrices of 4 users"
     ) as caught:
         assert hs.load_channels(path).shape == (8, 2, 2)
-    assert [warning.filename for warning in caught] == [__file__]
-    default, rival = re.findall(r"scenario.axes=(\[.*?\])", str(caught[0].message))
+    [warning] = (warning for warning in caught if warning.category is not ResourceWarning)
+    assert warning.filename == __file__
+    default, rival = re.findall(r"scenario.axes=(\[.*?\])", str(warning.message))
     assert_reads(path, FOUR.reshape(8, 2, 2), axes=default)
     assert_reads(path, FOUR, axes=rival)
     assert_reads(write(rows(np.tile(PAIRS.reshape(5, 4), (4, 1)))), np.tile(PAIRS, (4, 1, 1)))

@@ -96,7 +96,8 @@ def test_bad_answers_and_exceptions_mark_their_instances_alone(client, folder):
     keys = *numbered_channels(folder, 7), "power_dbm=0", "task.realizations=7"
     with pytest.warns(UserWarning, match="4 solves failed") as caught:
         ds = hs.run(*keys, strategies=["tp", moody], client=client).isel(P=0).load()
-    assert "RuntimeError: no convergence (1 solve, first realization 1 at 0 dBm)" in str(caught[0].message)
+    message = str(caught.pop(UserWarning).message)
+    assert "RuntimeError: no convergence (1 solve, first realization 1 at 0 dBm)" in message
     assert ds.status.values.T.tolist() == [[1] * 7, [6, 7, 7, 7, 7, 6, 6]]
     assert ds.throughput.isnull().equals(ds.status == Status.ERROR)
 
