@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 
 import hierra_sim as hs
 from hierra_sim.errors import LongSearchWarning
-from hierra_sim.solvers.carriers import search
+from hierra_sim.solvers import gap_watch
 
 
 def faded(carriers, users, seed=0, batch=(), **arguments):
@@ -119,7 +119,7 @@ def test_a_user_who_can_get_no_rate_leaves_the_others_their_minimum():
 
 
 def test_a_search_whose_gap_closes_slowly_warns(monkeypatch):
-    monkeypatch.setattr(search, "EARLIEST_WARNING", 1e-3)
+    monkeypatch.setattr(gap_watch, "EARLIEST_WARNING", 1e-3)
     with (
         pytest.raises(LongSearchWarning, match=r"on 3 carriers.*max_nodes"),
         warnings.catch_warnings(),

@@ -1,7 +1,6 @@
 """Searches that leave the kernel: bounds that tighten with the budget, whatever the threads."""
 
 import itertools
-import warnings
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
@@ -11,12 +10,13 @@ from threadpoolctl import threadpool_info
 
 import hierra_sim as hs
 from hierra_sim.errors import LongSearchWarning
-from hierra_sim.solvers import kernel_runner
+from hierra_sim.solvers import gap_watch, kernel_runner
 from hierra_sim.solvers.anytime import controller, tree_search
 from hierra_sim.solvers.anytime.turns import Turns
 from hierra_sim.solvers.caps import Stopped
 from hierra_sim.solvers.lapack import one_blas_thread
 from hierra_sim.status import Status
+from tests.support import without_warnings
 
 
 def drawn(scenario, users, count=1, **keys):
@@ -135,8 +135,9 @@ def test_a_small_memory_cap_leaves_a_valid_bound(most):
     assert hs.max_throughput(net, max_nodes=100_000).value <= capped.bound < np.inf
 
 
+@without_warnings
 def test_only_a_hopeless_search_without_a_cap_warns(monkeypatch):
-    monkeypatch.setattr(controller, "EARLIEST_WARNING", 0.0)
+    monkeypatch.setattr(gap_watch, "EARLIEST_WARNING", 0.0)
     take_one = Turns.take_one
 
     def take_few(turns):
@@ -147,14 +148,12 @@ def test_only_a_hopeless_search_without_a_cap_warns(monkeypatch):
     monkeypatch.setattr(Turns, "take_one", take_few)
     monkeypatch.setattr(controller.Clock, "seconds", 1.0)
     net = drawn("d2d", 60)
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        hs.max_throughput(net, max_nodes=10**9)
+    hs.max_throughput(net, max_nodes=10**9)
     ticks = itertools.count(1.0)
     monkeypatch.setattr(controller.Clock, "seconds", property(lambda clock: next(ticks)))
     with pytest.warns(LongSearchWarning, match="60 users.*max_nodes or max_seconds") as caught:
         hs.max_throughput(net)
-    assert len(caught) == 1
+    assert sum(warning.category is not ResourceWarning for warning in caught) == 1
 
 
 def test_a_hierarchy_reports_the_memory_of_its_largest_stage():

@@ -3,16 +3,15 @@
 import heapq
 import itertools
 import math
-import warnings
 
 import numpy as np
 
 from ...checks import Floats
-from ...errors import LongSearchWarning
 from ...network import Network
 from ...status import Status
 from .. import rows
 from ..caps import Clock, Stopped
+from ..gap_watch import GapWatch
 from ..goals import Goal
 from ..kernel_runner import borrowed_runner
 from ..kernels.goal import TINY
@@ -22,9 +21,6 @@ from .column_generation import ColumnGeneration
 from .instance import Instance
 from .node import Node
 from .outer_model import highest_y
-
-# Seconds after which a solve without a cap warns, if doubling its time has not halved its gap.
-EARLIEST_WARNING = 15.0
 
 
 def solve_carriers(net: Network, goal: Goal, options: SolverOptions, start: Floats | None) -> Floats:
@@ -115,8 +111,7 @@ class _Search:
     def run(self, root: Node) -> None:
         instance, generation, options = self._instance, self._generation, self._instance.options
         self._open, order, held = [(-root.upper, 0, root)], itertools.count(1), root.nbytes
-        next_look = math.inf if options.max_nodes or options.max_seconds else EARLIEST_WARNING / 2
-        last_gap = math.inf
+        watch = GapWatch(options)
         while self._open and instance.may_be_beaten(-self._open[0][0]):
             node = heapq.heappop(self._open)[2]
             children = generation.examine(node)
@@ -129,18 +124,7 @@ class _Search:
             if children and held > (options.max_memory or DEFAULT_MEMORY):
                 raise Stopped(Status.MEMORY_LIMIT)
             self.memory = max(self.memory, held)
-            if instance.clock.seconds > next_look:
-                is_bleak = (gap := self.bound - instance.level) > last_gap / 2
-                next_look, last_gap = math.inf if is_bleak else 2 * instance.clock.seconds, gap
-                if is_bleak:
-                    _warn(instance)
-
-
-def _warn(instance: Instance) -> None:
-    warnings.warn(
-        f"a solve of {instance.users} users on {instance.carriers} carriers has run for "
-        f"{instance.clock.seconds:.0f} s, and its gap closes slowly. Set max_nodes or max_seconds to get the "
-        "best allocation and a bound, or raise rtol",
-        LongSearchWarning,
-        stacklevel=2,
-    )
+            seconds = instance.clock.seconds
+            if watch.is_due(seconds) and watch.finds_stalled(seconds, self.bound - instance.level):
+                network = f"{instance.users} users on {instance.carriers} carriers"
+                watch.warn(network, seconds, "its gap closes slowly")
