@@ -1,7 +1,7 @@
 """Where gains come from: a random model, or a file."""
 
 from .api import load_channels
-from .file import FileScenario
+from .file_scenario import FileScenario
 from .models.multicell import MulticellScenario
 from .models.rayleigh import RayleighScenario
 from .scenarios import SCENARIOS, open_channels

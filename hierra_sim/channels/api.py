@@ -5,8 +5,7 @@ import os
 from collections.abc import Sequence
 
 from ..checks import Floats
-from .file import FileScenario, FileSource
-from .layout import checked_axes
+from .file_scenario import FileScenario
 
 logger = logging.getLogger(__name__)
 
@@ -73,6 +72,9 @@ def load_channels(
     >>> gain.tolist()
     [[[18.0, 0.5], [1.0, 8.0]]]
     """
+    from .file import FileSource
+    from .layout import checked_axes
+
     names = None if axes is None else list(checked_axes(axes))
     scenario = FileScenario("file", os.fspath(path), variable, names, quantity, noise, header, index, "none")
     scenario.carriers = carriers

@@ -1,15 +1,13 @@
 """Channels from a file: checked once from end to end, then read tile by tile."""
 
 import hashlib
-import math
 import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,34 +21,11 @@ from .layout import checked_axes, spell
 from .quantity import MEANINGS, Conversion, checked_quantity, choose_quantity
 from .reading import choose_reading
 from .self_interference import DEFAULT_NAME, find_self_interference
-from .source import Channels, ChannelSource, Scenario
+from .source import Channels, ChannelSource
 from .variables import choose_variable, doubts_about_carriers, find_variable
 
-_GAINS_PER_SCAN = 1 << 20
-
-
-@dataclass
-class FileScenario(Scenario):
-    """Gains from a file. A key that is None is taken from what the file says, or has its default."""
-
-    name: str = "file"
-    path: str | None = None
-    variable: str | None = None
-    axes: list[str] | None = None
-    quantity: str | None = None
-    noise: float = 1.0  # W
-    header: bool | None = None
-    index: bool | None = None
-    self_interference: str | None = None
-    study_defaults: ClassVar[dict[str, Any]] = {"realizations": None}
-
-    def open(self, seed: int, bandwidth: float) -> "FileSource":
-        source = FileSource(self)
-        step = max(1, _GAINS_PER_SCAN // math.prod(source.shape))
-        for start in range(0, source.count, step):
-            source.read(start, min(start + step, source.count))
-        source.warn(stacklevel=2)
-        return source
+if TYPE_CHECKING:
+    from .file_scenario import FileScenario
 
 
 class FileSource(ChannelSource):
@@ -58,7 +33,7 @@ class FileSource(ChannelSource):
 
     count: int
 
-    def __init__(self, scenario: FileScenario) -> None:
+    def __init__(self, scenario: "FileScenario") -> None:
         if not isinstance(scenario.path, str | os.PathLike) or not str(scenario.path):
             raise InputError("scenario=file needs the name of a file: scenario.path=FILE")
         self.location = Path(os.path.expanduser(scenario.path)).absolute()

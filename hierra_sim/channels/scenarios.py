@@ -1,6 +1,6 @@
 """The values of `scenario=`. Each has a file of its keys' defaults in conf/scenario."""
 
-from .file import FileScenario
+from .file_scenario import FileScenario
 from .models.cell_free import CellFreeScenario
 from .models.d2d import D2dScenario
 from .models.downlink import DownlinkScenario

@@ -246,3 +246,12 @@ def test_a_zarr_group(tmp_path):
         source.read(0, 1)
     with pytest.raises(InputError, match="a folder, and no Zarr store"):
         source_of(tmp_path)
+
+
+@pytest.mark.parametrize("ending", ["#2", "?2", ";2", "%32", "[2]*"])
+def test_a_zarr_groups_path_is_not_taken_for_a_url(tmp_path, ending):
+    for name, gain in (("a.zarr", 2 * G), (f"a.zarr{ending}", G)):
+        dataset = xr.Dataset({"gain": (("realization", "receiver", "transmitter"), gain)})
+        dataset.to_zarr(tmp_path / "new", consolidated=False)
+        (tmp_path / "new").rename(tmp_path / name)
+    assert_reads(tmp_path / name, G)

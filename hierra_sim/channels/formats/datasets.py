@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import fsspec
 import numpy as np
 import xarray as xr
 
@@ -43,7 +44,9 @@ def list_arrays(path: Path, hints: Hints) -> Contents:
 def _open(path: Path) -> Iterator[xr.Dataset]:
     """Undecoded: xarray does not know the fill value that netCDF takes by default."""
     if path.is_dir():
-        dataset = xr.open_dataset(path, engine="zarr", decode_cf=False, consolidated=False)
+        # Zarr 3.4 takes a path for a URL, and so ends it at a # or ?.
+        folder = fsspec.filesystem("file").get_mapper(str(path))
+        dataset = xr.open_dataset(folder, engine="zarr", decode_cf=False, consolidated=False)
     else:
         source = open_bytes(path) if is_compressed(path) else path
         dataset = xr.open_dataset(source, engine="scipy", decode_cf=False)
