@@ -38,8 +38,8 @@ class TiledStore:
     def parts(self, most: int) -> list[Part]:
         """They follow from the store alone, not from who reads them."""
         layout = self.header.layout
-        rows = range(ceil(layout.realizations / layout.tile_realizations))
-        cost = self._solves_per_row + _SOLVES_PER_TILE * ceil(layout.powers / layout.tile_powers)
+        rows = range(layout.rows_of_tiles)
+        cost = self._solves_per_row + _SOLVES_PER_TILE * layout.tiles_per_row
         step = max(ceil(len(rows) / most), ceil(_SOLVES_PER_PART / cost))
         return [partial(self._blocks, rows[first : first + step]) for first in rows[::step]]
 
@@ -54,7 +54,7 @@ class TiledStore:
         derived = [name for name in names if name not in layout.variables]
         stored = dict.fromkeys([n for n in names if n not in derived] + ["rate", "power"] * bool(derived))
         strategies = [strategy_from_label(label, definition) for label in self.header.labels]
-        columns = range(ceil(layout.powers / layout.tile_powers))
+        columns = range(layout.tiles_per_row)
         step = max(1, _SOLVES_PER_BLOCK // self._solves_per_row)
         for first in range(0, len(rows), step):
             tiles = (

@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .atomic import partial_beside, replacing
+from .atomic import Fence, partial_beside, replacing
+from .stale_handles import retried_if_stale
 
 # One request replaces an object there, while a move is a copy.
 _OBJECT_STORES = {"s3", "gs", "gcs", "abfs", "az", "oci", "oss", "memory"}
@@ -24,6 +25,13 @@ class Folder:
     def address(self, key: str) -> str:
         return os.path.join(self.url, key)
 
+    def for_zarr(self) -> Any:
+        # Zarr 3.4 takes a path for a URL, and so ends it at a # or ?.
+        from zarr.storage import LocalStore
+
+        return LocalStore(self.url, read_only=True)
+
+    @retried_if_stale
     def read(self, key: str) -> bytes | None:
         try:
             with open(self.address(key), "rb", buffering=0) as file:
@@ -31,27 +39,38 @@ class Folder:
         except (FileNotFoundError, NotADirectoryError):
             return None
 
-    def write(self, key: str, content: bytes) -> None:
-        with replacing(self.address(key)) as partial, open(partial, "wb") as file:
+    @retried_if_stale
+    def write(self, key: str, content: bytes, fence: Fence | None = None) -> None:
+        with replacing(self.address(key), fence) as partial, open(partial, "wb") as file:
             file.write(content)
 
     def has_all(self, keys: Sequence[str]) -> bool:
-        return all(os.path.exists(self.address(key)) for key in keys)
+        # `os.path.exists` would take a server's fault for a missing file.
+        try:
+            for key in keys:
+                retried_if_stale(os.stat)(self.address(key))
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        return True
 
+    @retried_if_stale
     def overwrite(self, key: str, content: bytes) -> None:
         """Change an existing file in place: that needs no free space, and NFS clients see it at once."""
         with Path(self.url, key).open("r+b") as file:
             file.write(content)
 
+    @retried_if_stale
     def delete(self, key: str) -> None:
         Path(self.url, key).unlink(missing_ok=True)
 
+    @retried_if_stale
     def names(self, folder: str = "") -> list[str]:
         try:
             return os.listdir(Path(self.url, folder))
         except FileNotFoundError:
             return []
 
+    @retried_if_stale
     def make_folder(self, folder: str) -> None:
         Path(self.url, folder).mkdir(parents=True, exist_ok=True)
 
@@ -64,6 +83,7 @@ class Folder:
 class Remote:
     def __init__(self, url: str) -> None:
         import fsspec
+        from fsspec.implementations.cached import CachingFileSystem
 
         self.url = url.rstrip("/")
         try:
@@ -73,7 +93,7 @@ class Remote:
         protocols = [filesystem.protocol] if isinstance(filesystem.protocol, str) else filesystem.protocol
         self._atomic = not _OBJECT_STORES.isdisjoint(protocols)
         self._filesystem = filesystem
-        self.cached = any(protocol.endswith("cache") or protocol == "cached" for protocol in protocols)
+        self.cached = isinstance(filesystem, CachingFileSystem)
         # Only fsspec's asynchronous file systems can serve several threads at once.
         self._turn = nullcontext() if filesystem.async_impl else _ONE_AT_A_TIME
 
@@ -82,19 +102,30 @@ class Remote:
         path, *rest = re.split(r"(\?|::(?=\w+://))", self.url, maxsplit=1)
         return "".join([f"{path}/{key}", *rest])
 
+    def for_zarr(self) -> Any:
+        # From a URL, Zarr would open a second client, which nothing closes.
+        from fsspec.implementations.asyn_wrapper import AsyncFileSystemWrapper
+        from zarr.storage import FsspecStore
+
+        filesystem = AsyncFileSystemWrapper(self._filesystem, asynchronous=True)
+        return FsspecStore(filesystem, read_only=True, path=self._root)
+
     def read(self, key: str) -> bytes | None:
         try:
             return self._call("cat_file", key)
         except (FileNotFoundError, NotADirectoryError):
             return None
 
-    def write(self, key: str, content: bytes) -> None:
-        if self._atomic:
-            self._call("pipe_file", key, content)
-        else:
-            partial = partial_beside(key)
+    def write(self, key: str, content: bytes, fence: Fence | None = None) -> None:
+        partial = None if self._atomic else partial_beside(key, fence.name if fence else None)
+        if partial:
             self._call("pipe_file", partial, content)
+        if fence:
+            fence.check()
+        if partial:
             self._call("mv", partial, self._path(key))
+        else:
+            self._call("pipe_file", key, content)
 
     def has_all(self, keys: Sequence[str]) -> bool:
         with ThreadPoolExecutor(len(keys)) as threads:

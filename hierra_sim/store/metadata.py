@@ -15,6 +15,7 @@ from ..status import STATUS_NAMES
 from .files import Files
 from .header import Header
 from .schema import ALL_VARIABLES, GENERATOR, LEDGER, ROOT
+from .stale_handles import retried_if_stale
 from .tiles import ZSTD
 
 _COORDINATE_CHUNK = 2**16
@@ -34,11 +35,11 @@ def wrong_coordinates(files: Files, header: Header, omegas: Sequence[float]) -> 
     """The coordinates that do not follow from the header, as Zarr reads them."""
     import zarr
 
-    root = zarr.open_group(files.url, mode="r")
+    root = retried_if_stale(zarr.open_group)(files.for_zarr(), mode="r")
     wrong = []
     for name, (_, expected, _) in coordinates(header, omegas).items():
         try:
-            stored = np.asarray(root[name])
+            stored = retried_if_stale(np.asarray)(root[name])
             # A label shows ω to a limited number of digits.
             right = (
                 np.allclose(stored, expected, equal_nan=True)

@@ -126,10 +126,18 @@ class Layout:
         sizes["carrier"] = self.carriers or 1
         return tuple(sizes.get(dim, self.users) for dim in self.variables[variable].dims)
 
+    @property
+    def rows_of_tiles(self) -> int:
+        return ceil(self.realizations / self.tile_realizations)
+
+    @property
+    def tiles_per_row(self) -> int:
+        return ceil(self.powers / self.tile_powers)
+
     def tiles(self, start: int = 0) -> Iterator[Tile]:
         """The tiles that hold the realizations from `start` on."""
-        for row in range(start // self.tile_realizations, ceil(self.realizations / self.tile_realizations)):
-            for column in range(ceil(self.powers / self.tile_powers)):
+        for row in range(start // self.tile_realizations, self.rows_of_tiles):
+            for column in range(self.tiles_per_row):
                 yield Tile(row, column)
 
     def span(self, tile: Tile) -> tuple[range, range]:

@@ -8,6 +8,7 @@ import zlib
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -34,6 +35,9 @@ class Record:
     checksums: dict[str, int]
     # By the solve's flat index in a chunk of `status`.
     causes: dict[int, Cause]
+
+    def matches(self, variable: str, chunk: np.ndarray) -> bool:
+        return _checksum(chunk, self.rows) == self.checksums.get(variable)
 
 
 @dataclass
@@ -84,9 +88,24 @@ def read_tile(files: Files, layout: Layout, tile: Tile) -> tuple[TileData, list[
     changed = [
         name
         for name in layout.variables
-        if _checksum(arrays[name], record.rows) != record.checksums.get(name)
+        if not record.matches(name, arrays[name])
+        and not _written_by_neighbour(files, layout, tile, name, arrays[name], record.rows)
     ]
     return TileData(arrays, record.causes), changed
+
+
+def _written_by_neighbour(
+    files: Files, layout: Layout, tile: Tile, variable: str, chunk: np.ndarray, rows: int
+) -> bool:
+    """Each tile of a row writes the row's channels, whose last bits vary with the type of CPU."""
+    if variable in SOLVE_VARIABLES:
+        return False
+    for column in range(layout.tiles_per_row):
+        with suppress(DamagedTile):
+            record = read_record(files, Tile(tile.row, column))
+            if record.rows >= rows and record.matches(variable, chunk):
+                return True
+    return False
 
 
 def write_tile(

@@ -38,8 +38,9 @@ def test_zarr_writes_the_same_files(tmp_path, layout):
     zarr.consolidate_metadata(theirs.store)
 
     def contents(folder):
-        return {
-            k: json.loads(v) if k.endswith(".json") else v for k, v in files_of(tmp_path / folder).items()
-        }
+        files = files_of(tmp_path / folder)
+        nodes = {key: json.loads(text) for key, text in files.items() if key.endswith(".json")}
+        # Some versions of Zarr write this as null, and others leave it out.
+        return files | {key: {"consolidated_metadata": None} | node for key, node in nodes.items()}
 
     assert contents("ours") == contents("theirs")

@@ -74,6 +74,9 @@ def test_an_empty_folder_becomes_a_store(client, small_store, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["my results/a b.zarr", "Größe[1].zarr", "100%#?.zarr", "${seed}.zarr"])
-def test_odd_names_are_taken_as_they_are(client, small_store, tmp_path, name):
-    assert_same_results(hs.run(*SMALL, store=tmp_path / name, client=client), small_store)
+def test_odd_names_are_taken_as_they_are(client, command, small_store, tmp_path, name):
+    results = hs.run(*SMALL, store=tmp_path / name, client=client)
+    assert_same_results(results, small_store)
+    assert results.encoding["source"] == str(tmp_path / name)
+    assert command("verify", tmp_path / name).returncode == 0
     assert (tmp_path / name / "zarr.json").is_file()

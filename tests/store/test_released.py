@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
+from numpy._core._multiarray_umath import __cpu_features__
 
 import hierra_sim as hs
 from tests.support import assert_same_results, files_of
@@ -19,6 +20,8 @@ STUDIES = {
     ),
     "rayleigh-3019d30429": ("scenario=rayleigh", "scenario.users=3", "power_dbm=10", "solver=paper"),
 }
+# Exact, except on a CPU with AVX-512, for which numpy has an exp and a log that round differently.
+REDRAWN_GAINS = 1e-13 if __cpu_features__.get("AVX512F") else 0
 
 
 @pytest.mark.parametrize("name", STUDIES)
@@ -41,7 +44,8 @@ def test_a_released_store_opens_verifies_resumes_and_extends(command, client, fo
     kept = {"realization": slice(released.status.encoding["chunks"][0])}
     assert_same_results(extended.isel(kept), released.isel(kept))
     again = extended.isel(realization=slice(count))
-    xr.testing.assert_equal(again[["gain", "status"]], released[["gain", "status"]])
+    xr.testing.assert_equal(again.status, released.status)
+    xr.testing.assert_allclose(again.gain, released.gain, rtol=REDRAWN_GAINS, atol=0)
     xr.testing.assert_allclose(
         *(ds.throughput.sel(strategy="tp") for ds in (again, released)), rtol=tolerance
     )

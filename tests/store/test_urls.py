@@ -1,7 +1,10 @@
 """Stores at fsspec URLs, with a real S3 server on loopback."""
 
 import os
+import pickle
 import socket
+import subprocess
+import sys
 
 import pytest
 
@@ -9,7 +12,7 @@ import hierra_sim as hs
 from hierra_sim.study.config.compose import Composer, to_study_config
 from hierra_sim.study.config.plan import plan
 from hierra_sim.study.driver.execute import Observer, execute
-from tests.support import SMALL, assert_same_results, cli
+from tests.support import PATIENCE, SMALL, assert_same_results, cli
 
 
 def s3_environment(port):
@@ -46,6 +49,18 @@ def s3():
     server.stop()
 
 
+def read_with_plain_xarray(url):
+    """In a process of its own, since xarray opens a client that nothing closes."""
+    script = (
+        "import pickle, sys, xarray\n"
+        "sys.modules['hierra_sim'] = None\n"
+        "ds = xarray.open_zarr(sys.argv[1], chunks=None).load()\n"
+        "pickle.dump(xarray.Dataset(ds.data_vars, ds.coords), sys.stdout.buffer)"
+    )
+    command = [sys.executable, "-c", script, url]
+    return pickle.loads(subprocess.check_output(command, timeout=PATIENCE))
+
+
 def test_a_study_on_s3_is_run_extended_verified_and_reported(s3, command, folder, small_store):
     url = "s3://bucket/studies/a.zarr"
     hs.run(*SMALL, "cluster.workers=1", realizations=5, store=url)
@@ -53,13 +68,41 @@ def test_a_study_on_s3_is_run_extended_verified_and_reported(s3, command, folder
     assert done.returncode == 0, done.stderr
     assert "45 of 90 solves are in the store already" in done.stdout and f"Results: {url}" in done.stdout
     assert (folder / "a-report/throughput.pdf").is_file()
-    assert_same_results(url, small_store)
+    assert_same_results(read_with_plain_xarray(url), small_store)
     assert command("verify", url).stdout == "90 solves are in order.\n"
 
     s3.rm_file("bucket/studies/a.zarr/gee/c.2.0.0")
     assert "tile 2.0" in command("verify", url).stdout
     assert "78 of 90 solves are done" in command("status", url).stdout
     assert hs.open_results(url)["throughput"].count() == 78
+
+
+@pytest.mark.parametrize("place", ["folder", "s3"])
+def test_a_script_that_only_reads_may_fork_and_leaves_no_client_open(s3, small_store, place):
+    store = small_store
+    if place == "s3":
+        store = "s3://bucket/forked.zarr"
+        s3.put(str(small_store), store, recursive=True)
+    script = """
+import gc, multiprocessing, sys, hierra_sim as hs
+def mean():
+    gc.collect()
+    return float(hs.open_results(sys.argv[1]).throughput.mean())
+first = mean()
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    assert pool.apply_async(mean).get(120) == first > 0
+"""
+    command = [sys.executable, "-c", script, store]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated")
+def test_a_copy_on_s3_is_read_and_travels_to_other_processes(s3, small_store, tmp_path):
+    hs.open_results(small_store).to_zarr(tmp_path / "copy.zarr")
+    s3.put(str(tmp_path / "copy.zarr"), "bucket/copy.zarr", recursive=True)
+    copy = hs.open_results("s3://bucket/copy.zarr")
+    assert_same_results(pickle.loads(pickle.dumps(copy)), small_store)
 
 
 @pytest.mark.parametrize(
@@ -97,9 +140,10 @@ def test_a_file_system_without_atomic_writes_gets_renames(client, small_store, t
     assert_same_results(tmp_path / "a.zarr", small_store)
 
 
-def test_a_run_does_not_write_through_a_cache(tmp_path):
+@pytest.mark.parametrize("cache", ["simplecache", "filecache", "blockcache"])
+def test_a_run_does_not_write_through_a_cache(folder, cache):
     with pytest.raises(ValueError, match="cannot write through a cache"):
-        hs.run(*SMALL, store=f"simplecache::file://{tmp_path}/a.zarr")
+        hs.run(*SMALL, store=f"{cache}::file://{folder}/a.zarr")
 
 
 def test_a_store_that_the_workers_cannot_see_is_refused_and_removed(client):

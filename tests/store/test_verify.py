@@ -77,6 +77,37 @@ def test_changed_gains_are_redone_with_all_the_tiles_that_share_them(command, cl
     assert_same_results(hs.run(*SMALL, store=store, client=client), small_store)
 
 
+def rewrite_gains(store, tile, change):
+    """As a worker does that has other gains than those before it."""
+    files = open_files(store)
+    layout = read_header(files).layout
+    data, _ = read_tile(files, layout, tile)
+    data.arrays["gain"] = change(data.arrays["gain"])
+    write_tile(files.write, layout, tile, data, data.fresh)
+
+
+def test_a_row_may_be_solved_on_cpus_that_round_its_gains_differently(command, client, folder):
+    keys = *SMALL, "strategies=[tp]", "store=a.zarr"
+    with pytest.warns(UserWarning, match="limit"):
+        first = hs.run(*keys, "task.nodes=12", client=client).load()
+    rewrite_gains("a.zarr", Tile(1, 1), lambda gain: np.nextafter(gain, np.inf))
+    assert command("verify", "a.zarr").stdout == "30 solves are in order.\n"
+
+    # A higher cap keeps the optima that the other tile of the row has. No two attempts take the same time.
+    tile = {"realization": slice(4, 8), "P": slice(2)}
+    optimal = (first.status == Status.OPTIMAL)[tile].values
+    assert optimal.any() and not optimal.all()
+    second = hs.run(*keys, client=client).load()
+    assert (second.seconds[tile].values == first.seconds[tile].values)[optimal].all()
+    assert command("verify", "a.zarr").returncode == 0
+
+
+def test_a_neighbour_that_wrote_other_gains_is_no_excuse(command, store):
+    rewrite_gains(store, Tile(1, 1), lambda gain: gain * (1 + 1e-6))
+    found = command("verify", store)
+    assert found.returncode == 1 and "tile 1.0" in found.stdout and "does not follow" in found.stdout
+
+
 @pytest.mark.parametrize(
     ("name", "strategy", "factor", "message"),
     [

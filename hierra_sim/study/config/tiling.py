@@ -65,7 +65,7 @@ def choose_layout(
 
 def misfit(layout: Layout, workers: int) -> str | None:
     """Advice on tiles that are too many for a file quota, or far too few for the workers."""
-    tiles = ceil(layout.realizations / layout.tile_realizations) * ceil(layout.powers / layout.tile_powers)
+    tiles = layout.rows_of_tiles * layout.tiles_per_row
     if (files := tiles * _FILES_PER_TILE) > _FILE_QUOTA:
         return f"the store may grow to {files:,} files; a new one with a higher task.realizations has fewer."
     if workers > 2 * tiles:

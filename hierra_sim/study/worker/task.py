@@ -1,8 +1,6 @@
 """A worker solves what one tile lacks, and writes its chunks. That may be done any number of times."""
 
-import json
 import time
-import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,6 +12,7 @@ import numpy as np
 from ...channels.source import Channels
 from ...checks import Floats
 from ...status import Status
+from ...store.attempt import Attempt, Superseded
 from ...store.claim import check_claim
 from ...store.files import Files, open_files
 from ...store.schema import Layout, Tile
@@ -57,10 +56,6 @@ class Assignment:
         return mask
 
 
-class _Superseded(Exception):
-    """Another attempt has replaced this one's marker."""
-
-
 def solve_tile(
     pickled: bytes, assignment: Assignment, count: Callable[[int, int], None] = lambda solved, left: None
 ) -> Ending:
@@ -68,16 +63,24 @@ def solve_tile(
     context = unpack(pickled)
     files, layout, tile = open_files(context.store), assignment.layout, assignment.tile
     check_claim(files, context.claim)
-    earlier = files.read(tile.marker)
-    data = _load(files, layout, tile, interrupted=earlier is not None)
-    todo = unsolved(data.arrays["status"], data.causes, context.options) & assignment.mask()
-
-    lacking = int(todo.sum())
-    attempt = _next_attempt(earlier, context.claim, left=lacking)
-    if attempt["idle"] >= MOST_IDLE_LOSSES:
-        return Ending.STALLED
-    marker = json.dumps(attempt).encode()
-    files.write(tile.marker, marker)
+    while True:
+        earlier, status = files.read(tile.marker), files.read(tile.chunk("status"))
+        data = _load(files, layout, tile, earlier is not None) if status is not None else None
+        if data is None:
+            data, status = TileData.blank(layout), None
+        todo = unsolved(data.arrays["status"], data.causes, context.options) & assignment.mask()
+        lacking = int(todo.sum())
+        # Dask repeats a task whose worker dies just after it. No one would finish what that repeat began.
+        if not lacking and earlier is None:
+            count(0, 0)
+            return _ending(data)
+        attempt = Attempt(files, tile, context.claim, earlier, lacking)
+        if attempt.idle >= MOST_IDLE_LOSSES:
+            return Ending.STALLED
+        attempt.begin(layout)
+        # Until now, another attempt could still write.
+        if files.read(tile.chunk("status")) == status:
+            break
     count(0, lacking)
 
     rows, columns = layout.span(tile)
@@ -87,20 +90,11 @@ def solve_tile(
     dbm = np.array(context.definition["power_dbm"][columns.start : columns.stop])
     had_result = data.arrays["status"] != Status.PENDING
 
-    def check_marker() -> None:
-        if files.read(tile.marker) != marker:
-            raise _Superseded
-
-    def write_part(key: str, content: bytes) -> None:
-        # Finished tiles are alike whoever writes them, but a half-done one must not replace a later one.
-        check_marker()
-        files.write(key, content)
-
-    def save(write: Callable[[str, bytes], None]) -> None:
+    def save() -> None:
         check_claim(files, context.claim)
-        check_marker()
+        attempt.check()
         context.check_files()
-        write_tile(write, layout, tile, data, had_result & data.fresh)
+        write_tile(attempt.write, layout, tile, data, had_result & data.fresh)
         data.fresh[...] = False
 
     def tell_driver(text: str) -> None:
@@ -108,8 +102,8 @@ def solve_tile(
 
         get_worker().log_event(topic_of(context.claim), text)
 
-    with isolated(pickled) as child, long_searches_told_to(tell_driver), suppress(_Superseded):
-        isolate = assignment.isolate or attempt["lost"] or _has_crashes(data)
+    with isolated(pickled) as child, long_searches_told_to(tell_driver), suppress(Superseded):
+        isolate = assignment.isolate or attempt.lost or _has_crashes(data)
         solve = child.solve if isolate else partial(_solve_within_limit, context, child)
         saved = checked = time.monotonic()
         solver = TileSolver(
@@ -117,17 +111,16 @@ def solve_tile(
         )
         for _ in solver.batches(todo):
             count(solver.solved, lacking - solver.solved)
-            if time.monotonic() - saved > (_SAVE_SECONDS_AFTER_LOSS if attempt["lost"] else _SAVE_SECONDS):
-                save(write_part)
+            if time.monotonic() - saved > (_SAVE_SECONDS_AFTER_LOSS if attempt.lost else _SAVE_SECONDS):
+                save()
                 saved = time.monotonic()
             elif time.monotonic() - checked > _CLAIM_SECONDS:
                 # On a cluster that outlives the run, this is what ends the task.
                 check_claim(files, context.claim)
                 checked = time.monotonic()
-        save(files.write)
-        if files.read(tile.marker) == marker:
-            files.delete(tile.marker)
-        return Ending.DONE_WITH_CRASHES if _has_crashes(data) else Ending.DONE
+        save()
+        attempt.end()
+        return _ending(data)
     return Ending.SUPERSEDED
 
 
@@ -142,7 +135,7 @@ def _solve_within_limit(
     return [solved[i] for i in chosen]
 
 
-def _load(files: Files, layout: Layout, tile: Tile, interrupted: bool) -> TileData:
+def _load(files: Files, layout: Layout, tile: Tile, interrupted: bool) -> TileData | None:
     """What can be kept of a tile. After an interrupted write its checksums may be out of date."""
     with suppress(DamagedTile):
         data, changed = read_tile(files, layout, tile)
@@ -150,17 +143,11 @@ def _load(files: Files, layout: Layout, tile: Tile, interrupted: bool) -> TileDa
             return data
     # Otherwise the old status could vouch for half-written chunks.
     files.delete(tile.chunk("status"))
-    return TileData.blank(layout)
+    return None
 
 
-def _next_attempt(earlier: bytes | None, claim: str, left: int) -> dict:
-    """The marker of this attempt: whether this run lost an earlier one, and how many got nowhere."""
-    attempt = {"id": uuid.uuid4().hex, "claim": claim, "left": left, "lost": False, "idle": 0}
-    with suppress(ValueError, KeyError, TypeError):
-        last = json.loads(earlier or b"")
-        if last["claim"] == claim:
-            attempt |= {"lost": True, "idle": last["idle"] + 1 if last["left"] == left else 0}
-    return attempt
+def _ending(data: TileData) -> Ending:
+    return Ending.DONE_WITH_CRASHES if _has_crashes(data) else Ending.DONE
 
 
 def _has_crashes(data: TileData) -> bool:

@@ -8,19 +8,26 @@ import json
 import os
 import signal
 import sys
+import threading
 
 PLAN = json.loads(os.environ["KILL_PLAN"])
 DRIVER = int(os.environ.setdefault("KILL_DRIVER", str(os.getpid())))
 ROLE = "driver" if os.getpid() == DRIVER else "worker"
 WIDTH = 128
+# Else two threads of one process could use up two kills for one death. By process, since they fork.
+LOCKS = {}
 
 
 def before(event, args):
     if event not in ("os.rename", "os.remove", "os.mkdir"):
         return
     path = str(args[event == "os.rename"])
-    if not path.startswith(PLAN["store"]):
-        return
+    if path.startswith(PLAN["store"]):
+        with LOCKS.setdefault(os.getpid(), threading.Lock()):
+            log_or_die(event, path)
+
+
+def log_or_die(event, path):
     with open(f"{PLAN['log']}.{ROLE}", "ab", buffering=0) as log:
         log.write(f"{event} {path.removeprefix(PLAN['store'])}".ljust(WIDTH - 1).encode() + b"\n")
         number = log.tell() // WIDTH
