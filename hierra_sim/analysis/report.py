@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -99,7 +98,7 @@ def write_report(studies: list[Study], folder: Path) -> list[str]:
 
 def report_files(studies: list[Study]) -> dict[str, bytes]:
     # matplotlib is slow to load, and the table need not wait for it.
-    from .figures.rendering import load_fonts, rendered
+    from .figures.rendering import FORMATS, load_fonts, rendered
     from .figures.styles import Styles
 
     strategies = [strategy for study in studies for strategy in strategies_of(study.summary)]
@@ -107,10 +106,14 @@ def report_files(studies: list[Study]) -> dict[str, bytes]:
     styles = Styles((strategy.label for strategy in strategies), (study.name for study in studies), own)
     load_fonts()
     shown = list(charts(studies))
-    figures = map_from_both_ends(partial(rendered, styles=styles), shown)
-    files: dict[str, bytes] = {}
-    for chart, pictures in zip(shown, figures, strict=True):
-        files |= {f"{chart.name}.dat": dat_table(chart).encode("ascii"), **pictures}
+    jobs = [(chart, FORMATS) for chart in shown]
+    if len(shown) % 2:
+        # The two processes share the chart in the middle.
+        middle = len(shown) // 2
+        jobs[middle : middle + 1] = [(shown[middle], (end,)) for end in reversed(FORMATS)]
+    files = {f"{chart.name}.dat": dat_table(chart).encode("ascii") for chart in shown}
+    for pictures in map_from_both_ends(lambda job: rendered(job[0], styles, job[1]), jobs):
+        files |= pictures
     return files
 
 

@@ -78,7 +78,7 @@ def test_a_runs_workers_give_the_same_report_and_may_fail(store, tmp_path, clien
     def gone(function, items):
         raise OSError("the workers are gone")
 
-    monkeypatch.setattr(rendering, "rendered", lambda chart, styles: {})
+    monkeypatch.setattr(rendering, "rendered", lambda chart, styles, formats: {})
     assert sum_up(str(store), gone) is None
     summed = sum_up(
         str(store), lambda function, items: client.gather(client.map(function, items, pure=False))

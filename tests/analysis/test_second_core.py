@@ -1,6 +1,7 @@
 """The forked process that draws half of the figures can only help."""
 
 import os
+import sys
 import time
 
 import psutil
@@ -9,7 +10,7 @@ import pytest
 from hierra_sim.analysis.figures.second_core import map_from_both_ends
 from tests.support import wait_until
 
-pytestmark = pytest.mark.skipif(not hasattr(os, "memfd_create"), reason="only Linux forks")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
 
 
 @pytest.fixture(autouse=True)

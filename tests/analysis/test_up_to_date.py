@@ -20,7 +20,9 @@ KEYS = {"power_dbm": 23, "strategies": ["full_power"], "task.realizations": 2}
 @pytest.fixture
 def reported(tmp_path, client, monkeypatch, capsys):
     """A store with its report, without the slow part of it, and what was printed."""
-    monkeypatch.setattr(rendering, "rendered", lambda chart, styles: {f"{chart.name}.png": b"picture"})
+    monkeypatch.setattr(
+        rendering, "rendered", lambda chart, styles, formats: {f"{chart.name}.png": b"picture"}
+    )
     hs.run(realizations=3, store=tmp_path / "a.zarr", client=client, **KEYS)
     assert not is_up_to_date([str(tmp_path / "a.zarr")], None)
     assert main(["report", str(tmp_path / "a.zarr")]) == 0

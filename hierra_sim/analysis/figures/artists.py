@@ -33,7 +33,10 @@ def draw_curve(axes: Axes, curve: Curve, styles: Styles, phase: float) -> None:
     if curve.x.low is None:
         axes.fill_between(x, curve.y.low, curve.y.high, **band)
     else:
-        axes.add_patch(PathPatch(_swept_box(curve.x, curve.y), **band))
+        # `add_patch` would look for the extremes of each edge in turn, as if it might be curved.
+        swept = _swept_box(curve.x, curve.y)
+        axes.add_artist(PathPatch(swept, **band))
+        axes.update_datalim(swept.vertices)
     if alone.any():
         _draw_bars(axes, curve, alone, look["color"])
 

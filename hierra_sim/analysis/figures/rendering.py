@@ -14,15 +14,16 @@ from .layout import drawn, our_style
 from .specification import Chart
 from .styles import Styles
 
+FORMATS: tuple[str, ...] = ("pdf", "png")
 _INCH = 0.0254
 
 
-def rendered(chart: Chart, styles: Styles) -> dict[str, bytes]:
+def rendered(chart: Chart, styles: Styles, formats: tuple[str, ...] = FORMATS) -> dict[str, bytes]:
     """By file name."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         with drawn(chart, styles) as figure:
-            return {f"{chart.name}.pdf": _pdf(figure), f"{chart.name}.png": _png(figure)}
+            return {f"{chart.name}.{end}": (_pdf if end == "pdf" else _png)(figure) for end in formats}
 
 
 @cache

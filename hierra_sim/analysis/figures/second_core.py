@@ -3,12 +3,14 @@
 import os
 import pickle
 import signal
-import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, TypeVar
+
+from ...cores import can_fork_to_second_core
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -23,8 +25,7 @@ def map_from_both_ends(function: Callable[[T], R], items: Sequence[T]) -> list[R
     What the child has not done in time is done here. So it does no harm if it fails, or hangs on a lock that
     another thread held at the fork.
     """
-    # macOS's libraries do not survive a fork.
-    if sys.platform != "linux" or len(os.sched_getaffinity(0)) < 2 or len(items) < 2:
+    if not can_fork_to_second_core() or len(items) < 2:
         return list(map(function, items))
     half, started = (len(items) + 1) // 2, time.monotonic()
     with _child(function, items[half:]) as files:
@@ -48,21 +49,21 @@ def _result(file: int, deadline: float) -> list[Any]:
 
 @contextmanager
 def _child(function: Callable[[T], R], items: Sequence[T]) -> Iterator[list[int]]:
-    """A file in memory for each item, which the child fills with its result. Empty if there is no child."""
+    """A nameless file for each item, which the child fills with its result. Empty if there is no child."""
     with ExitStack() as stack:
         files: list[int] = []
         # A signal's handler must not raise in the child, which would then go on as a second parent.
         mask = signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals() - {signal.SIGALRM})
         try:
             for _ in items:
-                files.append(os.memfd_create("chart"))
-                stack.callback(os.close, files[-1])
+                # Not memfd_create, which conda's Python lacks.
+                files.append(stack.enter_context(tempfile.TemporaryFile()).fileno())
             with warnings.catch_warnings(action="ignore", category=DeprecationWarning):
                 pid = os.fork()
             if not pid:
                 _work(function, items, files)
             stack.callback(_end, pid)
-        except (OSError, AttributeError):
+        except OSError:
             files = []
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)

@@ -1,8 +1,6 @@
 """Sum up the parts of a study side by side, on threads or on workers, and merge them."""
 
 import json
-import os
-import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ...cores import usable_cores
 from ..labelled import Labelled
 from ..reading import Part, definition_of, has_result
 from .totals import Request, Totals
@@ -35,9 +34,7 @@ def most_parts(request: Request) -> int:
 
 def on_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
     """A `Map`. Few results wait at a time, so that memory does not grow with the items."""
-    count = min(
-        _MOST_THREADS, len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
-    )
+    count = min(_MOST_THREADS, usable_cores())
     with ThreadPoolExecutor(count) as threads:
         begun: deque[Future] = deque()
         for item in items:
