@@ -33,6 +33,7 @@ services:
     command:
       - --nthreads=1
       - --memory-limit=0
+      - --preload=hierra_sim.cluster.tls
       - --no-dashboard
       - --dashboard-address=127.0.0.1:0
       - --tls-ca-file=/tls/cluster.pem

@@ -8,9 +8,9 @@ shift
 umask 077
 rm -f "$credentials"
 python -c '
-from distributed import Security
-made = Security.temporary()
+from hierra_sim.cluster.credentials import temporary_security
+made = temporary_security()
 print(made.tls_ca_file + made.tls_client_key)
 ' >"$credentials"
-exec dask scheduler --protocol tls --no-dashboard --dashboard-address 127.0.0.1:0 \
+exec dask scheduler --protocol tls --no-dashboard --dashboard-address 127.0.0.1:0 --preload hierra_sim.cluster.tls \
     --tls-ca-file "$credentials" --tls-cert "$credentials" --tls-key "$credentials" "$@"

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
+import_module(f"{__name__}.after_fork")
+
 # Each public name, and its module. It is imported on first use, so that `--help` and config errors wait for
 # neither numba nor Dask.
 _MODULES = {

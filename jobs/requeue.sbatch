@@ -1,9 +1,10 @@
 #!/usr/bin/env bash
 # A study longer than the walltime: the job stops in time, requeues itself and resumes.
 #   sbatch [sbatch options] jobs/requeue.sbatch realizations=1000000 [key=value ...]
+# Memory is the site's default, since a line for it here would clash with yours. --mem-per-cpu=2G is ample.
 #SBATCH --job-name=hierra-long
 #SBATCH --ntasks=4
-#SBATCH --mem-per-cpu=2G
+#SBATCH --no-kill
 #SBATCH --time=04:00:00
 #SBATCH --signal=B:USR1@120
 #SBATCH --requeue

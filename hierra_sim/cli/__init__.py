@@ -20,15 +20,14 @@ _COMMANDS = {
     "verify": "check a store's checksums, and recompute its numbers from the stored powers",
     "export": "write a study to .csv, .nc, .mat or .npz",
 }
+_OBJECTS_OF_LIBRARIES, _OBJECTS_PER_COLLECTION = 700_000, 50_000
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     if argv is None:
-        # The process is ours. Searching the libraries' objects for garbage, while they are imported and
-        # again at the exit, would take a sixth of a short run.
-        gc.set_threshold(50_000)
-        atexit.register(gc.freeze)
+        # The process is ours.
+        _collect_garbage_rarely()
         # The scheduler's thread would wait 5 ms at every message while another one imports.
         sys.setswitchinterval(0.0005)
     for stream in (sys.stdout, sys.stderr):
@@ -44,6 +43,19 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
     finally:
         signal.signal(signal.SIGTERM, terminate)
+
+
+def _collect_garbage_rarely() -> None:
+    """Searching the libraries' objects while importing, and at the exit, takes a fifth of a short run."""
+    gc.set_threshold(_OBJECTS_OF_LIBRARIES)
+    gc.callbacks.append(_collect_more_often)
+    atexit.register(gc.freeze)
+
+
+def _collect_more_often(*_: object) -> None:
+    # A threshold that a user's module has set stays.
+    if gc.get_threshold()[0] == _OBJECTS_OF_LIBRARIES:
+        gc.set_threshold(_OBJECTS_PER_COLLECTION)
 
 
 def _dispatch(arguments: list[str]) -> int:

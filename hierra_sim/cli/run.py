@@ -1,6 +1,11 @@
 """`hierra-sim run`: its arguments. Nothing heavy is imported until they are known."""
 
 import argparse
+from functools import partial
+from importlib import import_module
+
+from ..cluster import CLUSTERS
+from ..cores import can_fork_to_second_core
 
 _KEYS = """\
 keys, with their defaults (`--cfg job` shows all of them):
@@ -9,9 +14,9 @@ keys, with their defaults (`--cfg job` shows all of them):
   power_dbm=-20:1:30           a number, a list, start:stop or start:step:stop
   omega=0.95                   a number or a list, such as [0.9,0.95]
   strategies=[tp,htee,gee]     also schedule, wmmse, fplinq, greedy, my_module.allocate, ...
-  scenario=multicell           or rayleigh, d2d, cell_free, file; scenario.users, .path, ...
+  scenario=multicell           or rayleigh, d2d, cell_free, downlink, file; scenario.users, ...
   network.min_rate=0           also weights, mu, self_interference, p_static, bandwidth
-  solver=fast                  or paper; solver.rtol, solver.atol
+  solver=fast                  or paper, plain; solver.rtol, solver.atol
   task.memory=256MB            also task.seconds, .nodes; the tile: .realizations, .powers
   cluster=local                or slurm, allocation, remote; cluster.workers, ...
   store=null                   a path or URL; by default results/<scenario>-<hash>.zarr
@@ -39,6 +44,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    if _probably_runs_here(args) and can_fork_to_second_core():
+        # A second core is idle while we read the keys. If no worker is needed, the server ends with us.
+        CLUSTERS["local"]().preload(partial(import_module, "hierra_sim.study.worker.preload"))
     from .launch import launch
 
     return launch(args)
+
+
+def _probably_runs_here(args: argparse.Namespace) -> bool:
+    if args.multirun or args.cfg or args.info or args.job_script or args.config_name:
+        return False
+    return all(key == "cluster=local" for key in args.overrides if key.startswith("cluster="))

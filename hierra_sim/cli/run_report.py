@@ -18,8 +18,10 @@ class ReportingDisplay(ProgressDisplay):
         self._store = store
         self._loading = threading.Thread(target=_preload, name="report", daemon=True)
 
-    def started(self) -> None:
-        self._loading.start()
+    def idle(self) -> None:
+        # No sooner, since the imports would hold up the first tasks.
+        if self._loading.ident is None:
+            self._loading.start()
 
     def solved(self, map_on_workers: Callable[..., Iterator[Any]]) -> None:
         self._loading.join()

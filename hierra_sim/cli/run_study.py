@@ -3,20 +3,22 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from ..cluster import check_cluster, is_spare_task
+from ..cluster import check_cluster, is_spare_task, wait_for_driver
 from ..errors import InputError
 from ..study.config.plan import Study
 from .exits import COMPLETE, SHORTFALL, complain, say
 
 
 def run_study(study: Study) -> int:
+    # Before the imports, since spare tasks hold their memory for the whole run.
+    if is_spare_task(study.config.cluster):
+        wait_for_driver()
+        return COMPLETE
     from ..study.driver.execute import execute
     from ..study.driver.shortfalls import shortfalls
     from .report import show_report
     from .run_report import ReportingDisplay
 
-    if is_spare_task(study.config.cluster):
-        return COMPLETE
     check_cluster(study.config.cluster, study.memory)
     with _resumable(study), closing(ReportingDisplay(study.files.url)) as display:
         inventory = execute(study, display)

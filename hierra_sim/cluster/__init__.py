@@ -1,13 +1,11 @@
 """From the keys under `cluster` to running Dask workers. Dask is imported only when a cluster opens."""
 
-import os
-
 from .config import ClusterConfig
 from .errors import ClusterError, Terminated
-from .fork import renew_thread_pools
 from .kinds import CLUSTERS
 from .lifecycle import check_cluster, is_spare_task, job_script, open_cluster
 from .slurm_jobs.cleanup import cancel_jobs_at_exit, new_job_name
+from .slurm_tools.job_steps import wait_for_driver
 
 __all__ = [
     "CLUSTERS",
@@ -20,6 +18,5 @@ __all__ = [
     "job_script",
     "new_job_name",
     "open_cluster",
+    "wait_for_driver",
 ]
-
-os.register_at_fork(after_in_child=renew_thread_pools)

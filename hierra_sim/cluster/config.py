@@ -1,7 +1,6 @@
 """What each kind of cluster provides: its keys under `cluster`, their check, and its workers."""
 
 import shutil
-import socket
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
@@ -9,6 +8,7 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from .addresses import address_facing_nodes, interfaces, parse_ports
 
 if TYPE_CHECKING:
     from .pool import Pool
@@ -57,22 +57,27 @@ class NetworkedCluster(ClusterConfig):
     scheduler_interface: str | None = None
     python: list[str] = field(default_factory=list)
     dashboard: bool = False
+    ports: str | None = field(default=None, kw_only=True)
 
     def check(self, task_memory: int) -> None:
-        import psutil
-
         super().check(task_memory)
+        parse_ports(self.ports)
         interface = self.scheduler_interface or self.interface
-        here = [
-            name
-            for name, addresses in psutil.net_if_addrs().items()
-            if any(address.family == socket.AF_INET for address in addresses)
-        ]
-        if interface and interface not in here:
+        if interface and interface not in interfaces():
             raise InputError(
                 f"this machine has no interface {interface!r} with an IPv4 address; "
-                f"set cluster.scheduler_interface to one of {', '.join(here)}"
+                f"set cluster.scheduler_interface to one of {', '.join(interfaces())}"
             )
+
+    def scheduler_host(self) -> str:
+        """The address to listen on: that of the named interface, else the one that faces the nodes."""
+        if interface := self.scheduler_interface or self.interface:
+            return interfaces()[interface]
+        return address_facing_nodes(self.node_selection())
+
+    def node_selection(self) -> list[str]:
+        """The options of sinfo that select the nodes on which workers may run."""
+        return []
 
     def require_slurm(self, *commands: str) -> None:
         for command in commands:

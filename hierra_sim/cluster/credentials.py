@@ -18,6 +18,11 @@ class Credentials:
     key: str
     interface: str | None
     folders: list[str]
+    ports: str | None = None
+    # What to tell the user if the network is in the way. None for local workers, which cross none.
+    network_advice: str | None = None
+    # Whether a worker of this node has joined before, which shows that the network can work.
+    rejoining: bool = False
 
     def line(self) -> bytes:
         return json.dumps(asdict(self)).encode() + b"\n"

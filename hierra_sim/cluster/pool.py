@@ -6,7 +6,7 @@ import logging
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import wait
+from concurrent import futures
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
@@ -16,7 +16,7 @@ from distributed import Client, Future
 
 from ..errors import InputError
 from .credentials import users_folders
-from .errors import ClusterError
+from .errors import CANCELLED, ClusterError
 from .worker_checks import WorkerChecks, log_topic
 
 # A task is text and bytes, so that a scheduler needs neither this package nor the user's, and a worker
@@ -26,13 +26,16 @@ _RUN = "__import__('pickle').loads(call)()"
 
 
 class Pool:
-    """Workers to submit to. `workers` counts the connected ones, as of the last `check`."""
+    """Workers to submit to.
+
+    As of the last `check`, `workers` are connected, and `remark` says what keeps others away.
+    """
 
     def __init__(
         self,
         client: Client,
         *,
-        watch: Callable[[], None] = lambda: None,
+        watch: Callable[[], str | None] = lambda: None,
         expected: int = 1,
         dashboard: str | None = None,
         same_files: bool = False,
@@ -86,14 +89,21 @@ class Pool:
             for task in window:
                 task.release()
 
-    def _result(self, task: Future) -> Any:
-        async def fetch() -> Any:
-            return await self.client.gather(task, asynchronous=True)
+    def fetch(self, task: Future) -> futures.Future:
+        """On the client's own loop: if the worker dies first, fetching lasts until another has redone it."""
 
-        # On the client's own loop: if the worker dies first, fetching lasts until another has redone it.
+        async def gather() -> Any:
+            try:
+                return await self.client.gather(task, asynchronous=True)
+            except asyncio.CancelledError as error:
+                raise ClusterError(f"{CANCELLED} {error}".strip()) from None
+
         loop: Any = self.client.loop
-        fetched = asyncio.run_coroutine_threadsafe(fetch(), loop.asyncio_loop)
-        while not wait([fetched], 1).done:
+        return asyncio.run_coroutine_threadsafe(gather(), loop.asyncio_loop)
+
+    def _result(self, task: Future) -> Any:
+        fetched = self.fetch(task)
+        while not futures.wait([fetched], 1).done:
             self.check()
             if not self.workers:
                 raise ClusterError("no worker is left")
@@ -112,7 +122,7 @@ class Pool:
 
     def check(self) -> None:
         """Replace lost workers, and raise if the run cannot go on. Call it about once a second."""
-        self._watch()
+        self.remark = self._watch() or ""
         with _connected():
             if self.client.status != "running":
                 raise ConnectionError("it no longer answers")

@@ -1,19 +1,18 @@
 """The scheduler of every cluster that we start: in this process, behind TLS, on one address."""
 
 import logging
-import socket
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import dask
 from distributed import Client, Scheduler, SpecCluster
-from distributed.utils import get_ip_interface
 
-from ..errors import InputError
+from .addresses import free_port, network_advice
 from .config import NetworkedCluster
 from .credentials import Credentials, temporary_security, users_folders
 from .scratch import scratch_folder
+from .tls import keep_tls_errors_apart
 
 LOOPBACK = "127.0.0.1"
 # A task is run again once after its worker died. The second death is reported as KilledWorker.
@@ -27,22 +26,25 @@ class PlainScheduler(Scheduler):
         """Open no port that TLS does not guard. Dask opens one even without a dashboard."""
 
 
-def scheduler_host(config: NetworkedCluster) -> str:
-    """The address to listen on: that of the named interface, else that of this machine's name."""
-    if interface := config.scheduler_interface or config.interface:
-        return get_ip_interface(interface)
-    try:
-        return socket.gethostbyname(socket.gethostname())
-    except OSError:
-        raise InputError("this machine's name has no address; set cluster.scheduler_interface") from None
+@contextmanager
+def open_networked_scheduler(config: NetworkedCluster) -> Iterator[tuple[SpecCluster, Client, bytes]]:
+    """A scheduler for workers on other nodes, its client, and the credentials for those workers."""
+    from .reachability import call_back
+
+    host = config.scheduler_host()
+    with open_scheduler(host, config.dashboard, free_port(host, config.ports)) as (cluster, client):
+        cluster.scheduler.handlers["call_back"] = call_back
+        credentials = worker_credentials(cluster, config.interface, config.ports, network_advice(host))
+        yield cluster, client, credentials
 
 
 @contextmanager
-def open_scheduler(host: str, dashboard: bool) -> Iterator[tuple[SpecCluster, Client]]:
+def open_scheduler(host: str, dashboard: bool, port: int = 0) -> Iterator[tuple[SpecCluster, Client]]:
+    keep_tls_errors_apart()
     security = temporary_security()
     options = {
         "host": host,
-        "port": 0,
+        "port": port,
         "protocol": "tls://",
         "security": security,
         "allowed_failures": ALLOWED_FAILURES,
@@ -63,9 +65,11 @@ def open_scheduler(host: str, dashboard: bool) -> Iterator[tuple[SpecCluster, Cl
             yield cluster, client
 
 
-def worker_credentials(cluster: SpecCluster, interface: str | None) -> bytes:
+def worker_credentials(
+    cluster: SpecCluster, interface: str | None, ports: str | None = None, advice: str | None = None
+) -> bytes:
     cert, key = cluster.security.tls_worker_cert, cluster.security.tls_worker_key
-    return Credentials(cluster.scheduler_address, cert, key, interface, users_folders()).line()
+    return Credentials(cluster.scheduler_address, cert, key, interface, users_folders(), ports, advice).line()
 
 
 def dashboard_url(cluster: SpecCluster) -> str | None:

@@ -52,7 +52,8 @@ def test_a_run_with_nothing_to_do_loads_little_and_yet_notices_a_lost_chunk(fold
 import sys
 from hierra_sim.cli import main
 code = main(sys.argv[1:])
-print("=>", code, *{"numba", "dask", "xarray", "pandas", "scipy", "zarr", "matplotlib"} & set(sys.modules))
+slow = {"numba", "dask", "xarray", "pandas", "scipy", "zarr", "matplotlib", "hierra_sim.channels.formats"}
+print("=>", code, *slow & set(sys.modules))
 """
 
     def run():
@@ -143,3 +144,16 @@ def test_status_report_and_verify_work_on_a_run_in_progress_and_a_second_run_is_
     # Without a terminal, progress comes in plain lines.
     assert run.returncode == 0 and "100%  12/12 solves" in output and "\x1b" not in output
     assert "12 of 12 solves are done" in command("status", "gated.zarr").stdout
+
+
+@pytest.mark.parametrize(("setting", "threshold"), [("", 50_000), ("gc.set_threshold(1234)", 1234)])
+def test_garbage_is_collected_more_often_after_the_imports_unless_a_user_has_chosen(setting, threshold):
+    script = (
+        "import contextlib, gc, hierra_sim.cli\n"
+        "with contextlib.suppress(SystemExit): hierra_sim.cli.main()\n"
+        f"{setting}\n"
+        "gc.collect()\n"
+        "print(gc.get_threshold()[0])"
+    )
+    done = subprocess.run([sys.executable, "-c", script, "--version"], capture_output=True, text=True)
+    assert done.stdout.splitlines()[-1] == str(threshold), done.stderr

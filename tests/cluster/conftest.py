@@ -3,9 +3,12 @@
 import os
 import subprocess
 import sys
+import tempfile
+from pathlib import Path
 
 import pytest
 
+from tests.cluster.sites import Site, Wrappers
 from tests.cluster.tools import Gate, queue
 
 
@@ -44,3 +47,19 @@ def spawn():
 @pytest.fixture
 def gate(folder, client):
     return Gate(folder, client)
+
+
+@pytest.fixture
+def site():
+    """A SLURM that the test starts for itself."""
+    # Not under pytest's folder, which munged finds too private.
+    with tempfile.TemporaryDirectory(prefix="slurm-") as home, pytest.MonkeyPatch.context() as patch:
+        site = Site(Path(home), patch)
+        yield site
+        site.script("stop").check_returncode()
+
+
+@pytest.fixture
+def wrappers(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        yield Wrappers(tmp_path_factory.mktemp("wrappers"), patch)

@@ -8,7 +8,6 @@ import pytest
 
 from hierra_sim.cluster import check_cluster, is_spare_task, job_script
 from hierra_sim.cluster.kinds import AllocationCluster, LocalCluster, RemoteCluster, SlurmCluster
-from hierra_sim.cluster.kinds.allocation import _task_count
 from hierra_sim.errors import InputError
 from tests.cluster.tools import ROOT
 
@@ -23,7 +22,7 @@ from tests.cluster.tools import ROOT
         (SlurmCluster(account="a b"), "cluster.account"),
         (SlurmCluster(walltime="2h"), "must look like 02:00:00"),
         (SlurmCluster(walltime="43200"), "a time that YAML read as a number"),
-        (SlurmCluster(memory="lots"), "cluster.memory"),
+        (SlurmCluster(memory="lots"), "cluster.memory=none leaves out --mem"),
         (SlurmCluster(memory="4000"), "a bare number means bytes"),
         (SlurmCluster(memory="700MB"), "needs task.memory and 500MB, which is 756MB"),
         (SlurmCluster(directives=["qos=long"]), "one line such as"),
@@ -32,6 +31,8 @@ from tests.cluster.tools import ROOT
         (SlurmCluster(directives=["--output=log"]), "must not set --output"),
         (SlurmCluster(directives=["--clusters=other"]), "must not set --clusters"),
         (SlurmCluster(folder="a\nb"), "line break"),
+        (SlurmCluster(ports="50200-50000"), "cluster.ports must be a range"),
+        (SlurmCluster(ports="80-90"), "cluster.ports must be a range"),
         (SlurmCluster(interface="ib17"), "set cluster.scheduler_interface to one of"),
         (AllocationCluster(), "inside sbatch or salloc"),
         (RemoteCluster(), "needs cluster.address"),
@@ -76,6 +77,10 @@ def test_the_script_holds_every_key():
         ({"memory": "2GiB", "workers_per_job": 4}, ["8192M"]),
         ({}, ["1198M"]),
         ({"directives": ["--mem-per-cpu=2G"]}, []),
+        ({"directives": ["--qos=long --mem-per-c 2G"]}, []),
+        ({"directives": ["--mem-bind=local"]}, ["1198M"]),
+        ({"directives": ["--comment --mem"]}, ["1198M"]),
+        ({"memory": "none"}, []),
     ],
 )
 def test_memory_is_asked_for_in_slurms_unit_and_never_rounded_down(keys, mem):
@@ -89,15 +94,6 @@ def test_only_the_first_task_of_an_allocation_drives(monkeypatch):
     monkeypatch.setenv("SLURM_PROCID", "1")
     assert is_spare_task(AllocationCluster())
     assert not is_spare_task(LocalCluster())
-
-
-@pytest.mark.parametrize(
-    ("tasks", "per_node", "count"), [("6", "3(x2)", 6), ("", "64(x3),32", 224), ("", "8", 8)]
-)
-def test_an_allocation_of_whole_nodes_is_filled(monkeypatch, tasks, per_node, count):
-    monkeypatch.setenv("SLURM_NTASKS", tasks)
-    monkeypatch.setenv("SLURM_TASKS_PER_NODE", per_node)
-    assert _task_count() == count
 
 
 def test_the_job_script_is_printed_without_slurm_and_nothing_is_written(folder, command, monkeypatch):

@@ -15,7 +15,7 @@ from distributed import Client, Security
 from distributed.protocol.pickle import dumps
 
 import hierra_sim as hs
-from hierra_sim.cluster import open_cluster
+from hierra_sim.cluster import ClusterError, open_cluster
 from hierra_sim.cluster.kinds import remote
 from hierra_sim.cluster.worker_checks import WorkerChecks
 from hierra_sim.errors import InputError
@@ -150,6 +150,23 @@ def test_an_address_where_nobody_answers_is_bad_input(command, monkeypatch):
         )
     assert done.returncode == 2
     assert "no Dask scheduler answers" in done.stderr
+
+
+def test_a_client_that_fails_to_close_changes_no_outcome(folder, monkeypatch):
+    """Dask's `close` races with its own attempt to reconnect to a scheduler that has just gone."""
+    close = Client.close
+
+    def fails(client):
+        # It is closed again as garbage.
+        first_time = client.status == "running"
+        close(client)
+        if first_time:
+            raise AssertionError
+
+    with Compose(folder).up() as own, monkeypatch.context() as patch:
+        patch.setattr(Client, "close", fails)
+        with pytest.raises(ClusterError, match="the cause"), open_cluster(own.config):
+            raise ClusterError("the cause")
 
 
 def test_a_run_that_loses_its_scheduler_says_so_and_resumes_elsewhere(folder, gate, client):

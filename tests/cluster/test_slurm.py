@@ -10,18 +10,12 @@ import time
 import psutil
 import pytest
 
-from hierra_sim.cluster import ClusterError, check_cluster, open_cluster
+from hierra_sim.cluster import ClusterError, open_cluster
 from hierra_sim.cluster.kinds.slurm import SlurmCluster
 from hierra_sim.errors import InputError
-from tests.cluster.tools import PATIENCE, alive, listening, queue, result, slurm, until, worker_pids
+from tests.cluster.tools import PATIENCE, alive, jobs, listening, queue, result, slurm, until, worker_pids
 
 pytestmark = pytest.mark.slurm
-
-
-def jobs(**keys):
-    config = SlurmCluster(**{"workers": 1, "interface": "lo"} | keys)
-    check_cluster(config)
-    return open_cluster(config)
 
 
 def test_jobs_get_their_resources_and_secrets_and_leave_nothing(folder):

@@ -8,6 +8,8 @@ from pathlib import Path
 import psutil
 
 import hierra_sim as hs
+from hierra_sim.cluster import check_cluster, open_cluster
+from hierra_sim.cluster.kinds.slurm import SlurmCluster
 from tests.support import SMALL, assert_same_results, gated_study
 
 ROOT = Path(__file__).parents[2]
@@ -38,7 +40,9 @@ def alive(pid):
 
 
 def worker_pids(pool):
-    return sorted(int(w["name"].split("/")[-1]) for w in pool.client.scheduler_info(-1)["workers"].values())
+    return sorted(
+        int(w["name"].split("/")[-1]) for w in pool.client.scheduler_info(n_workers=-1)["workers"].values()
+    )
 
 
 def listening(pid):
@@ -47,6 +51,12 @@ def listening(pid):
 
 def slurm(*command):
     return subprocess.check_output(list(map(str, command)), text=True, timeout=PATIENCE).strip()
+
+
+def jobs(**keys):
+    config = SlurmCluster(**{"workers": 1, "interface": "lo"} | keys)
+    check_cluster(config)
+    return open_cluster(config)
 
 
 def queue(folder):

@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -12,7 +13,7 @@ from distributed import SchedulerPlugin
 
 import hierra_sim as hs
 from hierra_sim.status import Status
-from hierra_sim.store.files import open_files
+from hierra_sim.store.files import Folder, open_files
 from hierra_sim.store.header import read_header
 from hierra_sim.store.schema import Tile
 from hierra_sim.store.writer import open_writer
@@ -93,13 +94,15 @@ def attempt(folder):
     return run
 
 
-def test_a_task_that_runs_twice_changes_no_byte(attempt, folder):
+def test_a_task_that_runs_twice_writes_nothing(attempt, folder, monkeypatch):
     def full(net):
         return net.p_max
 
     assert attempt(full) == task.Ending.DONE
-    before = files_of(folder)
+    before, write, written = files_of(folder), Folder.write, []
+    monkeypatch.setattr(Folder, "write", lambda *args: written.append(args[1]) or write(*args))
     assert attempt(full) == task.Ending.DONE and files_of(folder) == before
+    assert not [key for key in written if "0.0" in key]
 
 
 def test_a_worker_that_was_given_up_for_dead_does_not_write_over_its_successor(attempt, folder):
@@ -111,6 +114,55 @@ def test_a_worker_that_was_given_up_for_dead_does_not_write_over_its_successor(a
 
     assert attempt(overtaken) == task.Ending.SUPERSEDED
     assert marker.exists() and not list(folder.glob("a.zarr/power/c.*"))
+
+
+@pytest.mark.parametrize(
+    "stalled", ["power/c.0.0.0.0", "_ledger/0.0.json", "status/c.0.0.0", "_ledger/0.0.begun"]
+)
+@pytest.mark.parametrize("call", ["fsync", "replace"])
+def test_a_write_that_stalls_until_the_successor_has_ended_changes_nothing(
+    folder, monkeypatch, stalled, call
+):
+    """As on a node that loses its file server for a while."""
+    study = plan(to_study_config(Composer().compose([*SMALL, "store=a.zarr"])), ["full_power"])
+    real, write, writing = getattr(os, call), Folder.write, threading.local()
+    reached, go_on = threading.Event(), threading.Event()
+
+    def noting_its_key(files, key, *args):
+        writing.key = key
+        write(files, key, *args)
+
+    def stalling(*args):
+        if getattr(writing, "key", None) == stalled and not reached.is_set():
+            reached.set()
+            assert go_on.wait(60)
+        return real(*args)
+
+    def tile_files():
+        return {path: path.read_bytes() for path in folder.glob("a.zarr/*/*") if "claim" not in path.name}
+
+    with open_writer(study.files, study.header, [0.0], print) as writer, ThreadPoolExecutor(1) as thread:
+        writer.extend(10)
+        parts = study.header.definition, study.channels, study.strategies, study.options
+        pickled = cloudpickle.dumps(RunContext(study.files.url, writer.claim, *parts))
+        assignment = task.Assignment(writer.header.layout, Tile(0, 0), range(10))
+        monkeypatch.setattr(Folder, "write", noting_its_key)
+        monkeypatch.setattr(os, call, stalling)
+        first = thread.submit(task.solve_tile, pickled, assignment)
+        try:
+            assert reached.wait(60)
+            # Other values, as a search gives that is stopped by the clock.
+            with monkeypatch.context() as patch:
+                solve = RunContext.solve
+                patch.setattr(RunContext, "solve", lambda *args: solve(*args[:3], args[3] - 1))
+                assert task.solve_tile(pickled, assignment) == task.Ending.DONE
+            successors = {
+                path: content for path, content in tile_files().items() if path.suffix != ".partial"
+            }
+        finally:
+            go_on.set()
+        assert first.result() == (task.Ending.DONE if "begun" in stalled else task.Ending.SUPERSEDED)
+        assert tile_files() == successors
 
 
 @pytest.mark.parametrize(("left", "ending"), [(8, task.Ending.STALLED), (9, task.Ending.DONE)])

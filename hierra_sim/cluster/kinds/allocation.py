@@ -1,17 +1,19 @@
 """cluster=allocation: the scheduler in this process, and workers on every task of our SLURM allocation."""
 
 import os
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ...errors import InputError
+from ..addresses import network_advice
 from ..config import NetworkedCluster
 from ..errors import ClusterError
 from ..file_limit import check_file_limit, raise_file_limit
 from ..processes.supervisor import GRACE_SECONDS, Supervisor, module_command, worker_environment
+from ..slurm_tools.job_memory import warn_of_little_memory
+from ..slurm_tools.job_steps import Tasks, granted_tasks, remaining_tasks, srun_command, step_environment
 
 if TYPE_CHECKING:
     from ..pool import Pool
@@ -30,11 +32,15 @@ class AllocationCluster(NetworkedCluster):
             )
         if self.is_spare_task():
             raise InputError("cluster=allocation starts its own workers: run the script once, without srun")
-        check_file_limit(self._count())
+        check_file_limit(self._count(granted_tasks()))
         self.require_slurm("srun")
 
-    def _count(self) -> int:
-        return self.workers or _task_count() * _cpus_per_task()
+    def _count(self, tasks: Tasks) -> int:
+        return self.workers or tasks.count * tasks.cpus_each
+
+    def node_selection(self) -> list[str]:
+        nodes = os.environ.get("SLURM_JOB_NODELIST")
+        return ["--all", f"--nodes={nodes}"] if nodes else []
 
     def is_spare_task(self) -> bool:
         return os.environ.get("SLURM_PROCID", "0") != "0"
@@ -42,56 +48,38 @@ class AllocationCluster(NetworkedCluster):
     @contextmanager
     def open(self, task_memory: int) -> Iterator["Pool"]:
         from ..pool import Pool
-        from ..scheduler import dashboard_url, open_scheduler, scheduler_host, worker_credentials
+        from ..reachability import warning_of_no_workers
+        from ..scheduler import dashboard_url, open_networked_scheduler
 
-        tasks, cpus, count = _task_count(), _cpus_per_task(), self._count()
+        tasks = remaining_tasks()
+        count = self._count(tasks)
         raise_file_limit(count)
+        warn_of_little_memory(task_memory, count, tasks.count * tasks.cpus_each)
         command = [
-            "srun",
-            f"--ntasks={tasks}",
-            f"--cpus-per-task={cpus}",
-            "--job-name=hierra-workers",
-            # The driver may itself be a job step, as it is under submitit. It needs next to no CPU.
-            "--overlap",
-            # One lost task or node must not end the others.
-            "--no-kill",
-            "--kill-on-bad-exit=0",
-            "--wait=0",
-            "--export=ALL",
-            "--mpi=none",
+            *srun_command("hierra-workers", tasks),
             "--input=all",
-            "--quiet",
             *module_command("node", self.python),
             str(count),
         ]
-        # The binding of the step that we run in does not fit the one that we start.
-        env = {k: v for k, v in worker_environment().items() if not k.startswith("SLURM_CPU_BIND")}
         with (
-            open_scheduler(scheduler_host(self), self.dashboard) as (cluster, client),
-            Supervisor(command, 1, env, GRACE_SECONDS) as supervisor,
+            open_networked_scheduler(self) as (cluster, client, credentials),
+            Supervisor(command, 1, step_environment(worker_environment()), GRACE_SECONDS) as supervisor,
         ):
-            supervisor.send_credentials(worker_credentials(cluster, self.interface))
+            supervisor.send_credentials(credentials)
+            address, advice = cluster.scheduler_address, network_advice(cluster.scheduler.ip)
+            # A firewall may stop srun itself, before any worker can report it.
+            warn_if_overdue = warning_of_no_workers(supervisor.ready.is_set, address, advice)
 
             def watch() -> None:
                 if supervisor.failure:
                     raise ClusterError(
-                        f"the workers' srun {supervisor.failure}; its output went to standard error"
+                        f"the workers' srun {supervisor.failure} to the scheduler at {address}; its output "
+                        f"went to standard error.\n{advice}"
                     )
+                warn_if_overdue()
 
             try:
                 yield Pool(client, watch=watch, expected=count, dashboard=dashboard_url(cluster))
             finally:
                 # On SIGTERM, srun would kill its tasks and log that as an error.
                 supervisor.close(hang_up=True)
-
-
-def _cpus_per_task() -> int:
-    return int(os.environ.get("SLURM_CPUS_PER_TASK") or 1)
-
-
-def _task_count() -> int:
-    if asked := os.environ.get("SLURM_NTASKS"):
-        return int(asked)
-    # Whole nodes were asked for. SLURM says how many tasks fit as in "64(x3),32".
-    groups = re.findall(r"(\d+)(?:\(x(\d+)\))?", os.environ.get("SLURM_TASKS_PER_NODE", "1"))
-    return sum(int(tasks) * int(nodes or 1) for tasks, nodes in groups)

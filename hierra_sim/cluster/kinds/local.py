@@ -10,6 +10,7 @@ from ..errors import ClusterError
 from ..file_limit import check_file_limit, raise_file_limit
 from ..processes.forking import CAN_FORK, fork_server
 from ..processes.supervisor import Supervisor, module_command, worker_environment
+from ..slurm_tools.job_memory import warn_of_little_memory
 
 if TYPE_CHECKING:
     from ..pool import Pool
@@ -41,6 +42,7 @@ class LocalCluster(ClusterConfig):
         # Dask's count honours the affinity mask and cgroup quotas.
         count = self.workers or cpu_count()
         raise_file_limit(count, pipes=_PIPES)
+        warn_of_little_memory(task_memory, count)
         with _workers(count) as supervisor:
             # Only now, so that the workers import Dask while we do.
             from ..pool import Pool

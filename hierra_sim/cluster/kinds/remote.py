@@ -4,7 +4,7 @@ import json
 import os
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,10 @@ if TYPE_CHECKING:
     from ..pool import Pool
 
 CONNECT_SECONDS = 10
+_NO_WORKERS = (
+    "If they have been started, see their logs. If a firewall is in the way, start the scheduler with a "
+    "--port that it leaves open, or on a compute node."
+)
 
 
 @dataclass
@@ -36,6 +40,8 @@ class RemoteCluster(ClusterConfig):
 
     @contextmanager
     def open(self, task_memory: int) -> Iterator["Pool"]:
+        from asyncio import CancelledError
+
         import dask
         from distributed import Client, Security
         from distributed.versions import VersionMismatchWarning
@@ -60,9 +66,18 @@ class RemoteCluster(ClusterConfig):
                 client = Client(address, security=security, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError) as error:
             cause = error.__cause__ or error
-            raise InputError(f"cluster.address: no Dask scheduler answers at {address}: {cause}") from None
-        with quiet_logs(), client, borrow_client(client) as pool:
-            yield pool
+            raise InputError(
+                f"cluster.address: no Dask scheduler answers at {address}: {cause}. If it is running, a "
+                "firewall may be in the way: start it with a --port that is open, or run this on its host."
+            ) from None
+        with quiet_logs():
+            try:
+                with borrow_client(client) as pool:
+                    yield pool
+            finally:
+                # It may fail if the scheduler has just gone, which must not hide how the run has ended.
+                with suppress(Exception, CancelledError):
+                    client.close()
 
 
 @contextmanager
@@ -70,18 +85,31 @@ def borrow_client(client: Any) -> Iterator["Pool"]:
     from distributed import Client
 
     from ..pool import Pool
+    from ..reachability import ForeignWorkers, warning_of_no_workers
+    from ..tls import keep_tls_errors_apart
 
     if not isinstance(client, Client) or client.asynchronous:
         raise InputError(f"client must be a synchronous dask.distributed.Client, got {client!r:.80}")
     if client.status != "running":
         raise InputError(f"client must be connected to a scheduler, but it is {client.status}")
-    pool = Pool(client)
-    try:
-        yield pool
-    finally:
-        # If the scheduler is gone, so is all that we left there.
-        with suppress(Exception):
-            pool.remove_checks()
+    keep_tls_errors_apart()
+    with closing(ForeignWorkers(client)) as workers:
+        workers.check(wait=True)
+        warn_if_overdue = warning_of_no_workers(
+            lambda: workers.any_reached, client.scheduler.address, _NO_WORKERS
+        )
+
+        def watch() -> None:
+            workers.check()
+            warn_if_overdue()
+
+        pool = Pool(client, watch=watch)
+        try:
+            yield pool
+        finally:
+            # If the scheduler is gone, so is all that we left there.
+            with suppress(Exception):
+                pool.remove_checks()
 
 
 def _address(address: str) -> str:

@@ -2,7 +2,6 @@
 
 import os
 import re
-import subprocess
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -13,7 +12,8 @@ from ...errors import InputError
 from ..credentials import write_secret
 from ..file_limit import check_file_limit, raise_file_limit
 from ..slurm_jobs.cleanup import cancel_jobs_at_exit, new_job_name
-from ..slurm_jobs.job_script import CREDENTIALS_FILE, JobKeys, run_folder, sbatch_command, worker_script
+from ..slurm_jobs.job_script import CREDENTIALS_FILE, JobKeys, run_folder, worker_script
+from ..slurm_jobs.trial import PLACEHOLDER_NAME, try_job
 
 if TYPE_CHECKING:
     from ..pool import Pool
@@ -28,41 +28,36 @@ class SlurmCluster(JobKeys):
 
     def check(self, task_memory: int) -> None:
         super().check(task_memory)
-        script = self.job_script(task_memory)
+        self.job_script(task_memory)
         check_file_limit(self.workers)
         self.require_slurm("sbatch", "squeue", "scancel")
         folder = run_folder(self, "")
         existing = next(path for path in (folder, *folder.parents) if os.path.exists(path))
         if not existing.is_dir() or not os.access(existing, os.W_OK):
             raise InputError(f"cluster.folder: cannot write to {folder}")
-        command = [*sbatch_command(script), "--test-only"]
-        trial = subprocess.run(command, input=script, capture_output=True, text=True)
-        if trial.returncode:
-            raise InputError(f"SLURM refuses the worker job (--job-script shows it): {trial.stderr.strip()}")
+        try_job(self, task_memory)
 
     def job_script(self, task_memory: int) -> str:
-        return worker_script(self, task_memory, "hierra-RUN")
+        return worker_script(self, task_memory, PLACEHOLDER_NAME)
 
     @contextmanager
     def open(self, task_memory: int) -> Iterator["Pool"]:
         from ..pool import Pool
-        from ..scheduler import dashboard_url, open_scheduler, scheduler_host, worker_credentials
+        from ..scheduler import dashboard_url, open_networked_scheduler
         from ..slurm_jobs.job_queue import JobQueue
-        from ..slurm_jobs.worker_job import worker_job_class
 
         raise_file_limit(self.workers)
         run = new_job_name()
         script = worker_script(self, task_memory, run)
         with (
             _private_folder(run_folder(self, run)) as folder,
-            open_scheduler(scheduler_host(self), self.dashboard) as (cluster, client),
+            open_networked_scheduler(self) as (cluster, client, credentials),
             cancel_jobs_at_exit(run, folder / CREDENTIALS_FILE),
-            worker_job_class(script, cluster.sync) as job_class,
         ):
-            write_secret(folder / CREDENTIALS_FILE, worker_credentials(cluster, self.interface))
-            cluster.new_spec = {"cls": job_class, "options": {}}
-            job_queue = JobQueue(cluster, self.workers // self.workers_per_job, run, folder)
-            yield Pool(client, watch=job_queue.watch, dashboard=dashboard_url(cluster))
+            write_secret(folder / CREDENTIALS_FILE, credentials)
+            job_queue = JobQueue(script, self.workers // self.workers_per_job, run, folder)
+            with job_queue.kept_full(cluster):
+                yield Pool(client, watch=job_queue.watch, dashboard=dashboard_url(cluster))
 
 
 @contextmanager

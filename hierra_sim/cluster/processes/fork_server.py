@@ -41,7 +41,7 @@ def serve(driver: socket.socket) -> None:
     """Until the driver hangs up."""
     die_with_parent()
     # Imports leave little garbage, and searching for it would take a sixth of their time.
-    gc.set_threshold(100_000)
+    gc.set_threshold(700_000)
     work = _load_worker()
 
     woken, waker = socket.socketpair()

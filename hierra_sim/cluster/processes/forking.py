@@ -20,6 +20,7 @@ from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from .idle import IdleProcesses
 from .supervisor import module_command, worker_environment
 
 # Elsewhere the system's own libraries may not survive a fork.
@@ -33,7 +34,6 @@ class ForkServer:
     """One run uses it at a time. Its process starts with the first request, and again if it has died."""
 
     def __init__(self) -> None:
-        self.inheritance = _inheritance()
         self._process: subprocess.Popen[bytes] | None = None
         self._lock = threading.Lock()
 
@@ -177,44 +177,20 @@ def _inheritance() -> tuple[Any, ...]:
     return worker_environment(), umask, limits, os.geteuid(), os.sched_getaffinity(0), os.nice(0)
 
 
-# Whoever pops an entry owns it, be it a run or the timer.
-_idle: dict[threading.Timer, ForkServer] = {}
+_idle: IdleProcesses[ForkServer] = IdleProcesses()
+atexit.register(_idle.close)
 
 
 @contextmanager
 def fork_server() -> Iterator[ForkServer]:
     """One that an earlier run has left, if a new one would be no different."""
-    server = ForkServer()
-    for timer in list(_idle):
-        if kept := _idle.pop(timer, None):
-            timer.cancel()
-            if kept.inheritance == server.inheritance:
-                server = kept
-                break
-            kept.close()
+    inheritance = _inheritance()
+    if (server := _idle.take(inheritance)) is None:
+        _idle.close()
+        server = ForkServer()
     try:
         yield server
     except BaseException:
         server.close()
         raise
-
-    def expire() -> None:
-        if _idle.pop(timer, None):
-            server.close()
-
-    timer = threading.Timer(IDLE_SECONDS, expire)
-    timer.daemon = True
-    _idle[timer] = server
-    timer.start()
-
-
-@atexit.register
-def close_idle_servers() -> None:
-    for timer in list(_idle):
-        if server := _idle.pop(timer, None):
-            timer.cancel()
-            server.close()
-
-
-# They stay the parent's.
-os.register_at_fork(after_in_child=_idle.clear)
+    _idle.keep(inheritance, server, IDLE_SECONDS)

@@ -7,8 +7,10 @@ import os
 import signal
 import sys
 import threading
+from dataclasses import replace
 from pathlib import Path
 
+from ..credentials import Credentials
 from .supervisor import (
     GRACE_SECONDS,
     Supervisor,
@@ -34,12 +36,14 @@ def main(workers: str, credentials_file: str | None = None) -> str | None:
     signal.signal(signal.SIGTERM, lambda *_: terminated.set())
     with Supervisor(module_command("worker"), count, worker_environment(), GRACE_SECONDS) as supervisor:
         supervisor.send_credentials(credentials)
-        # Only once a worker has joined, or the driver would start a hopeless srun again and again.
-        to_announce = not credentials_file
+        joined = False
         while not supervisor.failure and not terminated.wait(0.2):
-            if to_announce and supervisor.ready.is_set():
-                announce_ready()
-                to_announce = False
+            if not joined and supervisor.ready.is_set():
+                joined = True
+                supervisor.send_credentials(replace(Credentials.parse(credentials), rejoining=True).line())
+                # Only now, or the driver would start a hopeless srun again and again.
+                if not credentials_file:
+                    announce_ready()
     return supervisor.failure and f"A worker {supervisor.failure}."
 
 

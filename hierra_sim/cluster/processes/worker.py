@@ -11,16 +11,21 @@ from typing import Any
 import dask
 from distributed import Worker
 from distributed.comm import get_address_host
-from distributed.utils import get_ip, get_ip_interface
+from distributed.utils import get_ip_interface
 
+from ..addresses import parse_ports
 from ..credentials import Credentials
+from ..errors import Unreachable
 from ..scratch import scratch_folder
+from ..tls import keep_tls_errors_apart
 from .supervisor import GRACE_SECONDS, announce_ready, bind_to_supervisor
 
 _DASK_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.worker.http.routes": [],
 }
+# In Dask's timeouts for connecting, so five minutes: as long as SLURM waits for a silent node.
+_PATIENCE = 10
 
 
 class PlainWorker(Worker):
@@ -29,24 +34,23 @@ class PlainWorker(Worker):
 
 
 async def serve(credentials: Credentials) -> None:
+    keep_tls_errors_apart()
     dask.config.set(_DASK_SETTINGS)
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     sys.path[:0] = credentials.folders
     job = os.environ.get("SLURM_JOB_ID", "")
+    listening = await _listening_options(credentials)
     worker = await PlainWorker(
         credentials.address,
         name=f"{job}/{socket.gethostname()}/{os.getpid()}",
         nthreads=1,
         # The search keeps to task.memory by itself. Dask's limit would pause a worker for good.
         memory_limit=0,
-        # Without a host, Dask listens on every interface. This is the one that faces the scheduler.
-        host=get_ip_interface(credentials.interface)
-        if credentials.interface
-        else get_ip(get_address_host(credentials.address)),
         local_directory=scratch_folder(),
         needs_workdir=False,
         security=credentials.security(),
         death_timeout=dask.config.get("distributed.comm.timeouts.connect"),
+        **listening,
     )
     announce_ready()
 
@@ -62,6 +66,21 @@ async def serve(credentials: Credentials) -> None:
     _exit(0)
 
 
+async def _listening_options(credentials: Credentials) -> dict[str, Any]:
+    """Where to listen: without a host, Dask would on every interface. Raises if the network is in the way."""
+    if credentials.network_advice is None:
+        return {"host": get_address_host(credentials.address)}
+    from ..reachability import RequireCallBack, connect_timeout, probe
+
+    named = credentials.interface and get_ip_interface(credentials.interface)
+    patience = _PATIENCE * connect_timeout()
+    # A node that has joined before waits out a gap in the network. Any other reports it soon.
+    facing = await probe(credentials.address, patience if credentials.rejoining else connect_timeout())
+    # The scheduler is there, and may be busy with thousands of others.
+    dask.config.set({"distributed.comm.timeouts.connect": patience})
+    return {"host": named or facing, "port": parse_ports(credentials.ports), "plugins": [RequireCallBack()]}
+
+
 def _exit(code: int) -> None:
     sys.stdout.flush()
     sys.stderr.flush()
@@ -75,9 +94,13 @@ def main() -> None:
     except Exception as error:
         cause = error.__cause__ or error
         where = f"A worker on {socket.gethostname()} could not join the scheduler at {credentials.address}"
-        sys.stderr.write(f"{where}: {type(cause).__name__}: {cause}\n")
-        if "SLURM_JOB_ID" in os.environ:
-            sys.stderr.write("cluster.interface and cluster.scheduler_interface choose the network.\n")
+        if isinstance(cause, Unreachable):
+            advice = "The run may have ended." if credentials.rejoining else credentials.network_advice
+            sys.stderr.write(f"{where}: {cause}.\n{advice}\n")
+        else:
+            sys.stderr.write(f"{where}: {type(cause).__name__}: {cause}\n")
+            if "SLURM_JOB_ID" in os.environ:
+                sys.stderr.write("cluster.interface and cluster.ports choose where a worker listens.\n")
         _exit(1)
 
 

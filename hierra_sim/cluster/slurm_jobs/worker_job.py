@@ -1,67 +1,41 @@
-"""The job that Dask's cluster submits for each worker."""
+"""dask-jobqueue's job, with our script: its own passes paths and names to the shell unquoted."""
 
-import asyncio
-import shlex
 import signal
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Awaitable, Callable
 
-from distributed.core import Status
 from distributed.deploy import ProcessInterface
 
-from .job_script import sbatch_command
-
-# A thousand sbatch at once would swamp the controller.
-_CONCURRENT_SUBMISSIONS = 4
+from ..slurm_tools.commands import CommandFailed, run_async
 
 
-@contextmanager
-def worker_job_class(script: str, on_loop: Callable[..., Any]) -> Iterator[type]:
-    """dask-jobqueue's job with our script, since its own passes paths and names to the shell unquoted."""
-    turns = asyncio.Semaphore(_CONCURRENT_SUBMISSIONS)
-    closing = threading.Event()
+def submitter(script: str) -> Callable[[], Awaitable[str]]:
+    """A function that submits the script, and returns the job's number or raises CommandFailed."""
 
     class WorkerJob(_import_slurm_job()):  # type: ignore[misc]
-        refusal: str | None = None
-        submit_command = shlex.join(sbatch_command(script))
+        submit_command = "sbatch"
         # Some sites' sbatch prints a banner with numbers in it first.
         job_id_regexp = r"Submitted batch job (?P<job_id>\d+)"
 
-        def __init__(self, scheduler: str, name: str) -> None:
+        def __init__(self) -> None:
             # Not the parent's, which only builds that script, from the user's settings for other programs.
             ProcessInterface.__init__(self)
-            self.name, self.job_id = name, None
+            self.name = self.job_id = None
 
         def job_script(self) -> str:
             return script
 
-        async def start(self) -> None:
-            async with turns:
-                try:
-                    if not closing.is_set():
-                        await super().start()
-                except Exception as error:
-                    # Raised here, it would reach nobody, and the run would wait for ever.
-                    self.refusal = str(error).rpartition("stderr:\n")[2].strip()
-            self.status = Status.running
+        async def _call(self, command: list[str]) -> str:
+            return await run_async(command, script)
 
-        async def close(self) -> None:
-            """`cancel_jobs_at_exit` cancels all jobs with one command."""
-            self.status = Status.closed
+    async def submit() -> str:
+        job = WorkerJob()
+        try:
+            await job.start()
+        except (OSError, ValueError) as error:
+            raise CommandFailed(str(error)) from None
+        return str(job.job_id)
 
-    async def finish_submissions() -> None:
-        for _ in range(_CONCURRENT_SUBMISSIONS):
-            await turns.acquire()
-        for _ in range(_CONCURRENT_SUBMISSIONS):
-            turns.release()
-
-    try:
-        yield WorkerJob
-    finally:
-        closing.set()
-        on_loop(finish_submissions)
+    return submit
 
 
 def _import_slurm_job() -> type:

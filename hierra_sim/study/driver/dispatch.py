@@ -1,14 +1,14 @@
 """The run loop: keep a bounded window of tasks in flight until all tiles are written."""
 
-import asyncio
 import time
 import uuid
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, wait
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
+from ...cluster.errors import CANCELLED
 from ...store.errors import RunFailed
 from ...store.schema import Tile
 from ...strategies import AlgorithmMismatch
@@ -31,7 +31,6 @@ _PAUSE_PER_SLOT, _MOST_PAUSE = 5e-5, 0.05
 _MOST_SUBMITTED, _PAUSE_PER_TASK = 50, 1e-3
 # For a tile that never gets as far as counting its own losses.
 _MOST_RESUBMISSIONS = 100
-_CANCELLED = "the scheduler is gone, or has cancelled a task."
 
 
 def load_kernels(pool: "Pool", payload: Payload, copies: int, check: Callable[[], None]) -> None:
@@ -41,7 +40,7 @@ def load_kernels(pool: "Pool", payload: Payload, copies: int, check: Callable[[]
     pickled = payload.pickled
     tasks = [pool.submit(prepare, pickled) for _ in range(copies)]
     try:
-        results = [_result_of(pool.client, task) for task in tasks]
+        results = [pool.fetch(task) for task in tasks]
         while not (done := wait(results, _CHECK_SECONDS, FIRST_COMPLETED).done):
             check()
         error = done.pop().exception()
@@ -152,7 +151,7 @@ class _Dispatcher:
 
         try:
             if (status := task.future.status) == "cancelled":
-                raise RunFailed(_CANCELLED)
+                raise RunFailed(CANCELLED)
             error = task.future.exception() if status == "error" else None
         finally:
             # Dask would compute a task that is still held again whenever its worker leaves.
@@ -171,15 +170,3 @@ class _Dispatcher:
             if self.resubmissions[rest[0].tile] > _MOST_RESUBMISSIONS:
                 self.stalled.append(rest.pop(0).tile)
         self.backlog.put_back(rest)
-
-
-def _result_of(client: Any, task: Any) -> Future:
-    """On the client's own loop: if the worker dies first, fetching lasts until another has redone it."""
-
-    async def fetch() -> Any:
-        try:
-            return await client.gather(task, asynchronous=True)
-        except asyncio.CancelledError as error:
-            raise RunFailed(f"{_CANCELLED} {error}".strip()) from None
-
-    return asyncio.run_coroutine_threadsafe(fetch(), client.loop.asyncio_loop)

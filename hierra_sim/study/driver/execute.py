@@ -51,8 +51,8 @@ class Observer:
     def progress(self, done: int, total: int, activity: str) -> None:
         """Counts solves."""
 
-    def started(self) -> None:
-        """From now on the run mostly waits for its workers. A run with nothing to solve has none."""
+    def idle(self) -> None:
+        """The run only waits for its workers. It says so again and again, unless it has nothing to solve."""
 
     def solved(self, map_on_workers: Callable[..., Iterator[Any]]) -> None:
         """The last tile is written, and the workers are still up."""
@@ -146,12 +146,13 @@ class _Run:
             self._start_workers(progress.done, progress.total, tiles=len(assignments))
 
         def advance(reports: list[Any]) -> None:
+            self.observer.idle()
             progress.update(reports)
             count = self.pool.workers
             activity = f"{count} worker{'s' * (count > 1)}" if count else "waiting for workers"
             of_what = f", round to {realizations.stop:,} realizations" if self.study.config.precision else ""
             left = progress.time_left(self.pool.slots)
-            self.observer.progress(progress.done, progress.total, activity + of_what + left)
+            self.observer.progress(progress.done, progress.total, self._remarked(activity) + of_what + left)
 
         dispatch(self.pool, self.payload, assignments, self._check, advance)
 
@@ -204,17 +205,20 @@ class _Run:
         self.pool.preflight(study.files.url, [self.writer.leave_token(), *channel_file])
         if self.pool.dashboard:
             self.observer.note(f"Dashboard: {self.pool.dashboard}")
-        self.observer.started()
 
         def waiting() -> None:
+            self.observer.idle()
             self._check()
-            activity = "loading kernels"
-            self.observer.progress(done, total, activity if self.pool.workers else "waiting for workers")
+            activity = "loading kernels" if self.pool.workers else "waiting for workers"
+            self.observer.progress(done, total, self._remarked(activity))
 
         # Nodes must not all fill one cache at once. The processes of one machine take turns by its lock.
         one_machine = self.client is None and study.config.cluster.name == "local"
         load_kernels(self.pool, self.payload, self.pool.slots if one_machine else 1, waiting)
         self._check()
+
+    def _remarked(self, activity: str) -> str:
+        return f"{activity} ({self.pool.remark})" if self.pool.remark else activity
 
     def _check(self) -> None:
         self.pool.check()

@@ -22,6 +22,7 @@ from typing import NoReturn
 
 from ...channels.source import Channels
 from ...checks import Floats
+from ...cluster.processes.idle import IdleProcesses
 from ...errors import InputError, LongSearchWarning
 from ...strategies.time_limit import Watchdog
 from .context import Solved, unpack
@@ -102,30 +103,20 @@ class Isolated:
         return server.wait()
 
 
-_idle: dict[threading.Timer, tuple[bytes, Isolated]] = {}
+_idle: IdleProcesses[Isolated] = IdleProcesses()
 
 
 @contextmanager
 def isolated(pickled: bytes) -> Iterator[Isolated]:
     """One that an earlier task of this run has left, or a new one. It starts with its first solve."""
-    # Whoever pops an entry owns it, be it a task or the timer.
-    left = (_idle.pop(timer, None) for timer, (theirs, _) in _idle.copy().items() if theirs == pickled)
-    _, process = next(filter(None, left), (pickled, Isolated(pickled)))
+    process = _idle.take(pickled) or Isolated(pickled)
     try:
         yield process
     except BaseException:
         process.close()
         raise
-
-    def expire() -> None:
-        if _idle.pop(timer, None):
-            process.close()
-
     if process.started:
-        timer = threading.Timer(_IDLE_SECONDS, expire)
-        timer.daemon = True
-        _idle[timer] = pickled, process
-        timer.start()
+        _idle.keep(pickled, process, _IDLE_SECONDS)
 
 
 def _death(exit_code: int) -> SolveFailed:
