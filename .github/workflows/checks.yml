@@ -25,6 +25,8 @@ jobs:
       - run: mypy
       - run: lint-imports
       - run: mkdocs build --strict
+      - uses: mamba-org/setup-micromamba@v2
+        with: {init-shell: none}
       - run: .ci/check-shipping.sh
 
   test:
@@ -33,13 +35,19 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        python: ["3.11", "3.13"]
+        include:
+          - {python: "3.11", libraries: lowest}
+          - {python: "3.11", libraries: newest}
+          - {python: "3.12", libraries: newest}
+          - {python: "3.13", libraries: newest}
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
-        with: {python-version: "${{ matrix.python }}", cache: pip}
-      - run: pip install -e ".[test]"
-      - run: pytest
+        with: {python-version: "${{ matrix.python }}"}
+      - name: Install the newest libraries too, to exchange stores with
+        if: matrix.libraries == 'lowest'
+        run: make .venv/has-run
+      - run: .ci/check-versions.sh ${{ matrix.python }} ${{ matrix.libraries }} tests
 
   install:
     runs-on: ubuntu-latest
