@@ -17,7 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -25,20 +25,27 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[1]
 # What a worker takes for one realization of the paper's study, writing included: see scale.py.
 REALIZATION_SECONDS = 0.267 / 250
-# Threads and realizations.
-MANY = [(200, 10**6), (1000, 10**6), (1000, 10**7)]
-# Each takes a tenth of a second to start, so more threads are shared among these.
-MOST_WORKERS = 200
+# Workers and realizations.
+MANY = [(200, 10**6), (1500, 10**6), (1500, 10**7), (1500, 10**8)]
 UNEVEN_WORKERS, UNEVEN_REALIZATIONS, SPREAD = 8, 100, 1000
-# Budgets, and the longest wait.
+# Budgets, and the longest wait of an algorithm that only waits.
 UNEVEN = [("0:2:20", 1.0), ("20", 4.0)]
+# The budgets of our own search, and its seconds for each node: it waits, so that 8 workers fit on one core.
+SEARCHES = [("-10:5:10", 1e-5), ("-10", 3e-4), ("10", 4e-5)]
+SEEDS = 1, 2, 3
 
 
-def serve(threads: int, whole_tiles: bool) -> None:
+def note_solve(started: float) -> None:
+    with open("solves", "a") as file:
+        file.write(f"{started} {time.time()}\n")
+
+
+def serve(count: int, whole_tiles: bool, node_seconds: float) -> None:
     """Workers in this process, each with its own TLS connections."""
     import dask
     from distributed import Worker
 
+    from hierra_sim.strategies import solve_strategies
     from hierra_sim.study.worker import context, task
 
     def wait_for_tile(pickled, assignment, count=lambda solved, left: None):
@@ -49,6 +56,15 @@ def serve(threads: int, whole_tiles: bool) -> None:
         count(solves, 0)
         return task.Ending.DONE
 
+    def solve_slowly(strategies, net, options, watchdog=None):
+        started = time.time()
+        outcomes = solve_strategies(strategies, net, options)
+        time.sleep(max(0, started + node_seconds * outcomes[0].nodes.sum() - time.time()))
+        note_solve(started)
+        return outcomes
+
+    if node_seconds:
+        context.solve_strategies = solve_slowly
     if whole_tiles:
         task.solve_tile, context.prepare = wait_for_tile, lambda pickled: None
 
@@ -57,9 +73,10 @@ def serve(threads: int, whole_tiles: bool) -> None:
             pass
 
     async def run() -> None:
-        for share in np.array_split(range(threads), min(threads, MOST_WORKERS)):
-            options = {"nthreads": len(share), "memory_limit": 0, "host": "127.0.0.1", "needs_workdir": False}
-            await Portless(address, security=security, **options)
+        options = {"nthreads": 1, "memory_limit": 0, "host": "127.0.0.1", "needs_workdir": False}
+        workers = [Portless(address, security=security, **options) for _ in range(count)]
+        # All at once, as under srun.
+        await asyncio.gather(*workers)
         await asyncio.to_thread(sys.stdin.read)
         os._exit(0)
 
@@ -74,30 +91,32 @@ def serve(threads: int, whole_tiles: bool) -> None:
     }
     dask.config.set({f"distributed.admin.{key}": value for key, value in slow.items()})
     dask.config.set({f"distributed.{key}": value for key, value in quiet.items()})
+    # Each thread that waits for the GIL wakes at this interval, and a thousand of them can swamp the kernel.
+    sys.setswitchinterval(1)
     asyncio.run(run())
 
 
 @contextmanager
-def waiting_workers(threads: int, whole_tiles: bool):
+def waiting_workers(workers: int, whole_tiles: bool, node_seconds: float = 0):
     from hierra_sim.cluster.scheduler import LOOPBACK, open_scheduler
 
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
-    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 4096), hard))
-    command = [sys.executable, __file__, "--call", json.dumps(["serve", threads, whole_tiles])]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 16384), hard))
+    command = [sys.executable, __file__, "--call", json.dumps(["serve", workers, whole_tiles, node_seconds])]
     with (
         open_scheduler(LOOPBACK, False) as (cluster, client),
         subprocess.Popen(command, stdin=subprocess.PIPE) as process,
     ):
         pickle.dump((cluster.scheduler_address, cluster.security), process.stdin)
         process.stdin.flush()
-        while cluster.scheduler.total_nthreads < threads:
+        while cluster.scheduler.total_nthreads < workers:
             if process.poll() is not None:
                 sys.exit("the workers could not start")
             time.sleep(0.1)
         yield client
 
 
-def many(threads: int, sizes: list[int]) -> list[dict]:
+def many(workers: int, sizes: list[int]) -> list[dict]:
     """The run loop on the paper's study with its default tiles. A wait stands in for each tile."""
     import psutil
 
@@ -122,13 +141,13 @@ def many(threads: int, sizes: list[int]) -> list[dict]:
         files = psutil.Process().num_fds()
         return {"wall": wall, "cpu": cpu, "tasks": scheduler.n_tasks - tasks, "files": files}
 
-    with waiting_workers(threads, True) as client, tempfile.TemporaryDirectory() as folder:
+    with waiting_workers(workers, True) as client, tempfile.TemporaryDirectory() as folder:
         pool = Pool(client)
         return [measure(pool, realizations, folder) for realizations in sizes]
 
 
-def uneven(budgets: str, longest: float) -> dict:
-    """A whole study of 20 links with its default tiles. Its algorithm waits, log-uniformly by draw."""
+def uneven(budgets: str, seed: int, longest: float, node_seconds: float) -> dict:
+    """A whole study of 20 links with its default tiles: of `tp`, or of a wait that is log-uniform by draw."""
     from distributed import get_task_stream
 
     import hierra_sim as hs
@@ -136,22 +155,24 @@ def uneven(budgets: str, longest: float) -> dict:
 
     shown = []
     Observer.progress = lambda self, done, total, activity: shown.append((time.time(), done, activity))
-    with waiting_workers(UNEVEN_WORKERS, False) as client, tempfile.TemporaryDirectory() as folder:
-        log = os.path.join(folder, "waits")
 
-        def waits(net):
-            # A Rayleigh gain is exponential.
-            quantile, started = np.exp(-1e-3 * net.gain[0, 0]), time.time()
-            time.sleep(longest / SPREAD**quantile)
-            with open(log, "a") as file:
-                file.write(f"{started} {time.time()}\n")
-            return net.p_max
+    def waits(net):
+        # A Rayleigh gain is exponential.
+        quantile, started = np.exp(-1e-3 * net.gain[0, 0]), time.time()
+        time.sleep(longest / SPREAD**quantile)
+        note_solve(started)
+        return net.p_max
 
-        keys = {"scenario": {"name": "rayleigh", "users": 20}, "power_dbm": budgets}
-        store = os.path.join(folder, "a.zarr")
+    keys = {"scenario": {"name": "rayleigh", "users": 20}, "power_dbm": budgets, "seed": seed}
+    keys |= {"strategies": ["tp"], "solver": {"rtol": 0.01}} if node_seconds else {"strategies": [waits]}
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        chdir(folder),
+        waiting_workers(UNEVEN_WORKERS, False, node_seconds) as client,
+    ):
         with get_task_stream(client) as stream:
-            hs.run(**keys, realizations=UNEVEN_REALIZATIONS, strategies=[waits], store=store, client=client)
-        starts, ends = np.loadtxt(log).T
+            hs.run(**keys, realizations=UNEVEN_REALIZATIONS, store="a.zarr", client=client)
+        starts, ends = np.loadtxt("solves").T
     first, span = starts.min(), ends.max() - starts.min()
     parts = [part for task in stream.data for part in task["startstops"] if part["action"] == "compute"]
 
@@ -169,6 +190,8 @@ def uneven(budgets: str, longest: float) -> dict:
         "in_solves": (ends - starts).sum() / span / UNEVEN_WORKERS,
         "steps": len({done for _, done, _ in shown}) - 1,
         "said": said and said[1],
+        "spread": (ends - starts).max() / (ends - starts).min(),
+        "possible": min(1, (ends - starts).sum() / (ends - starts).max() / UNEVEN_WORKERS),
     }
 
 
@@ -185,28 +208,38 @@ def many_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], lis
         # The other checkout is measured on the first case alone.
         cases = MANY if checkout == ROOT else MANY[:1]
         for full in dict(cases):
-            threads = max(1, round(full * scale))
+            workers = max(1, round(full * scale))
             sizes = [round(size * scale) for count, size in cases if count == full]
-            for size, got in zip(sizes, call(checkout, "many", threads, sizes), strict=True):
+            for size, got in zip(sizes, call(checkout, "many", workers, sizes), strict=True):
                 work = size * REALIZATION_SECONDS
-                counts = [f"{number:,.0f}" for number in (threads, size, got["tasks"], got["files"])]
+                counts = [f"{number:,.0f}" for number in (workers, size, got["tasks"], got["files"])]
                 times = [f"{got[key]:.1f} s" for key in ("wall", "cpu")]
                 rows.append([name, *counts, *times, *(f"{work / got[key]:,.0f}" for key in ("wall", "cpu"))])
-    head = ["", "threads", "realizations", "tasks", "open files", "time", "driver's CPU"]
-    return [*head, "threads busy, measured", "cores it could feed, worked out"], rows
+    head = ["", "workers", "realizations", "tasks", "open files", "time", "driver's CPU"]
+    return [*head, "workers busy, measured", "cores it could feed, worked out"], rows
 
 
 def uneven_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], list[list[str]]]:
+    def span_of(runs: list[dict], key: str, factor: float, unit: str) -> str:
+        ends = dict.fromkeys(f"{factor * pick(run[key] for run in runs):,.0f}" for pick in (min, max))
+        return " to ".join(ends) + unit
+
+    cases = [("a wait", budgets, longest * scale, 0) for budgets, longest in UNEVEN]
+    cases += [(f"`tp` at {dbm} dBm", dbm, 0, seconds * scale) for dbm, seconds in SEARCHES]
     rows = []
     for name, checkout in checkouts.items():
-        for budgets, longest in UNEVEN if checkout == ROOT else UNEVEN[:1]:
-            got = call(checkout, "uneven", budgets, longest * scale)
-            shares = [f"{100 * got[key]:.0f} %" for key in ("busy", "busy_before_last", "in_solves")]
-            left = f"{got['said'] or 'none'} ({got['span'] / 2:.0f} s)"
-            budget_count = str(got["solves"] // UNEVEN_REALIZATIONS)
-            rows.append([name, budget_count, f"{got['span']:.1f} s", *shares, str(got["steps"]), left])
-    head = ["", "budgets", "time", "workers busy", "... until the last solve starts", "in solves"]
-    return [*head, "steps of progress", "time left at half time: said (true)"], rows
+        for what, budgets, *times in cases if checkout == ROOT else cases[:1]:
+            runs = [call(checkout, "uneven", budgets, seed, *times) for seed in SEEDS]
+            shares = [
+                span_of(runs, key, 100, " %") for key in ("busy", "busy_before_last", "in_solves", "possible")
+            ]
+            left = ", ".join(f"{run['said'] or 'none'} ({run['span'] / 2:.0f} s)" for run in runs)
+            count = str(runs[0]["solves"] // UNEVEN_REALIZATIONS)
+            rows.append([name, what, count, span_of(runs, "spread", 1, ""), *shares, left])
+            rows[-1].append(span_of(runs, "steps", 1, ""))
+    head = ["", "solve", "budgets", "longest ÷ shortest", "workers busy", "... until the last solve starts"]
+    head += ["in solves", "... in the best order, at most"]
+    return [*head, "time left at half time: said (true)", "steps of progress"], rows
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ Stores go to the temporary folder (TMPDIR), at about 10 kB a realization.
 """
 
 import argparse
+import sys
 import tempfile
 import time
 from dataclasses import dataclass
@@ -21,8 +22,11 @@ from hierra_sim.store.header import read_header
 from hierra_sim.store.schema import Tile
 from hierra_sim.store.tiles import read_tile, write_tile
 
-from .solvers.tables import markdown, replace_table
-from .study import kernel_seconds, machine, run_command, run_study, warm_caches
+# So that it also runs as a script.
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from benchmarks.solvers.tables import markdown, replace_table
+from benchmarks.study import kernel_seconds, machine, run_command, run_study, warm_caches
 
 MIB = 2**20
 BIG_STUDY, BIG_CLUSTER = 10**6, 1000

@@ -1,28 +1,33 @@
 """How long whole commands take, against an earlier version, for docs/speed-of-a-study.md.
 
-python benchmarks/study.py [--release FOLDER] [--repeats N] [--large N] [key=value ...]
+python benchmarks/study.py [--release FOLDER] [--repeats N] [--workers N] [--large N ...] [key=value ...]
 
-The page is written only with a release, and with the default sizes and keys.
+The page is written only with a release, and with the default sizes, workers and keys.
 """
 
 import argparse
 import os
 import platform
-import re
 import subprocess
 import sys
 import tempfile
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import median
 
 import xarray as xr
 from dask.system import cpu_count
 
+# So that it also runs as a script.
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from benchmarks.solvers.tables import markdown, replace_table
+
 ROOT = Path(__file__).resolve().parents[1]
 PAGE = ROOT / "docs" / "speed-of-a-study.md"
-LARGE = 10_000
+LARGE = [10_000, 100_000]
 
 _CALLS = """
 import sys, time, hierra_sim as hs
@@ -30,6 +35,12 @@ for seed in range(1 + int(sys.argv[1])):
     started = time.perf_counter()
     hs.run(realizations=10, power_dbm=23, seed=seed)
     print(time.perf_counter() - started)
+"""
+_FIRST_SOLVE = """
+import os
+os.environ["NUMBA_CACHE_DIR"] = os.getcwd()
+import hierra_sim as hs
+hs.htee(hs.Network([[9.0, 1.0], [2.0, 8.0]], 1.0), omega=0.95)
 """
 # The command itself, which then notes its own peak memory. The system's count would include the workers'.
 _COMMAND = """
@@ -108,80 +119,94 @@ def machine() -> str:
     return f"{cpu_count()} cores of {(names or [platform.machine()])[0]}, Python {platform.python_version()}"
 
 
-def first_and_again(code: Path, keys: list[str]) -> list[float]:
+def whole_commands(code: Path, keys: list[str]) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         run = run_study(folder, *keys, code=code)
         again = run_command(folder, "run", *keys, "store=a.zarr", code=code)
-    return [run.command.seconds, *run.phases, run.kernel_seconds, again.seconds]
+    return {
+        "`hierra-sim run`, the paper's study with its figures": run.command.seconds,
+        "... until the first tile is written": run.phases[0],
+        "... from then to the last tile": run.phases[1],
+        "... the table and the figures": run.phases[2],
+        "... in kernels, summed over the workers": run.kernel_seconds,
+        "the same command again, with nothing left to do": again.seconds,
+    }
 
 
-def later_calls(code: Path, repeats: int) -> float:
+def from_python(code: Path) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
-        return median(map(float, run_python(code, folder, _CALLS, str(repeats)).split()[1:]))
+        later = median(map(float, run_python(code, folder, _CALLS, "3").split()[1:]))
+        started = time.perf_counter()
+        run_python(code, folder, _FIRST_SOLVE)
+        return {
+            "a later `hs.run` of one process, 10 realizations at one P": later,
+            "a new process up to its first `hs.htee`, with no kernel cached": time.perf_counter() - started,
+        }
 
 
-def against_release(codes: list[Path], keys: list[str], repeats: int) -> list[list[str]]:
-    # In turns, since a machine's speed drifts.
-    rounds = [[first_and_again(code, keys) for code in codes] for _ in range(repeats)]
-    columns = [
-        [*map(median, zip(*runs, strict=True)), later_calls(code, repeats)]
-        for code, runs in zip(codes, zip(*rounds, strict=True), strict=True)
-    ]
-    names = [
-        "`hierra-sim run`, the paper's study with its figures",
-        "... until the first tile is written",
-        "... from then to the last tile",
-        "... the table and the figures",
-        "... in kernels, summed over the workers",
-        "the same command again, with nothing left to do",
-        "a later `hs.run` of one process, 10 realizations at one P",
-    ]
-    rows = [["", "now", "release", "ratio"][: 4 if len(codes) > 1 else 2]]
-    for name, now, *release in zip(names, *columns, strict=True):
-        rows.append([name, *(f"{s:.2f} s" for s in (now, *release)), *(f"{now / s:.2f}" for s in release)])
-    return rows
+def against_release(codes: list[Path], keys: list[str], repeats: int) -> str:
+    rows = []
+    for measure, count in (partial(whole_commands, keys=keys), repeats), (from_python, min(repeats, 3)):
+        # In turns, since a machine's speed drifts.
+        rounds = [[measure(code) for code in codes] for _ in range(count)]
+        for name in rounds[0][0]:
+            now, *release = ([times[name] for times in column] for column in zip(*rounds, strict=True))
+            seconds = [f"{median(column):.2f} s" for column in (now, *release)]
+            rows.append([name, *seconds, *(ratios(now, column) for column in release)])
+    return markdown(["", "now", "release", "ratio"][: len(rows[0])], rows)
 
 
-def second_worker(realizations: int, keys: list[str], repeats: int) -> list[list[str]]:
-    def seconds(workers: int) -> float:
+def ratios(above: list[float], below: list[float]) -> str:
+    """Turn by turn: the median, and the range."""
+    each = [a / b for a, b in zip(above, below, strict=True)]
+    return f"{median(each):.2f}" + (f" ({min(each):.2f} to {max(each):.2f})" if len(each) > 1 else "")
+
+
+def second_worker(sizes: list[int], keys: list[str], repeats: int) -> str:
+    def run(realizations: int, workers: int) -> Run:
         with tempfile.TemporaryDirectory() as folder:
-            size = f"realizations={realizations}", f"cluster.workers={workers}"
-            return run_command(folder, "run", *keys, *size).seconds
+            return run_study(folder, *keys, f"realizations={realizations}", f"cluster.workers={workers}")
 
-    one, two = map(median, zip(*[(seconds(1), seconds(2)) for _ in range(repeats)], strict=True))
-    return [
-        ["realizations", "one worker", "two workers", "speed-up"],
-        [f"{realizations:,}", f"{one:.2f} s", f"{two:.2f} s", f"{one / two:.2f}"],
-    ]
+    def report(runs: tuple[Run, ...]) -> str:
+        share = median(run.phases[2] / run.command.seconds for run in runs)
+        return f"{median(run.phases[2] for run in runs):.2f} s, {100 * share:.1f} %"
 
-
-def publish(name: str, rows: list[list[str]], repeats: int, write: bool) -> None:
-    """Print a table, and put it between the page's comments `<!-- name -->` and `<!-- end -->`."""
-    lines = [f"| {' | '.join(cells)} |\n" for cells in [rows[0], ["---"] * len(rows[0]), *rows[1:]]]
-    text = f"Medians of {repeats} on {machine()}:\n\n{''.join(lines)}"
-    print(text, flush=True)
-    if write:
-        place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-        PAGE.write_text(
-            place.sub(lambda _: text, PAGE.read_text(encoding="utf-8"), count=1), encoding="utf-8"
-        )
+    rows = []
+    for size in sizes:
+        turns = [(run(size, 1), run(size, 2)) for _ in range(repeats if size <= LARGE[0] else 1)]
+        both = list(zip(*turns, strict=True))
+        one, two = ([run.command.seconds for run in runs] for runs in both)
+        seconds = [f"{median(column):.2f} s" for column in (one, two)]
+        rows.append([f"{size:,}", *seconds, ratios(one, two), *map(report, both)])
+    head = ["realizations", "one worker", "two workers", "speed-up"]
+    return markdown([*head, "the report and its share, with one", "... with two"], rows)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("keys", nargs="*", metavar="key=value", help="as for hierra-sim run")
     parser.add_argument("--release", type=Path, metavar="FOLDER", help="a checkout to compare with")
-    parser.add_argument("--repeats", type=int, default=3, help="medians are shown")
-    parser.add_argument("--large", type=int, default=LARGE, help="realizations for two workers against one")
+    parser.add_argument("--repeats", type=int, default=5, help="medians are shown")
+    parser.add_argument("--workers", type=int, help="of the first table; by default one for each core")
+    parser.add_argument(
+        "--large", type=int, nargs="+", default=LARGE, metavar="N", help="realizations of the second table"
+    )
     args = parser.parse_args()
     if args.release and not (args.release / "hierra_sim").is_dir():
         parser.error(f"--release: {args.release} has no folder hierra_sim")
     codes = [ROOT, args.release.resolve()] if args.release else [ROOT]
-    write = bool(args.release) and not args.keys and args.large == LARGE
+    keys = [*args.keys, *([f"cluster.workers={args.workers}"] if args.workers else [])]
+
+    def show(name: str, table: str) -> None:
+        text = f"On {machine()}, in up to {args.repeats} turns:\n\n{table}"
+        print(text, flush=True)
+        if args.release and not keys and args.large == LARGE:
+            replace_table(PAGE, name, text)
+
     for code in codes:
-        warm_caches(*args.keys, code=code)
-    publish("commands", against_release(codes, args.keys, args.repeats), args.repeats, write)
-    publish("workers", second_worker(args.large, args.keys, args.repeats), args.repeats, write)
+        warm_caches(*keys, code=code)
+    show("commands", against_release(codes, keys, args.repeats))
+    show("workers", second_worker(args.large, args.keys, args.repeats))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,7 @@
 """The workloads. Each gives one table. Bandwidth is 1, so that 0.01 is 0.01 bit and 0.01 W alike."""
 
-import os
 import subprocess
 import sys
-import tempfile
 import time
 import timeit
 from collections.abc import Callable, Iterator
@@ -133,11 +131,8 @@ def overheads() -> Rows:
     one, two = (min(timeit.repeat(lambda n=n: hs.htee(batch, threads=n), number=1, repeat=2)) for n in (1, 2))
     yield ["`threads=2` against 1, htee on 1,000 drops of 9 cells", f"{rounded(one / two)} times as fast"]
     yield ["workspace at K = 20, beside the open boxes", size(Workspace(Search, 20).nbytes)]
-    with tempfile.TemporaryDirectory() as cache:
-        for what in ("compiling", "loading the cached kernel"):
-            code = "import hierra_sim as hs; hs.max_gee(hs.Network([[1.0]], 1.0))"
-            began = time.perf_counter()
-            subprocess.run(
-                [sys.executable, "-c", code], env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
-            )
-            yield [f"a new process up to its first result, {what}", duration(time.perf_counter() - began)]
+    code = "import hierra_sim as hs; hs.max_gee(hs.Network([[1.0]], 1.0))"
+    began = time.perf_counter()
+    subprocess.run([sys.executable, "-c", code], check=True)
+    seconds = time.perf_counter() - began
+    yield ["a new process up to its first result, loading the cached kernel", duration(seconds)]
