@@ -23,6 +23,7 @@ nav:
       - report.md
       - store.md
       - clusters.md
+      - sites.md
       - containers.md
       - api.md
   - How to:
@@ -40,6 +41,7 @@ nav:
       - scale.md
   - Development:
       - architecture.md
+      - testing.md
       - traps.md
 
 validation:
