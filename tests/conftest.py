@@ -1,4 +1,5 @@
 import logging
+import signal
 import sys
 from subprocess import CompletedProcess
 
@@ -6,6 +7,9 @@ import pytest
 
 # Gives the helpers' assertions the same detailed failures as a test's own.
 pytest.register_assert_rewrite("tests.support")
+
+# A shell starts background jobs with SIGINT ignored, and the tests of Ctrl-C would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -78,13 +78,9 @@ print((resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) * 1024)
 def test_ctrl_c_stops_a_search_that_would_not_end(settings):
     net = endless()
     expected = hs.max_throughput(net, max_nodes=100, **settings)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
-            hs.max_throughput(net, **settings)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
+        hs.max_throughput(net, **settings)
     np.testing.assert_array_equal(hs.max_throughput(net, max_nodes=100, **settings).power, expected.power)
 
 

@@ -225,13 +225,9 @@ def test_a_time_limit_leaves_a_schedule_and_a_bound():
 
 def test_ctrl_c_stops_it_and_the_next_solve_is_unharmed():
     before = hs.max_throughput(ENDLESS, on_off=True, max_nodes=50)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt):
-            threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
-            hs.max_throughput(ENDLESS, on_off=True)
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
+        hs.max_throughput(ENDLESS, on_off=True)
     assert hs.max_throughput(ENDLESS, on_off=True, max_nodes=50).bound == before.bound
 
 

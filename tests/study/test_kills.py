@@ -82,8 +82,7 @@ def test_a_driver_killed_while_creating_solving_and_extending_loses_nothing(
 )
 def test_busy_workers_end_with_their_driver_and_the_run_resumes(client, folder, sent, code):
     keys = gated_study(folder)
-    # A shell starts background jobs with SIGINT ignored, and children inherit that.
-    with start_cli("run", *keys, cwd=folder, preexec_fn=lambda: signal.signal(2, signal.SIG_DFL)) as run:
+    with start_cli("run", *keys, cwd=folder) as run:
         try:
             wait_until((folder / "waiting").exists, run)
             workers = psutil.Process(run.pid).children(recursive=True)
