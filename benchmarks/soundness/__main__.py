@@ -3,7 +3,7 @@
 import argparse
 import sys
 
-from .campaign import Tally, run
+from .campaign import FAMILIES, Tally, run
 from .large_campaign import run_large, show_large
 from .variants import VARIANTS, run_variant
 
@@ -16,6 +16,10 @@ def main() -> int:
     )
     parser.add_argument("--long", type=int, default=0, help="how many more of those, of 4 to 30 users")
     parser.add_argument("--carriers", type=int, default=0, help="how many to add with 1 to 6 carriers")
+    parser.add_argument("--published", type=int, default=0, help="how many to add for the paper's methods")
+    parser.add_argument(
+        "--tight", action="store_true", help="minimum rates that no simple allocation meets, and every goal"
+    )
     parser.add_argument("--first", type=int, default=0, help="the batch to begin with, to repeat a fault")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument(
@@ -27,16 +31,16 @@ def main() -> int:
     parser.add_argument("--variant", choices=VARIANTS, help="change one line of the search first")
     options = vars(parser.parse_args())
     if variant := options.pop("variant"):
-        finished = run_variant(variant, [f"--{name}={value}" for name, value in options.items()])
+        own = ("--variant", variant, f"--variant={variant}")
+        finished = run_variant(variant, [word for word in sys.argv[1:] if word not in own])
         print(finished.stdout + finished.stderr, end="")
         return finished.returncode
-    counts = {
-        "plain": options["networks"],
-        **{name: options[name] for name in ("extended", "long", "carriers")},
-    }
     faults = 0
-    for family, count in counts.items():
-        tally = run(count, options["seed"], options["scip"], options["steps"], family, options["first"])
+    for family in FAMILIES:
+        count, seed = options["networks" if family == "basic" else family], options["seed"]
+        tally = run(
+            count, seed, options["scip"], options["steps"], family, options["first"], options["tight"]
+        )
         faults += len(tally.faults)
         if tally.networks:
             _show(family, tally)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -10,16 +11,30 @@ import numpy as np
 import hierra_sim as hs
 from hierra_sim.solvers import kernel_runner
 
-from .extended_networks import draw_extended
+from .extended_networks import draw_extended, draw_tight
 from .networks import draw, on_each_carrier, rates
 from .questions import EXTENDED_OBJECTIVES, OBJECTIVES, Question, ask
-from .rivals import PAPER_BOXES, by_scip, local_search
+from .rivals import PAPER_BOXES, by_scip, every_schedule, local_search
 
-# The networks in a batch of each family. "long" are extended networks of 4 to 30 users, whose searches leave
-# the kernel early.
-BATCH = {"plain": 500, "extended": 100, "long": 2, "carriers": 2}
-# A plain search that needs more has not ended. The others may stop at their cap, with a bound that is tested.
-MOST_NODES = {"plain": 200_000_000, "extended": 100_000, "long": 20_000, "carriers": 1000}
+
+class Family(NamedTuple):
+    """The networks that go to one engine."""
+
+    batch: int
+    # A basic search that needs more has not ended. The others may stop here, with a bound that is tested.
+    most_nodes: int
+
+
+FAMILIES = {
+    "basic": Family(500, 200_000_000),
+    # Shared budgets, a highest SINR and the further objectives.
+    "extended": Family(100, 100_000),
+    # Extended networks of 4 to 30 users, whose searches leave the kernel early.
+    "long": Family(2, 20_000),
+    "carriers": Family(2, 1000),
+    # The methods "paper" and "plain".
+    "published": Family(100, 5000),
+}
 # The share by which an answer may miss a constraint. The documented slack, and numpy's own rounding.
 SLACK = 1e-12
 
@@ -40,33 +55,43 @@ class Tally:
 
 
 def run(
-    networks: int, seed: int, scip_sample: int, steps: int, family: str = "plain", first: int = 0
+    networks: int,
+    seed: int,
+    scip_sample: int,
+    steps: int,
+    family: str = "basic",
+    first: int = 0,
+    tight: bool = False,
 ) -> Tally:
-    """From the batch `first` on."""
-    tally, size = Tally(), BATCH[family]
+    """Run a family from the batch `first` on. Networks that are `tight` come from `draw_tight`."""
+    tally, size = Tally(), FAMILIES[family].batch
     batches = -(-networks // size)
     for done, batch in enumerate(range(first, first + batches)):
-        rng, net, witness, askings = draw_batch(family, seed, batch)
+        rng, net, witness, askings = draw_batch(family, seed, batch, tight)
         sampled = np.arange(min(size, scip_sample * (done + 1) // batches - scip_sample * done // batches))
+        everything = [question for _, questions in askings for question in questions]
         for versions in zip(*(questions for _, questions in askings), strict=True):
-            rivals = list(_rivals(versions[0], witness, sampled, rng, steps, family == "plain"))
+            rivals = list(_rivals(versions[0], witness, sampled, rng, steps, family == "basic"))
             for (settings, _), question in zip(askings, versions, strict=True):
-                answer = question.answer
+                answer, is_last_cap = question.answer, settings["max_nodes"] == FAMILIES[family].most_nodes
                 tally.solves[question.name] += size
                 tally.most_boxes[question.name] = max(
                     tally.most_boxes[question.name], int(answer.nodes.max())
                 )
                 tally.infeasible += int((answer.status == "infeasible").sum())
-                capped = int((answer.status == "node_limit").sum())
-                tally.capped += capped
-                tally.unfinished += capped * (settings["max_nodes"] == MOST_NODES[family])
-                faults = list(own_faults(question, settings["rtol"], family != "plain"))
-                others = [
-                    ("another solve", other.answer.power[None]) for other in versions if other is not question
-                ]
-                for rival, power in rivals + others:
+                capped = answer.status == "node_limit"
+                tally.capped += int(capped.sum())
+                tally.unfinished += int(capped.sum()) * is_last_cap
+                faults = list(own_faults(question, settings["rtol"], family != "basic"))
+                if is_last_cap:
+                    early = answer.nodes < settings["max_nodes"] / 2
+                    faults.append(("the search gave up before its cap", capped & early))
+                # Every other goal's allocation, and this goal's under the other settings.
+                others = np.array([other.answer.power for other in everything if other is not question])
+                for rival, power in [*rivals, ("another solve", others)]:
                     faults += _against(question, rival, power, tally)
-                where = f"{question.name}, K = {net.users}, {settings}, {family} batch {batch}"
+                kind = f"{'tight ' * tight}{family}"
+                where = f"{question.name}, K = {net.users}, {settings}, {kind} batch {batch}"
                 tally.faults += [
                     f"{where}, network {n}: {what}" for what, wrong in faults for n in np.flatnonzero(wrong)
                 ]
@@ -75,23 +100,32 @@ def run(
 
 
 def draw_batch(
-    family: str, seed: int, batch: int
+    family: str, seed: int, batch: int, tight: bool = False
 ) -> tuple[np.random.Generator, hs.Network, np.ndarray, list[tuple[dict, list[Question]]]]:
     """Its generator, networks and witnesses; and for each of its settings, the questions and answers."""
-    rng = np.random.default_rng([seed, batch])
+    rng, count = np.random.default_rng([seed, batch]), FAMILIES[family].batch
     users, rtol = 1 + batch % 6, float(rng.choice([1e-2, 1e-4, 1e-4, 1e-6]))
-    settings = {"rtol": rtol, "max_nodes": MOST_NODES[family]}
-    if family == "plain":
-        net, witness = draw(rng, BATCH[family], users)
-        return rng, net, witness, [(settings, list(ask(net, rng, batch // 6, OBJECTIVES, **settings)))]
+    settings: dict = {"rtol": rtol, "max_nodes": FAMILIES[family].most_nodes}
     turn, carriers, patience = batch // 6, None, kernel_runner.PATIENCE
     if family == "long":
         turn, users, patience = batch, int(rng.choice([4, 5, 6, 7, 8, 9, 12, 17, 30])), 16
     if family == "carriers":
         turn, users, carriers = batch, int(rng.integers(1, 5)), int(rng.integers(1, 7))
-    if family != "extended":
+    if family in ("long", "carriers"):
         settings["rtol"] = max(rtol, 1e-4)
-    net, witness = draw_extended(rng, BATCH[family], users, carriers)
+    if family == "published":
+        users = 1 + batch // 2 % 4
+        settings |= {"rtol": 1e-2, "method": ("paper", "plain")[batch % 2]}
+    extended = family in ("extended", "long", "carriers")
+    if tight:
+        # A single user can always start at full power.
+        users, carriers = max(users, 2), carriers and 2 + carriers % 2
+        net, witness = draw_tight(rng, count, users, carriers, extended)
+    else:
+        net, witness = draw_extended(rng, count, users, carriers) if extended else draw(rng, count, users)
+    own_turn = None if tight else turn
+    if not extended:
+        return rng, net, witness, [(settings, list(ask(net, rng, own_turn, OBJECTIVES, **settings)))]
     # The same questions once more, stopped early. The first answers are the best test of those bounds.
     early = {
         "rtol": float(rng.choice([0.1, 1e-2, 1e-4])),
@@ -99,7 +133,10 @@ def draw_batch(
     }
     with mock.patch.object(kernel_runner, "PATIENCE", patience):
         askings = [
-            (own, list(ask(net, np.random.default_rng([seed, batch, 1]), turn, EXTENDED_OBJECTIVES, **own)))
+            (
+                own,
+                list(ask(net, np.random.default_rng([seed, batch, 1]), own_turn, EXTENDED_OBJECTIVES, **own)),
+            )
             for own in (settings, early)
         ]
     return rng, net, witness, askings
@@ -141,6 +178,10 @@ def _rivals(
     steps: int,
     with_paper: bool,
 ) -> Iterator[tuple[str, np.ndarray]]:
+    yield "witness", witness[None]
+    if question.on_off:
+        yield "enumeration", every_schedule(question.net, rng)
+        return
     limit = on_each_carrier(question.net, question.net.p_max)
     starts = [
         question.answer.power,
@@ -159,13 +200,13 @@ def _rivals(
 
 def _against(question: Question, rival: str, power: np.ndarray, tally: Tally) -> list[tuple[str, np.ndarray]]:
     answer = question.answer
-    value, missed = question.judge(power)
+    value, missed = question.judge(power, question.spare)
     feasible = _for_all(question.net, np.isfinite(power)) & (missed <= 0)
     bound = question.sign * answer.bound
     beaten = feasible & (value > bound * (1 + SLACK * np.sign(bound)) + question.rounding(power))
     close = feasible & (value >= question.sign * answer.value - 1e-3 * abs(answer.value))
     # The first start of the local search is the answer itself, which proves nothing.
-    others = slice(1 if len(power) > 1 else 0, None)
+    others = slice(int(rival == "local search"), None)
     tally.feasible[rival] += int(feasible[others].any(axis=0).sum())
     tally.close[rival] += int(close[others].any(axis=0).sum())
     return [

@@ -34,6 +34,48 @@ def draw_extended(
     return Network(min_rate=sampler.min_rates(rates(Network(**given), witness)), **given), witness
 
 
+def draw_tight(
+    rng: np.random.Generator, count: int, users: int, carriers: int | None, extended: bool
+) -> tuple[Network, np.ndarray]:
+    """Feasible networks whose minimum rates none of `simple_allocations` meets, and their witnesses.
+
+    A search then works for a while with no incumbent, at a level that may lie below 0.
+    """
+    sampler, bands = Sampler(rng, 20 * count + 100), carriers or 1
+    gain = sampler.decades(0, 1.5, 1, 1, 1) * sampler.decades(-1, 0.5, bands, users, users)
+    gain *= 1 + np.eye(users) * sampler.decades(-0.5, 1, 1, 1, 1)
+    given = {
+        "gain": gain if carriers else gain[:, 0],
+        "carriers": bool(carriers),
+        "p_max": sampler.sometimes(0.3, sampler.decades(-1, 1, users), np.ones(users)),
+        "weights": sampler.sometimes(0.3, sampler.decades(-1, 1, users), np.ones(users)),
+    }
+    if extended and rng.random() < 0.7:
+        weights = rng.random((sampler.count, 2, users))
+        full = np.einsum("nmk,nk->nm", weights, given["p_max"])
+        given |= {"budget_weights": weights, "budget_limits": full * rng.uniform(0.3, 1, full.shape)}
+    if extended and rng.random() < 0.5:
+        given["max_sinr"] = sampler.decades(0, 2, users)
+    net = Network(**given)
+    # Some witnesses switch links on and off, so that a schedule can be feasible too.
+    shape = (bands, users)
+    parts = sampler.sometimes(
+        0.3, rng.random((sampler.count, *shape)) < 0.6, sampler.decades(-1.5, 0, *shape), 2
+    )
+    witness = within_budgets(net, on_each_carrier(net, net.p_max) * (parts if carriers else parts[:, 0]))
+    min_rate = rates(net, witness) * (1 - sampler.decades(-3, -0.7, 1))
+    is_easy = (rates(net, simple_allocations(net)) >= min_rate).all(axis=-1).any(axis=0)
+    chosen = np.flatnonzero(~is_easy)[:count]
+    return Network(min_rate=min_rate, **given)[chosen], witness[chosen]
+
+
+def simple_allocations(net: Network) -> np.ndarray:
+    """What a search may start from: nobody, each user alone, and all at a few even powers."""
+    most = on_each_carrier(net, net.p_max)
+    factors = [0.0, 0.01, 0.2, 1.0, *np.eye(net.users)]
+    return np.array([within_budgets(net, most * factor) for factor in factors])
+
+
 def _shared_budgets(sampler: Sampler, p_max: np.ndarray, budgets: int) -> dict:
     rng, (count, users) = sampler.rng, p_max.shape
     groups = rng.integers(budgets, size=(count, 1, users)) == np.arange(budgets)[:, None]

@@ -11,6 +11,8 @@ from .networks import rates, sent, shared_use, shares
 
 OBJECTIVES = ("throughput", "gee", "fairness", "power")
 EXTENDED_OBJECTIVES = (*OBJECTIVES, "proportional", "wsee")
+# Twice the ε of SIT, as a share of a requirement.
+SIT_SPARE = 2e-5
 
 
 @dataclass
@@ -28,18 +30,24 @@ class Question:
     weighted_sum: tuple[np.ndarray, np.ndarray] | None = None
     # The same problem for method="paper", where it covers it.
     as_published: Callable[..., hs.Solution] | None = None
+    # Whether only allocations count in which each link is off or at full power.
+    on_off: bool = False
+    # The bound holds only for allocations that meet the rates with this share to spare.
+    spare: float = 0.0
 
     @property
     def sign(self) -> float:
         return -1.0 if "power" in self.seek else 1.0
 
-    def judge(self, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def judge(self, power: np.ndarray, spare: float = 0.0) -> tuple[np.ndarray, np.ndarray]:
         """The objective, to be maximised; and the largest share by which a constraint is missed."""
         net, rate, spent = self.net, rates(self.net, power), sent(self.net, power)
         throughput, total = (net.weights * rate).sum(axis=-1), spent.sum(axis=-1)
         utility = {name: _utility(name, net, rate, spent) for name in {*self.seek, *self.keep} - {"rates"}}
         with np.errstate(all="ignore"):
-            missed = np.fmax.reduce((net.min_rate - rate) / net.min_rate, axis=-1, initial=0.0)
+            missed = np.fmax.reduce((net.min_rate * (1 + spare) - rate) / net.min_rate, -1, initial=0.0)
+            if self.on_off:
+                missed = np.fmax(missed, ((power != 0) & (power != net.p_max)).any(axis=-1))
             if net.carriers:
                 missed = np.fmax(missed, np.fmax.reduce(spent / net.p_max - 1, axis=-1))
             if net.budget_limits.size:
@@ -47,7 +55,7 @@ class Question:
                     missed, np.fmax.reduce(shared_use(net, power) / net.budget_limits - 1, axis=-1)
                 )
             for name, needed in self.keep.items():
-                missed = np.fmax(missed, (needed - utility[name]) / abs(needed))
+                missed = np.fmax(missed, (needed * (1 + spare) - utility[name]) / abs(needed))
             if self.weighted_sum:
                 return self.weighted_sum[0] * throughput - self.weighted_sum[1] * total, missed
             levels = [
@@ -83,9 +91,12 @@ def _utility(name: str, net: hs.Network, rate: np.ndarray, spent: np.ndarray) ->
 
 
 def ask(
-    net: hs.Network, rng: np.random.Generator, turn: int, objectives: tuple[str, ...], **settings
+    net: hs.Network, rng: np.random.Generator, turn: int | None, objectives: tuple[str, ...], **settings
 ) -> Iterator[Question]:
-    """The paper's three problems, each further objective alone, and one of the other methods by turn."""
+    """The paper's three problems, each further objective alone, and one of the other methods by turn.
+
+    With no turn, every method is asked for, and a profile of each objective with the power saved.
+    """
     count = net.shape[0]
     best, efficient = hs.max_throughput(net, **settings), hs.max_gee(net, **settings)
     yield Question("max_throughput", net, best, {"throughput": 1.0}, as_published=hs.max_throughput)
@@ -98,7 +109,10 @@ def ask(
         {"power": 1.0},
         {"throughput": omega * most},
         as_published=lambda net, **own: hs.min_power(net, omega * most, **own),
+        spare=SIT_SPARE * (settings.get("method") == "paper"),
     )
+    if "method" in settings:
+        return
 
     # Targets also beyond reach, and weights on the scale of what they weigh.
     target = most * np.where(rng.random(count) < 0.1, 2 - shares(rng, count), shares(rng, count))
@@ -118,30 +132,44 @@ def ask(
         name: (scale + (scale == 0)) * 10 ** rng.uniform(-1, 1, count) for name, scale in scales.items()
     }
     order = [str(name) for name in rng.permutation(objectives)[: rng.integers(2, 5)]]
-    # The further objectives occur in profiles and hierarchies, which so get more turns.
-    kind = turn % 8 if objectives == OBJECTIVES else (6, 4, 0, 6, 1, 4, 6, 2, 6, 3, 4, 5)[turn % 12]
-    if kind == 0:
+    if turn is None:
+        kinds = list(range(7))
+        for name in objectives:
+            if name != "power":
+                yield _profile(net, {name: weights[name], "power": weights["power"] / 10}, settings)
+        if not net.carriers:
+            answer = hs.max_throughput(net, on_off=True, **settings)
+            yield Question("schedule", net, answer, {"throughput": 1.0}, on_off=True)
+    elif objectives == OBJECTIVES:
+        kinds = [min(turn % 8, 6)]
+    else:
+        # The further objectives occur in profiles and hierarchies, which so get more turns.
+        kinds = [(6, 4, 0, 6, 1, 4, 6, 2, 6, 3, 4, 5)[turn % 12]]
+    if 0 in kinds:
         answer = hs.min_power(net, target, **settings)
         yield Question("min_power", net, answer, {"power": 1.0}, {"throughput": target})
-    elif kind == 1:
+    if 1 in kinds:
         answer = hs.max_gee(net, throughput=target, **settings)
         yield Question("max_gee, constrained", net, answer, {"gee": 1.0}, {"throughput": target})
-    elif kind == 2:
+    if 2 in kinds:
         budget = full * shares(rng, count)
         answer = hs.max_throughput(net, total_power=budget, **settings)
         yield Question("max_throughput, constrained", net, answer, {"throughput": 1.0}, {"power": -budget})
-    elif kind == 3:
+    if 3 in kinds:
         pair = (rng.random(count) > 0.05) / weights["throughput"], 1 / weights["power"]
         yield Question("weighted_sum", net, hs.weighted_sum(net, *pair, **settings), weighted_sum=pair)
-    elif kind == 4:
-        chosen = {name: weights[name] for name in order}
-        seek = {"saved" if name == "power" else name: weight for name, weight in chosen.items()}
-        yield Question("utility_profile", net, hs.utility_profile(net, chosen, **settings), seek)
-    elif kind == 5:
+    if 4 in kinds:
+        yield _profile(net, {name: weights[name] for name in order}, settings)
+    if 5 in kinds:
         each = rng.integers(3, size=(count, net.users)) + np.eye(net.users)[0]
         yield Question("utility_profile", net, hs.utility_profile(net, each, **settings), {"rates": each})
-    else:
+    if 6 in kinds:
         yield from _stages(net, [(name, shares(rng, count)) for name in order], settings)
+
+
+def _profile(net: hs.Network, weights: dict[str, np.ndarray], settings: dict) -> Question:
+    seek = {"saved" if name == "power" else name: weight for name, weight in weights.items()}
+    return Question("utility_profile", net, hs.utility_profile(net, weights, **settings), dict(seek))
 
 
 def _stages(net: hs.Network, stages: list[tuple[str, np.ndarray]], settings: dict) -> Iterator[Question]:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from hierra_sim import Network
+
 from .. import scip
 from .networks import on_each_carrier, within_budgets
 from .questions import Question
@@ -29,6 +31,12 @@ def local_search(
         value, missed = np.where(better, trial_value, value), np.where(better, trial_missed, missed)
         stride = np.minimum(stride * np.where(better, 2.0, 0.8), 3.0)
     return power
+
+
+def every_schedule(net: Network, rng: np.random.Generator) -> np.ndarray:
+    """All on/off allocations, or 4,096 of them where there are more."""
+    patterns = np.arange(2**net.users) if net.users <= 12 else rng.integers(2**net.users, size=4096)
+    return (patterns[:, None, None] >> np.arange(net.users) & 1) * net.p_max
 
 
 def by_scip(question: Question, chosen: np.ndarray, seconds: float) -> np.ndarray:

@@ -10,6 +10,8 @@ import pytest
 
 import hierra_sim
 
+pytestmark = pytest.mark.slow
+
 # Sound. Local search finds most optima, and would hide a tree search that loses them.
 _NO_LOCAL_SEARCH = ("local_search.py", "chosen = _best_switch(b, first, held)", "chosen = held = -1")
 _SCHEDULE = """
