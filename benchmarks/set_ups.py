@@ -31,7 +31,6 @@ _STRATEGIES = "strategies=[tp,schedule,wmmse,fplinq,greedy,full_power]"
 _EFFORT = "realizations=10 solver.rtol=0.01 task.nodes=500000"
 # In bit/s/Hz.
 _RAYLEIGH_WMMSE = {10: 2.792, 20: 3.706, 30: 4.129}
-_DOWNLINK_WMMSE = 52.2
 _FADED = {"wmmse": 200.16, "fplinq": 199.65, "greedy": 159.6}
 
 
@@ -86,12 +85,6 @@ def references() -> Iterator[list[str]]:
         (f"the {count} strongest links", "greedy", rank < count),
     ):
         yield _beside("faded d2d", variant, _FADED[name], net, share * net.p_max)
-    for set_up, groups in (
-        ("downlink", ["network.groups=1:20"]),
-        ("downlink, a budget for each station", []),
-    ):
-        net = hs.draw_networks("scenario=downlink", "scenario.cells=10", *groups, realizations=1000)[:, 0]
-        yield _beside(set_up, "`wmmse`", _DOWNLINK_WMMSE, net, hs.baseline(net, "wmmse").power)
 
 
 def _unrounded(net: hs.Network, share: Floats) -> Floats:
