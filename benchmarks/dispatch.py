@@ -1,8 +1,8 @@
 """How many workers one driver keeps busy. They are real Dask workers, whose solves wait and do not compute.
 
-python -m benchmarks.dispatch [OTHER] [--write] [--only many|uneven] [--scale 0.1]
+python -m benchmarks.dispatch [--write] [--only many|uneven] [--scale 0.1]
 
-OTHER is a checkout with the same modules, to measure as well. --write puts the tables in docs/scale.md.
+--write puts the tables in docs/scale.md.
 """
 
 import argparse
@@ -22,6 +22,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .solvers.tables import markdown, replace_table
+
 ROOT = Path(__file__).resolve().parents[1]
 # What a worker takes for one realization of the paper's study, writing included: see scale.py.
 REALIZATION_SECONDS = 0.267 / 250
@@ -33,6 +35,7 @@ UNEVEN = [("0:2:20", 1.0), ("20", 4.0)]
 # The budgets of our own search, and its seconds for each node: it waits, so that 8 workers fit on one core.
 SEARCHES = [("-10:5:10", 1e-5), ("-10", 3e-4), ("10", 4e-5)]
 SEEDS = 1, 2, 3
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(ROOT)}
 
 
 def note_solve(started: float) -> None:
@@ -102,10 +105,10 @@ def waiting_workers(workers: int, whole_tiles: bool, node_seconds: float = 0):
 
     hard = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (min(hard, 16384), hard))
-    command = [sys.executable, __file__, "--call", json.dumps(["serve", workers, whole_tiles, node_seconds])]
+    command = command_for("serve", workers, whole_tiles, node_seconds)
     with (
         open_scheduler(LOOPBACK, False) as (cluster, client),
-        subprocess.Popen(command, stdin=subprocess.PIPE) as process,
+        subprocess.Popen(command, stdin=subprocess.PIPE, env=ENVIRONMENT) as process,
     ):
         pickle.dump((cluster.scheduler_address, cluster.security), process.stdin)
         process.stdin.flush()
@@ -195,31 +198,30 @@ def uneven(budgets: str, seed: int, longest: float, node_seconds: float) -> dict
     }
 
 
-def call(checkout: Path, *function_and_arguments):
-    """In a process that imports that checkout."""
-    command = [sys.executable, __file__, "--call", json.dumps(function_and_arguments)]
-    env = os.environ | {"PYTHONPATH": str(checkout)}
-    return json.loads(subprocess.run(command, env=env, stdout=subprocess.PIPE, check=True).stdout)
+def command_for(*function_and_arguments) -> list[str]:
+    return [sys.executable, "-m", "benchmarks.dispatch", "--call", json.dumps(function_and_arguments)]
 
 
-def many_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], list[list[str]]]:
+def call(*function_and_arguments):
+    """Call a function of this module in a new process, so that no case inherits another's patches."""
+    return json.loads(subprocess.check_output(command_for(*function_and_arguments), env=ENVIRONMENT))
+
+
+def many_table(scale: float) -> tuple[list[str], list[list[str]]]:
     rows = []
-    for name, checkout in checkouts.items():
-        # The other checkout is measured on the first case alone.
-        cases = MANY if checkout == ROOT else MANY[:1]
-        for full in dict(cases):
-            workers = max(1, round(full * scale))
-            sizes = [round(size * scale) for count, size in cases if count == full]
-            for size, got in zip(sizes, call(checkout, "many", workers, sizes), strict=True):
-                work = size * REALIZATION_SECONDS
-                counts = [f"{number:,.0f}" for number in (workers, size, got["tasks"], got["files"])]
-                times = [f"{got[key]:.1f} s" for key in ("wall", "cpu")]
-                rows.append([name, *counts, *times, *(f"{work / got[key]:,.0f}" for key in ("wall", "cpu"))])
-    head = ["", "workers", "realizations", "tasks", "open files", "time", "driver's CPU"]
+    for full in dict(MANY):
+        workers = max(1, round(full * scale))
+        sizes = [round(size * scale) for count, size in MANY if count == full]
+        for size, got in zip(sizes, call("many", workers, sizes), strict=True):
+            work = size * REALIZATION_SECONDS
+            counts = [f"{number:,.0f}" for number in (workers, size, got["tasks"], got["files"])]
+            times = [f"{got[key]:.1f} s" for key in ("wall", "cpu")]
+            rows.append([*counts, *times, *(f"{work / got[key]:,.0f}" for key in ("wall", "cpu"))])
+    head = ["workers", "realizations", "tasks", "open files", "time", "driver's CPU"]
     return [*head, "workers busy, measured", "cores it could feed, worked out"], rows
 
 
-def uneven_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], list[list[str]]]:
+def uneven_table(scale: float) -> tuple[list[str], list[list[str]]]:
     def span_of(runs: list[dict], key: str, factor: float, unit: str) -> str:
         ends = dict.fromkeys(f"{factor * pick(run[key] for run in runs):,.0f}" for pick in (min, max))
         return " to ".join(ends) + unit
@@ -227,17 +229,17 @@ def uneven_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], l
     cases = [("a wait", budgets, longest * scale, 0) for budgets, longest in UNEVEN]
     cases += [(f"`tp` at {dbm} dBm", dbm, 0, seconds * scale) for dbm, seconds in SEARCHES]
     rows = []
-    for name, checkout in checkouts.items():
-        for what, budgets, *times in cases if checkout == ROOT else cases[:1]:
-            runs = [call(checkout, "uneven", budgets, seed, *times) for seed in SEEDS]
-            shares = [
-                span_of(runs, key, 100, " %") for key in ("busy", "busy_before_last", "in_solves", "possible")
-            ]
-            left = ", ".join(f"{run['said'] or 'none'} ({run['span'] / 2:.0f} s)" for run in runs)
-            count = str(runs[0]["solves"] // UNEVEN_REALIZATIONS)
-            rows.append([name, what, count, span_of(runs, "spread", 1, ""), *shares, left])
-            rows[-1].append(span_of(runs, "steps", 1, ""))
-    head = ["", "solve", "budgets", "longest ÷ shortest", "workers busy", "... until the last solve starts"]
+    for what, budgets, *times in cases:
+        runs = [call("uneven", budgets, seed, *times) for seed in SEEDS]
+        shares = [
+            span_of(runs, key, 100, " %") for key in ("busy", "busy_before_last", "in_solves", "possible")
+        ]
+        left = ", ".join(f"{run['said'] or 'none'} ({run['span'] / 2:.0f} s)" for run in runs)
+        count = str(runs[0]["solves"] // UNEVEN_REALIZATIONS)
+        rows.append(
+            [what, count, span_of(runs, "spread", 1, ""), *shares, left, span_of(runs, "steps", 1, "")]
+        )
+    head = ["solve", "budgets", "longest ÷ shortest", "workers busy", "... until the last solve starts"]
     head += ["in solves", "... in the best order, at most"]
     return [*head, "time left at half time: said (true)", "steps of progress"], rows
 
@@ -245,7 +247,6 @@ def uneven_table(checkouts: dict[str, Path], scale: float) -> tuple[list[str], l
 def main() -> None:
     tables = {"many": many_table, "uneven": uneven_table}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("other", nargs="?", type=Path)
     parser.add_argument("--write", action="store_true")
     parser.add_argument("--only", choices=tables)
     parser.add_argument("--scale", type=float, default=1.0, help="of workers, realizations and waits")
@@ -255,11 +256,8 @@ def main() -> None:
         function = {"serve": serve, "many": many, "uneven": uneven}[args.call[0]]
         print(json.dumps(function(*args.call[1:])))
         return
-    from benchmarks.solvers.tables import markdown, replace_table
-
-    checkouts = {"now": ROOT} | ({"other": args.other.resolve()} if args.other else {})
     for name in [args.only] if args.only else tables:
-        table = markdown(*tables[name](checkouts, args.scale))
+        table = markdown(*tables[name](args.scale))
         print(table, flush=True)
         if args.write:
             replace_table(ROOT / "docs/scale.md", name, table)
