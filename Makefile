@@ -2,12 +2,15 @@
 PYTHON ?= $(firstword $(foreach name,python3.11 python3.12 python3.13 python3,$(shell $(name) -c '' 2>/dev/null && echo $(name))))
 BIN := .venv/bin
 
-.PHONY: study test lint docs
+.PHONY: study test test-all lint docs
 
 study: .venv/has-run
 	$(BIN)/hierra-sim run $(ARGS)
 
 test: .venv/has-test
+	$(BIN)/pytest -m "not slow" $(ARGS)
+
+test-all: .venv/has-test
 	$(BIN)/pytest $(ARGS)
 
 lint: .venv/has-dev

@@ -18,15 +18,14 @@ from tests.support import PATIENCE
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 DOCS = ROOT / "docs"
-# Other pages' examples need a cluster.
-PYTHON_PAGES = [ROOT / "README.md"]
-PYTHON_PAGES += [DOCS / f"{name}.md" for name in ("solvers", "methods", "channels", "report", "paper")]
-PYTHON_PAGES += [DOCS / f"{name}.md" for name in ("index", "running", "store", "set-ups")]
-PYTHON_PAGES += [DOCS / f"{name}.md" for name in ("large-networks", "scheduling", "carriers", "architecture")]
+PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+# Every other page with Python on it is run as it is, so a new or renamed one cannot be left out.
+WITH_OWN_TEST = {f"howto-{name}.md" for name in ("benchmark", "matlab", "labels", "satellite", "relay")}
+NEEDS_A_CLUSTER = {"clusters.md"}
 
 
 def has_python(page):
-    return page.exists() and any(language == "python" for language, _ in blocks(page))
+    return any(language == "python" for language, _ in blocks(page))
 
 
 def run_page(page, folder, languages=("python", "bash"), fails=False):
@@ -44,7 +43,16 @@ def run_page(page, folder, languages=("python", "bash"), fails=False):
     return done.stdout
 
 
-@pytest.mark.parametrize("page", list(filter(has_python, PYTHON_PAGES)), ids=lambda page: page.name)
+def test_the_pages_that_are_set_apart_exist():
+    assert {page.name for page in PAGES if has_python(page)} > WITH_OWN_TEST | NEEDS_A_CLUSTER
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page",
+    [page for page in PAGES if has_python(page) and page.name not in WITH_OWN_TEST | NEEDS_A_CLUSTER],
+    ids=lambda page: page.name,
+)
 def test_python_examples(page, tmp_path):
     assert "Warning" not in run_page(page, tmp_path, ["python"])
 
@@ -56,6 +64,7 @@ def test_a_broken_example_fails_with_its_line(tmp_path):
     assert "ZeroDivisionError" in output
 
 
+@pytest.mark.slow
 def test_benchmark_my_algorithm(tmp_path):
     output = run_page(DOCS / "howto-benchmark.md", tmp_path)
     assert (tmp_path / "mine-report" / "gap_throughput_cdf.pdf").exists()
@@ -65,6 +74,7 @@ def test_benchmark_my_algorithm(tmp_path):
     assert (mean, worst) == pytest.approx((100 * gap.mean(), 100 * gap.max()), abs=0.01)
 
 
+@pytest.mark.slow
 def test_use_my_matlab_channels(tmp_path):
     # GNU Octave wrote this file from the page's first block.
     shutil.copy(HERE / "channels.mat", tmp_path)
@@ -77,6 +87,7 @@ def test_use_my_matlab_channels(tmp_path):
     assert (results["status"] == 1).all()
 
 
+@pytest.mark.slow
 def test_make_training_labels(tmp_path):
     output = run_page(DOCS / "howto-labels.md", tmp_path)
     assert 50 < float(re.search(r"(\S+)% of the optimal throughput", output)[1]) < 100
@@ -86,6 +97,7 @@ def test_make_training_labels(tmp_path):
     assert (labelled >= net.throughput(net.p_max) * (1 - 1e-6)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["howto-satellite.md", "howto-relay.md"])
 def test_a_model_agrees_with_its_signals_and_prints_what_its_page_shows(name, tmp_path):
     [shown] = (code for language, code in blocks(DOCS / name) if language == "text")
@@ -96,7 +108,7 @@ def test_a_model_agrees_with_its_signals_and_prints_what_its_page_shows(name, tm
         assert float(ours[0]) == pytest.approx(float(theirs[0]), abs=1.01 * 10 ** -len(theirs[1]))
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(DOCS.glob("*.md"))], ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
     targets = re.findall(r"\]\((?!\w+:|#)([^)#]+)", prose)

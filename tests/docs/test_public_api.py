@@ -71,6 +71,7 @@ def test_type_checkers_and_the_reference_see_the_names_that_python_does():
     assert sorted(listed) == sorted(hs.__all__)
 
 
+@pytest.mark.slow
 def test_mypy_sees_real_signatures_as_in_an_installed_package(tmp_path):
     lines = ["import hierra_sim as hs", "hs.htee('a network')", "hs.htea"]
     lines += [f"reveal_type(hs.{name})" for name in hs.__all__]

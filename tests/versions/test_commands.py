@@ -34,6 +34,7 @@ def quietly(*args, python=sys.executable):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_no_command_warns(folder):
     quietly("run", *STUDY, "realizations=6", "store=a.zarr")
     quietly("run", "-m", *STUDY, "realizations=10", "store=a.zarr")
