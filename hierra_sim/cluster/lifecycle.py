@@ -2,12 +2,15 @@
 
 import signal
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from .config import ClusterConfig
 from .errors import Terminated
+from .kinds.local import LocalCluster
 from .kinds.remote import borrow_client
 
 if TYPE_CHECKING:
@@ -27,8 +30,22 @@ def is_spare_task(config: ClusterConfig) -> bool:
 
 
 @contextmanager
-def open_cluster(config: ClusterConfig, task_memory: int = 0, client: Any = None) -> Iterator["Pool"]:
+def start_node_early(module: str) -> Iterator[None]:
+    """Have the workers of a local cluster that opens within the block import their libraries now."""
+    LocalCluster().preload(partial(import_module, module))
+    yield
+
+
+@contextmanager
+def open_cluster(
+    config: ClusterConfig,
+    task_memory: int = 0,
+    client: Any = None,
+    preload: Callable[[], object] | None = None,
+) -> Iterator["Pool"]:
     """A pool of workers: those of `client` if there is one, else those of a config that has been checked."""
+    if preload and client is None:
+        config.preload(preload)
     with (
         _unwinding_on_sigterm(),
         config.open(task_memory) if client is None else borrow_client(client) as pool,
