@@ -10,6 +10,7 @@ defaults:
 
 realizations: 1000
 precision: null         # such as 0.01: stop once every mean throughput is known to ±1 %
+unservable: exclude     # or zero: how means count realizations whose minimum rates nobody can meet
 seed: 0
 power_dbm: "-20:1:30"   # a number, a list, start:stop or start:step:stop
 omega: 0.95             # likewise

@@ -8,7 +8,6 @@ from hydra.core.hydra_config import HydraConfig
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from ..cluster import job_script
 from ..errors import InputError
 from ..study.config.compose import Composer, overrides_of, to_study_config
 from ..study.config.config_errors import explained
@@ -40,7 +39,7 @@ def launch(args: argparse.Namespace) -> int:
     HydraConfig.instance().set_config(config)
     study = plan(to_study_config(config))
     if args.job_script:
-        print(job_script(study.config.cluster, study.memory).rstrip("\n"))
+        print(study.config.cluster.job_script(study.memory).rstrip("\n"))
         return COMPLETE
     return run_study(study)
 

@@ -11,6 +11,7 @@ _KEYS = """\
 keys, with their defaults (`--cfg job` shows all of them):
   realizations=1000 seed=0     a larger count extends the store
   precision=null               0.01 stops once every mean throughput is known to ±1 %
+  unservable=exclude           zero counts realizations that nobody can serve as 0
   power_dbm=-20:1:30           a number, a list, start:stop or start:step:stop
   omega=0.95                   a number or a list, such as [0.9,0.95]
   strategies=[tp,htee,gee]     also schedule, wmmse, fplinq, greedy, my_module.allocate, ...

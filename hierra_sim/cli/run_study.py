@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
-from ..cluster import check_cluster, is_spare_task, wait_for_driver
+from ..cluster import wait_for_driver
 from ..errors import InputError
 from ..study.config.plan import Study
 from .exits import COMPLETE, SHORTFALL, complain, say
@@ -11,7 +11,7 @@ from .exits import COMPLETE, SHORTFALL, complain, say
 
 def run_study(study: Study) -> int:
     # Before the imports, since spare tasks hold their memory for the whole run.
-    if is_spare_task(study.config.cluster):
+    if study.config.cluster.is_spare_task():
         wait_for_driver()
         return COMPLETE
     from ..study.driver.execute import execute
@@ -19,7 +19,7 @@ def run_study(study: Study) -> int:
     from .report import show_report
     from .run_report import ReportingDisplay
 
-    check_cluster(study.config.cluster, study.memory)
+    study.config.cluster.check(study.memory)
     with _resumable(study), closing(ReportingDisplay(study.files.url)) as display:
         inventory = execute(study, display)
     try:

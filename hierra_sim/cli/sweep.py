@@ -14,7 +14,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, open_dict
 
-from ..cluster import cancel_jobs_at_exit, check_cluster, new_job_name
+from ..cluster import cancel_jobs_at_exit, new_job_name
 from ..errors import InputError
 from ..store.errors import RunFailed
 from ..store.writer import inspect
@@ -125,7 +125,7 @@ def _check_jobs(composer: Composer, config: DictConfig) -> None:
         inspect(study.files, study.header)
         # Elsewhere a job has other surroundings, such as the allocation that it needs.
         if runs_here:
-            check_cluster(study.config.cluster, study.memory)
+            study.config.cluster.check(study.memory)
         if definitions.setdefault(study.files.url, study.header.definition) != study.header.definition:
             raise InputError(
                 f"several studies of this sweep would share the store {study.files.url}. Leave `store` out, "

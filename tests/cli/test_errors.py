@@ -40,6 +40,7 @@ from tests.support import cli
         ("network.self_interference=-1", "network.self_interference must be zero or positive"),
         ("solver.rtol=-1", "solver.rtol"),
         ("precision=5", "0.01 means ±1 %"),
+        ("unservable=0", "unservable must be exclude or zero"),
         ("task.nodes=0", "task.nodes must be"),
         ("task.memory=lots", "task.memory must be"),
         ("task.seconds=none", "For no value, write null"),

@@ -84,6 +84,8 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
     checked_array("omega", omegas if len(omegas) > 1 else omegas[0], most=1)
     if config.precision is not None and not 0 < config.precision < 1:
         raise InputError(f"precision must lie between 0 and 1 (0.01 means ±1 %), got {config.precision:g}")
+    if config.unservable not in ("exclude", "zero"):
+        raise InputError(f"unservable must be exclude or zero, got {config.unservable!r:.80}")
     memory = parse_bytes("task.memory", config.task.memory)
     options = _solver_options(config, memory)
     names = config.strategies if strategies is None else strategies

@@ -47,6 +47,7 @@ class TaskConfig:
 class StudyConfig:
     realizations: int | None = None
     precision: float | None = None
+    unservable: str = "exclude"
     seed: int = MISSING
     power_dbm: Any = MISSING
     omega: Any = MISSING
