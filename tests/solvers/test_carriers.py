@@ -110,6 +110,26 @@ def test_minimum_rates_are_infeasible_just_above_the_common_rate():
     assert found.status == "optimal" and tight.is_feasible(found.power)
 
 
+def test_a_profile_is_bounded_where_no_starting_allocation_is_feasible():
+    gain = [[[5, 1, 2], [6, 5, 9], [9, 8, 3]], [[2, 7, 3], [3, 10, 1], [8, 1, 8]]]
+    net = hs.Network(gain, p_max=1, min_rate=[0.8, 1.2, 1.4], carriers=True)
+    power = hs.max_gee(net, rtol=0.01).power
+    assert net.is_feasible(power)
+    found = hs.utility_profile(net, {"gee": 1, "power": 0.01}, rtol=0.01)
+    assert found.status == "optimal"
+    assert found.bound >= min(net.gee(power), (3 - power.sum()) / 0.01) > 1.3
+
+
+def test_a_feasible_profile_is_not_called_infeasible():
+    gain = [[[15, 14, 1], [2, 36, 2], [4, 11, 4]], [[34, 4, 10], [5, 13, 11], [1, 4, 8]]]
+    net = hs.Network(gain, p_max=1, min_rate=[2.5, 2.9, 1.7], carriers=True)
+    power = np.array([[0.375, 0.5, 0.5], [0.25, 0.0, 0.25]])
+    assert net.is_feasible(power)
+    found = hs.utility_profile(net, {"gee": 1, "power": 0.1}, rtol=0.01)
+    assert found.status == "optimal" and net.is_feasible(found.power)
+    assert found.bound >= net.gee(power)
+
+
 def test_a_user_who_can_get_no_rate_leaves_the_others_their_minimum():
     net = replace(faded(3, 2), p_max=[1, 0], min_rate=[4, 0])
     for solve in (hs.max_min_rate, hs.max_proportional_fairness):

@@ -25,8 +25,9 @@ class Instance:
         self.nodes, self.max_nodes = 0, options.max_nodes or 2**62
         self.power: Floats | None = None
         self.value = -math.inf
-        # Nothing below the level is sought. Until there is an allocation, every one reaches it.
-        self.level = self.constraints.merit(0 * self.most, self.most * (1 + 1e-9))[1]
+        # Nothing below the level is sought. Until there is an allocation, every one reaches it. It has no
+        # margin, which would make a profile ask for an efficiency below 0; the model's rows have their own.
+        self.level = self.constraints.merit(0 * self.most, self.most)[1]
 
     def tolerance(self, value: float) -> float:
         """A little less than was asked for, so that the gap still passes after rounding."""

@@ -33,6 +33,8 @@ class OuterModel:
     # The rows of the two sums, where the goal has them.
     mean_row: int | None
     wsee_row: int | None
+    # Whether the premises of its derivation hold. If not, no bound may rest on it.
+    is_valid: bool
 
 
 class _Writer:
@@ -105,6 +107,13 @@ def outer_model(instance: Instance, node: Node, tangents: Floats, rate: Floats, 
         scales.append(np.sqrt(rate_scale))
     table, scale = np.concatenate(rows.rows), np.concatenate(scales)
     needed, least_step, step, is_on_rates = table[:, -4:].T
+    is_valid = (
+        np.isfinite(table).all()
+        and (table[:, :users] >= 0).all()
+        and (table[:, users : 2 * users] <= 0).all()
+        and goal.proportional + level * goal.proportional_step >= 0
+        and (not has_wsee or ((node.y_low >= 0) & (node.y_low <= node.y_high)).all())
+    )
     return OuterModel(
         table[:, :-4],
         needed - ROUNDING * abs(needed),
@@ -116,6 +125,7 @@ def outer_model(instance: Instance, node: Node, tangents: Floats, rate: Floats, 
         np.where(scale > 0, scale, 1.0),
         mean_row,
         wsee_row,
+        bool(is_valid),
     )
 
 

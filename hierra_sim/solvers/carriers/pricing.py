@@ -1,5 +1,6 @@
 """With a weight on each rate and a price on each watt, every carrier is a problem of its own."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -54,6 +55,11 @@ class Pricing:
         multipliers[:users] += 1e-14 * size / np.where(instance.net.p_max > 0, instance.net.p_max, 1.0)
         slopes = multipliers @ model.matrix
         cost, on_x = -slopes[users : 2 * users] / size, slopes[2 * users :]
+        # The sum of the rows follows from them only with multipliers that are not negative, and the kernel's
+        # bound only for weights that are not negative and costs above 0.
+        is_finite = np.isfinite(slopes).all() and np.isfinite(size) and np.isfinite(cost).all()
+        if not (model.is_valid and is_finite and (multipliers >= 0).all() and (cost > 0).all()):
+            return Priced(start, math.inf, -math.inf, False)
         networks = self._rows.copy()
         blocks = plain_blocks(networks, users)
         blocks[:, rows.GAIN :] /= cost

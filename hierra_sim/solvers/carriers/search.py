@@ -85,7 +85,7 @@ def _root(instance: Instance, start: Floats | None) -> Node:
     missed, upper = instance.constraints.merit(instance.highest_rate, 0 * most)
     instance.nodes += 1
     return Node(
-        upper if missed == 0 else -math.inf,
+        -math.inf if missed < 0 else math.inf if math.isnan(upper) else upper,
         np.zeros(shape),
         np.broadcast_to(most, shape),
         0 * most,
