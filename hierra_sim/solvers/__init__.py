@@ -1,6 +1,7 @@
 """Certified global optima. numba is imported at the first solve."""
 
 from .api import (
+    baseline,
     hierarchy,
     htee,
     max_gee,
@@ -16,6 +17,7 @@ from .solution import Solution
 
 __all__ = [
     "Solution",
+    "baseline",
     "hierarchy",
     "htee",
     "max_gee",

@@ -2,27 +2,26 @@
 
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, TypeVar, Unpack
+from typing import Any, Literal, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import InputError
-from ..network import Network, extensions_of
-from .engine import solve
+from ..network import Network
+from .engine import ON_OFF, OTHER_GOAL, PAPER_GOAL, solve
 from .goals import SEEKING
 from .options import Settings, SolverOptions, options_from
 from .problems import (
     Stage,
     checked_stages,
-    is_published,
     per_network,
     profile_goal,
+    solve_baseline,
     solve_for,
     solve_stages,
     weighted_sum_goal,
 )
-from .scheduling import solve_schedule
 from .solution import Solution, solution_from
 
 _Solver = TypeVar("_Solver", bound=Callable[..., Solution])
@@ -45,7 +44,7 @@ threads : int, default 1
 
 
 def _documented(solver: _Solver) -> _Solver:
-    """Writes the settings into the docstring, so that `help` of one solver is enough to call it."""
+    """Write the settings into the docstring, so that `help` of one solver is enough to call it."""
     solver.__doc__ = inspect.cleandoc(solver.__doc__ or "").replace("{settings}", _SETTINGS)
     return solver
 
@@ -86,11 +85,11 @@ def max_throughput(
     """
     if not isinstance(on_off, bool | np.bool_):
         raise InputError(f"on_off must be True or False, got {on_off!r:.60}")
-    options, goal = _options(net, settings, total_power is None or bool(on_off)), SEEKING["throughput"]
+    options, goal = _options(net, settings), SEEKING["throughput"]
     if total_power is not None:
         goal = goal._replace(budget=per_network("total_power", total_power, net.shape))
-    results = solve_schedule(net, options, goal.budget) if on_off else solve(net, goal, options)
-    return solution_from(results, net)
+    asked = ON_OFF if on_off else PAPER_GOAL if total_power is None else OTHER_GOAL
+    return solution_from(solve(net, goal, options, None, asked), net)
 
 
 @_documented
@@ -119,10 +118,11 @@ def max_gee(net: Network, *, throughput: ArrayLike | None = None, **settings: Un
     >>> hs.max_gee(net, throughput=100).status
     'infeasible'
     """
-    options, goal = _options(net, settings, throughput is None), SEEKING["gee"]
+    options, goal = _options(net, settings), SEEKING["gee"]
     if throughput is not None:
         goal = goal._replace(throughput=per_network("throughput", throughput, net.shape))
-    return solution_from(solve(net, goal, options), net)
+    asked = PAPER_GOAL if throughput is None else OTHER_GOAL
+    return solution_from(solve(net, goal, options, None, asked), net)
 
 
 @_documented
@@ -147,7 +147,7 @@ def max_wsee(net: Network, **settings: Unpack[Settings]) -> Solution:
     >>> round(hs.max_wsee(net).value)
     45
     """
-    return solution_from(solve(net, SEEKING["wsee"], _options(net, settings, False)), net)
+    return solution_from(solve(net, SEEKING["wsee"], _options(net, settings)), net)
 
 
 @_documented
@@ -174,7 +174,7 @@ def max_proportional_fairness(net: Network, **settings: Unpack[Settings]) -> Sol
     >>> round(hs.max_proportional_fairness(net).value, 1)
     3.9
     """
-    return solution_from(solve(net, SEEKING["proportional"], _options(net, settings, False)), net)
+    return solution_from(solve(net, SEEKING["proportional"], _options(net, settings)), net)
 
 
 @_documented
@@ -201,7 +201,7 @@ def max_min_rate(net: Network, **settings: Unpack[Settings]) -> Solution:
     >>> hs.max_min_rate(net).rate.round(1)
     array([3.6, 3.6, 3.6])
     """
-    return solution_from(solve(net, SEEKING["fairness"], _options(net, settings, False)), net)
+    return solution_from(solve(net, SEEKING["fairness"], _options(net, settings)), net)
 
 
 @_documented
@@ -228,9 +228,9 @@ def min_power(net: Network, throughput: ArrayLike = 0.0, **settings: Unpack[Sett
     >>> round(hs.min_power(net, throughput=10).value, 3)
     0.086
     """
-    options = _options(net, settings, True)
+    options = _options(net, settings)
     goal = SEEKING["power"]._replace(throughput=per_network("throughput", throughput, net.shape))
-    return solution_from(solve_for(net, "power", goal, options), net)
+    return solution_from(solve_for(net, "power", goal, options, PAPER_GOAL), net)
 
 
 @_documented
@@ -263,7 +263,7 @@ def htee(net: Network, omega: ArrayLike = 0.95, **settings: Unpack[Settings]) ->
     >>> hs.htee(net, omega=[0.5, 0.9, 0.99]).power.shape
     (3, 3)
     """
-    options = _options(net, settings, True)
+    options = _options(net, settings)
     return _in_stages(
         net, (("throughput", per_network("omega", omega, net.shape, 1.0)), ("power", 1.0)), options
     )
@@ -300,7 +300,7 @@ def hierarchy(
     [12.1, 8.5, 0.2]
     """
     checked = checked_stages(stages, _checked_network(net).shape)
-    return _in_stages(net, checked, _options(net, settings, is_published(checked)))
+    return _in_stages(net, checked, _options(net, settings))
 
 
 @_documented
@@ -330,7 +330,7 @@ def weighted_sum(
     >>> round(hs.weighted_sum(net, 1, 20).value, 1)
     8.3
     """
-    options = _options(net, settings, False)
+    options = _options(net, settings)
     goal = weighted_sum_goal(throughput_weight, power_weight, net.shape)
     return solution_from(solve(net, goal, options), net)
 
@@ -365,8 +365,64 @@ def utility_profile(
     >>> round(hs.utility_profile(net, {"throughput": 10, "power": 0.5}).value, 2)
     1.01
     """
-    options = _options(net, settings, False)
+    options = _options(net, settings)
     return solution_from(solve(net, profile_goal(weights, net), options), net)
+
+
+def baseline(
+    net: Network,
+    name: Literal["full_power", "wmmse", "fplinq", "greedy", "binary"],
+    *,
+    max_seconds: float | None = None,
+    threads: int = 1,
+) -> Solution:
+    """The allocation of a standard heuristic, as the strategy of that name gives it in a study.
+
+    Each seeks throughput, with the network's weights and self-interference. None aims at `min_rate`:
+    if no allocation that it offers meets them, the status is "infeasible", which proves nothing.
+    All rates are those under `max_sinr`, but only "greedy" and "binary" see it when they choose.
+    Only "full_power" and "wmmse" take carriers, and all but "fplinq" take shared budgets.
+
+    Parameters
+    ----------
+    net : Network
+        One network of K users, or a batch.
+    name : {"full_power", "wmmse", "fplinq", "greedy", "binary"}
+        - "full_power": every user sends `p_max`, or an equal share of a shared budget: all powers rise
+          together, and each stops when one of its budgets is full. Each carrier gets the same part.
+        - "wmmse": the weighted MMSE iteration from full power, until a step gains under 1e-6 of the
+          throughput, or for 1,000 steps. Lagrange multipliers keep shared budgets and sums over carriers.
+        - "fplinq": 100 steps of fractional programming from full power. A link that ends above a quarter
+          of its `p_max` then sends `p_max`, and the others nothing.
+        - "greedy": tries the links by falling weighted rate when alone, and leaves each at `p_max` if
+          that raises the throughput and keeps the shared budgets.
+        - "binary": the best of all 2^K on/off patterns, for up to 32 users.
+    max_seconds : float, optional
+        Stop "binary" after this time for each instance, with the best pattern so far.
+    threads : int, default 1
+        The threads that share a batch. Results do not depend on it.
+
+    Returns
+    -------
+    Solution
+        `value` is the throughput in bit/s, `status` is "heuristic", and `bound` is NaN.
+
+    See Also
+    --------
+    max_throughput : The optimum, also among on/off patterns.
+
+    Examples
+    --------
+    >>> import hierra_sim as hs
+    >>> net = hs.Network([[15, 100], [100, 3]], p_max=1)
+    >>> found = hs.baseline(net, "greedy")
+    >>> found.status, found.power, round(found.value, 2)
+    ('heuristic', array([1., 0.]), 4.0)
+    >>> round(hs.baseline(net, "full_power").value, 2)
+    0.24
+    """
+    options = SolverOptions(max_seconds=max_seconds, threads=threads)
+    return solution_from(solve_baseline(_checked_network(net), name, options), net)
 
 
 def _checked_network(net: Any) -> Network:
@@ -375,19 +431,9 @@ def _checked_network(net: Any) -> Network:
     return net
 
 
-def _options(net: Any, settings: Settings, published: bool) -> SolverOptions:
+def _options(net: Any, settings: Settings) -> SolverOptions:
     _checked_network(net)
-    options = options_from(settings)
-    if options.method != "fast" and not published:
-        raise InputError(
-            f"method={options.method!r} covers only max_throughput, max_gee, min_power and htee, "
-            "with no further constraint; use method='fast'"
-        )
-    if options.method != "fast" and (extensions := extensions_of(net)):
-        raise InputError(
-            f"method={options.method!r} does not cover {' or '.join(extensions)}; use method='fast'"
-        )
-    return options
+    return options_from(settings)
 
 
 def _in_stages(net: Network, stages: tuple[Stage, ...], options: SolverOptions) -> Solution:

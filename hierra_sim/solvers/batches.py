@@ -9,27 +9,29 @@ from dataclasses import replace
 import numpy as np
 
 from ..checks import Floats
+from ..network import Network, has_shared_budgets, has_sinr_cap
 from . import rows
+from .goals import Goal
 from .kernel_runner import KernelRunner, idle_runners, take_runner
-from .network_rows import budgets_in
+from .network_rows import budgets_in, extended_rows_of, rows_of
 from .options import SolverOptions
 
-# The module in kernels/ of each algorithm. Its entry point is `solve`.
-BASELINES = {
-    "full_power": "baselines.full_power",
-    "wmmse": "baselines.wmmse",
-    "fplinq": "baselines.fplinq",
-    "greedy": "baselines.greedy",
-    "binary": "baselines.binary",
-}
-_KERNELS = {
-    "fast": "fast.search",
-    "paper": "paper.search",
-    "plain": "paper.plain",
-    "schedule": "schedule.search",
-    **BASELINES,
-}
 _CHUNKS_PER_THREAD = 32
+
+
+def solve_batch(
+    module: str,
+    is_extended: bool | None,
+    net: Network,
+    goal: Goal,
+    options: SolverOptions,
+    start: Floats | None,
+) -> Floats:
+    """Run the kernel in `module`. Unless `is_extended` says which rows it reads, the network decides."""
+    if is_extended is None:
+        is_extended = has_shared_budgets(net) or has_sinr_cap(net)
+    networks = extended_rows_of(net) if is_extended else rows_of(net)
+    return solve_rows(net.users, networks, goal.table(net.users), options, start, module)
 
 
 def solve_rows(
@@ -38,7 +40,7 @@ def solve_rows(
     goals: Floats,
     options: SolverOptions,
     start: Floats | None = None,
-    algorithm: str = "",
+    module: str = "fast.search",
 ) -> Floats:
     shape, budgets = networks.shape[:-1], budgets_in(networks, users)
     if goals.ndim > 1:
@@ -46,7 +48,7 @@ def solve_rows(
         networks, goals = _spread(networks, shape), _spread(goals, shape)
     results = np.empty((*shape, rows.RESULT_HEAD + 2 * users))
     arrays = networks, goals, None if start is None else _spread(start, shape), results, options
-    count, module = math.prod(shape), _KERNELS[algorithm or options.method]
+    count = math.prod(shape)
     runners = [take_runner(module, users, budgets) for _ in range(min(options.threads, count))]
     cancelled = threading.Event() if len(runners) > 1 else None
 

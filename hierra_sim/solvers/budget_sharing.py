@@ -11,14 +11,19 @@ from ..checks import Floats
 from ..network import Network, allocation_shape
 from ..status import Status
 from . import rows
+from .goals import Goal
 from .kernel_runner import address
+from .options import SolverOptions
 
 # The doubles of gains and budget weights that are copied at a time.
 _CHUNK = 2**16
 
 
-def solve_sharing(net: Network, name: str, threads: int) -> Floats:
-    """Rows of results for "full_power" or "wmmse"."""
+def solve_sharing(
+    with_wmmse: bool, net: Network, goal: Goal, options: SolverOptions, start: Floats | None
+) -> Floats:
+    """Return rows of results for "full_power", or for "wmmse" from there."""
+    threads = options.threads
     batch, size = net if net.shape else net[None], math.prod(allocation_shape(net))
     count = math.prod(batch.shape)
     results = np.zeros((count, rows.RESULT_HEAD + size + net.users))
@@ -27,7 +32,7 @@ def solve_sharing(net: Network, name: str, threads: int) -> Floats:
 
     def solve_chunk(first: int) -> None:
         part = batch[np.unravel_index(np.arange(first, min(first + step, count)), batch.shape)]
-        _solve(part, name, results[first : first + step], cancelled)
+        _solve(part, with_wmmse, results[first : first + step], cancelled)
 
     with ThreadPoolExecutor(threads) as pool:
         try:
@@ -37,12 +42,12 @@ def solve_sharing(net: Network, name: str, threads: int) -> Floats:
     return results.reshape((*net.shape, results.shape[-1]))
 
 
-def _solve(net: Network, name: str, results: Floats, cancelled: threading.Event) -> None:
+def _solve(net: Network, with_wmmse: bool, results: Floats, cancelled: threading.Event) -> None:
     began, power = time.perf_counter(), _equal_shares(net)
     if net.carriers:
         power = np.repeat(power[:, None] / net.gain.shape[1], net.gain.shape[1], axis=1)
     results[:, rows.NODES], results[:, rows.SECONDS] = 1, (time.perf_counter() - began) / len(power)
-    if name == "wmmse":
+    if with_wmmse:
         results[:, rows.NODES : rows.MEMORY] += _iterate_wmmse(net, power, cancelled)
     rate, is_feasible = net.rate(power), net.is_feasible(power)
     results[:, rows.VALUE] = np.where(is_feasible, (net.weights * rate).sum(axis=-1), np.nan)

@@ -1,21 +1,202 @@
-"""Solve a goal on a batch of networks, by the search that suits them."""
+"""The table of engines: which problems each accepts, what memory it needs, and how it is run.
+
+A problem is a kind of network, a method and a set of features. The first row of `ENGINES` that accepts it
+solves it, and every refusal is worded from the rows that came closest. Reading the table imports no numba.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from functools import cache, partial
 
 from ..checks import Floats
+from ..errors import InputError
 from ..network import Network, has_shared_budgets, has_sinr_cap
-from .batches import solve_rows
+from . import memory
+from .batches import solve_batch
+from .budget_sharing import solve_sharing
 from .goals import Goal
-from .network_rows import extended_rows_of, rows_of
-from .options import SolverOptions
+from .options import DEFAULT_MEMORY, SolverOptions
+
+
+class Feature(StrEnum):
+    """What a problem has beyond those of the paper. The value names it in a refusal."""
+
+    CARRIERS = "several carriers"
+    # A network has this one too if its axis of carriers has length 1.
+    CARRIER_AXIS = "an axis of carriers"
+    SHARED_BUDGETS = "shared budgets"
+    MAX_SINR = "a highest SINR"
+    ON_OFF = "link scheduling"
+    NONLINEAR_SUMS = "proportional fairness or WSEE"
+    OTHER_GOAL = "this goal"
+
+
+Features = frozenset[Feature]
+# What a caller says of its goal. The other features are read off the network and the `Goal`.
+PAPER_GOAL: Features = frozenset()
+OTHER_GOAL: Features = frozenset({Feature.OTHER_GOAL})
+ON_OFF: Features = frozenset({Feature.OTHER_GOAL, Feature.ON_OFF})
+
+
+@dataclass(frozen=True)
+class Engine:
+    """One way to solve, and the problems that it accepts."""
+
+    # A value of the setting `method`, or the name of a baseline.
+    method: str
+    covers: Features
+    # Gives rows of results (see rows.py), in the shape that the batch and the goal broadcast to.
+    solve: Callable[[Network, Goal, SolverOptions, Floats | None], Floats]
+    # The bytes that one thread needs before it keeps any box, by users, carriers and shared budgets.
+    least_memory: Callable[[int, int, int], int]
+    network: type = Network
+    # It is only for problems with all of these.
+    requires: Features = frozenset()
+    most_users: float = math.inf
+    # A heuristic proves no bound, whatever the setting `method` is.
+    is_heuristic: bool = False
+    # For refusals: what it is called, if not by its method, and what to use in its place.
+    title: str = ""
+    advice: str = ""
+
+
+def _kernel(module: str, is_extended: bool | None = None) -> Callable[..., Floats]:
+    return partial(solve_batch, module, is_extended)
+
+
+def _carriers(net: Network, goal: Goal, options: SolverOptions, start: Floats | None) -> Floats:
+    from .carriers import solve_carriers
+
+    return solve_carriers(net, goal, options, start)
+
+
+_CAPPED = frozenset({Feature.MAX_SINR})
+_LIMITED = _CAPPED | {Feature.SHARED_BUDGETS}
+_BASIC = OTHER_GOAL | {Feature.CARRIER_AXIS}
+_EXTENDED = _BASIC | _LIMITED | {Feature.NONLINEAR_SUMS}
+_DIVIDED = _LIMITED | {Feature.CARRIER_AXIS, Feature.CARRIERS}
+_baseline = partial(Engine, is_heuristic=True)
+
+ENGINES = (
+    Engine("fast", _BASIC, _kernel("fast.search", False), memory.of_search),
+    Engine("fast", _EXTENDED, _kernel("fast.search", True), memory.of_extended_search),
+    Engine("fast", _EXTENDED | {Feature.CARRIERS}, _carriers, memory.of_carriers),
+    Engine(
+        "fast",
+        ON_OFF | _LIMITED,
+        _kernel("schedule.search"),
+        memory.of_schedule,
+        requires=ON_OFF,
+        title="link scheduling (schedule, on_off=True)",
+        advice="it needs one power at which a link is on, so use the strategy tp, or max_throughput(net)",
+    ),
+    Engine("paper", PAPER_GOAL, _kernel("paper.search"), memory.of_model),
+    Engine("plain", PAPER_GOAL, _kernel("paper.plain"), memory.of_model),
+    _baseline("full_power", _CAPPED, _kernel("baselines.full_power"), memory.of_model),
+    _baseline("full_power", _DIVIDED, partial(solve_sharing, False), memory.of_sharing),
+    _baseline("wmmse", _CAPPED, _kernel("baselines.wmmse"), memory.of_model),
+    _baseline("wmmse", _DIVIDED, partial(solve_sharing, True), memory.of_sharing),
+    _baseline("fplinq", _CAPPED, _kernel("baselines.fplinq"), memory.of_model),
+    _baseline("greedy", _LIMITED, _kernel("baselines.greedy"), memory.of_model),
+    _baseline(
+        "binary",
+        _LIMITED,
+        _kernel("baselines.binary"),
+        memory.of_model,
+        # Its 2^K patterns take a few minutes at this size.
+        most_users=32,
+        advice="the strategy schedule, or max_throughput(net, on_off=True), need not try all 2^K patterns",
+    ),
+)
+BASELINES = tuple(dict.fromkeys(engine.method for engine in ENGINES if engine.is_heuristic))
 
 
 def solve(
-    net: Network, goal: Goal, options: SolverOptions, start: Floats | None = None, algorithm: str = ""
+    net: Network,
+    goal: Goal,
+    options: SolverOptions,
+    start: Floats | None = None,
+    asked: Features = OTHER_GOAL,
+    baseline: str = "",
 ) -> Floats:
-    """Rows of results, in the shape that the network's batch and the goal broadcast to."""
-    if net.carriers and net.gain.shape[-3] > 1:
-        from .carriers import solve_carriers
+    """Return rows of results, in the shape that the network's batch and the goal broadcast to."""
+    engine, options = choose(net, goal, options, asked, baseline)
+    return engine.solve(net, goal, options, start)
 
-        return solve_carriers(net, goal, options, start)
-    is_extended = has_shared_budgets(net) or has_sinr_cap(net) or goal.is_extended
-    networks = extended_rows_of(net) if is_extended else rows_of(net)
-    return solve_rows(net.users, networks, goal.table(net.users), options, start, algorithm)
+
+def choose(
+    net: Network, goal: Goal, options: SolverOptions, asked: Features, baseline: str = "", label: str = ""
+) -> tuple[Engine, SolverOptions]:
+    """Return the engine, and the options less the memory that it needs from the start. Or refuse.
+
+    With the `label` of a strategy, a refusal speaks of a study's keys.
+    """
+    carriers = net.gain.shape[-3] if net.carriers else 0
+    budgets = net.budget_limits.shape[-1] if has_shared_budgets(net) else 0
+    sizes, method = (net.users, carriers, budgets), baseline or options.method
+    engine, needed = _look_up(type(net), method, asked, sizes, has_sinr_cap(net), goal.is_extended, label)
+    if needed <= memory.UNCOUNTED:
+        return engine, options
+    cap = options.max_memory or DEFAULT_MEMORY
+    if needed > cap:
+        raise InputError(
+            f"{f'strategy {label!r}' if label else 'this solve'} needs {needed / 1e6:,.0f} MB on networks of "
+            f"this size, and the cap is {cap / 1e6:g} MB: set {'task.memory' if label else 'max_memory'} "
+            f"to at least {math.ceil(needed / 1e6)}MB"
+        )
+    return engine, replace(options, max_memory=cap - needed + memory.UNCOUNTED)
+
+
+@cache
+def _look_up(
+    network: type,
+    method: str,
+    asked: Features,
+    sizes: tuple[int, int, int],
+    has_cap: bool,
+    has_sums: bool,
+    label: str,
+) -> tuple[Engine, int]:
+    users, carriers, budgets = sizes
+    found = {
+        Feature.CARRIERS: carriers > 1,
+        Feature.CARRIER_AXIS: carriers > 0,
+        Feature.SHARED_BUDGETS: budgets > 0,
+        Feature.MAX_SINR: has_cap,
+        Feature.NONLINEAR_SUMS: has_sums,
+    }
+    features = asked | {feature for feature, is_there in found.items() if is_there}
+    suited = [e for e in ENGINES if issubclass(network, e.network) and e.requires <= features]
+    accepting = [e for e in suited if features <= e.covers and users <= e.most_users]
+    for engine in accepting:
+        if engine.method == method:
+            return engine, engine.least_memory(users, max(carriers, 1), budgets)
+    own = [engine for engine in suited if engine.method == method]
+    if not own:
+        raise InputError(f"{_named(method, label)} does not cover a {network.__name__}")
+    closest = min(own, key=lambda engine: (-len(engine.requires), len(features - engine.covers)))
+    others = dict.fromkeys(e.method for e in accepting if e.is_heuristic == closest.is_heuristic)
+    raise InputError(_refusal(closest, features, users, list(others), label))
+
+
+def _refusal(engine: Engine, features: Features, users: int, others: list[str], label: str) -> str:
+    missing = features - engine.covers
+    if Feature.OTHER_GOAL in missing:
+        reason = (
+            f"covers tp, gee, htee and min_power, but not {label!r}"
+            if label
+            else "covers only max_throughput, max_gee, min_power and htee, with no further constraint"
+        )
+    elif missing:
+        names = (Feature.CARRIERS if f is Feature.CARRIER_AXIS else f for f in Feature if f in missing)
+        reason = f"does not cover {' or '.join(dict.fromkeys(names))}"
+    else:
+        reason, others = f"takes up to {engine.most_users} users, not {users}", []
+    advice = f"use {' or '.join(_named(other, label) for other in others)}" if others else engine.advice
+    return f"{engine.title or _named(engine.method, label)} {reason}{'; ' if advice else ''}{advice}"
+
+
+def _named(method: str, label: str) -> str:
+    return method if method in BASELINES else f"solver={method}" if label else f"method={method!r}"

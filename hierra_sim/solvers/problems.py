@@ -1,4 +1,4 @@
-"""The problems, checked and ready to solve. The public functions and the strategies of a sweep share them."""
+"""The problems, checked and ready to solve. The public functions and the strategies of a study share them."""
 
 import difflib
 from collections.abc import Collection, Mapping
@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..network import Network
 from ..status import Status
 from . import rows
-from .engine import solve
+from .engine import BASELINES, OTHER_GOAL, PAPER_GOAL, Features, solve
 from .goals import SEEKING, Goal
 from .objectives import OBJECTIVES
 from .options import SolverOptions
@@ -20,17 +20,28 @@ from .options import SolverOptions
 Stage = tuple[str, Any]
 # What a utility profile can weigh, besides each user's rate.
 UTILITIES = ("throughput", "gee", "fairness", "power", "proportional", "wsee")
+_PAPER_ORDERS = ("throughput",), ("gee",), ("power",), ("throughput", "power")
 
 
-def is_published(stages: tuple[Stage, ...]) -> bool:
-    """Whether the methods "paper" and "plain" cover them."""
+def features_of(stages: tuple[Stage, ...]) -> Features:
     order = tuple(objective for objective, _ in stages)
-    return order in (("throughput",), ("gee",), ("power",), ("throughput", "power"))
+    return PAPER_GOAL if order in _PAPER_ORDERS else OTHER_GOAL
 
 
-def solve_for(net: Network, objective: str, goal: Goal, options: SolverOptions, start: Any = None) -> Floats:
-    """Results for a goal that seeks `objective`, in that objective's own terms."""
-    results = solve(net, goal, options, start)
+def solve_baseline(net: Network, name: Any, options: SolverOptions) -> Floats:
+    """Return rows of results, with no bound."""
+    if not isinstance(name, str) or name not in BASELINES:
+        raise InputError(f"unknown baseline {name!r:.60}; choose from {', '.join(BASELINES)}")
+    results = solve(net, SEEKING["throughput"], options, None, PAPER_GOAL, name)
+    results[..., rows.BOUND] = np.nan
+    return results
+
+
+def solve_for(
+    net: Network, objective: str, goal: Goal, options: SolverOptions, asked: Features, start: Any = None
+) -> Floats:
+    """Return the results for a goal that seeks `objective`, in that objective's own terms."""
+    results = solve(net, goal, options, start, asked)
     if OBJECTIVES[objective].minimised:
         levels = results[..., rows.VALUE : rows.STATUS]
         np.maximum(0.0 - levels, 0.0, out=levels)
@@ -40,10 +51,10 @@ def solve_for(net: Network, objective: str, goal: Goal, options: SolverOptions, 
 def solve_stages(
     net: Network, stages: tuple[Stage, ...], options: SolverOptions, firsts: dict[str, Floats]
 ) -> list[Floats]:
-    """The results after each stage. `firsts` keeps first stages, for other hierarchies on this network."""
-    objective, factor = stages[0]
+    """Return the results after each stage. `firsts` keeps first stages, for other hierarchies on `net`."""
+    (objective, factor), asked = stages[0], features_of(stages)
     if objective not in firsts:
-        firsts[objective] = solve_for(net, objective, SEEKING[objective], options)
+        firsts[objective] = solve_for(net, objective, SEEKING[objective], options, asked)
     kept, after = Goal(), [firsts[objective]]
     for stage in stages[1:]:
         before = after[-1]
@@ -52,7 +63,7 @@ def solve_stages(
         )
         objective, factor = stage
         start = before[..., rows.RESULT_HEAD : -net.users]
-        results = solve_for(net, objective, kept.seeking(objective), options, start)
+        results = solve_for(net, objective, kept.seeking(objective), options, asked, start)
         results[..., rows.NODES : rows.MEMORY] += before[..., rows.NODES : rows.MEMORY]
         np.maximum(results[..., rows.MEMORY], before[..., rows.MEMORY], out=results[..., rows.MEMORY])
         if before.ndim > 1 or before[rows.STATUS] != Status.OPTIMAL:

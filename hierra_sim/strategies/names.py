@@ -7,12 +7,12 @@ from decimal import Decimal
 from typing import Any
 
 from ..errors import InputError
-from ..solvers.batches import BASELINES
+from ..solvers.engine import BASELINES
 from ..solvers.problems import UTILITIES, checked_objective, checked_stages, per_network, weighted_sum_goal
 from .custom import import_algorithm
 from .fingerprint import fingerprint_of
 from .marks import is_batched
-from .strategy import Strategy
+from .strategy import Baseline, Htee, Optimum, Profile, Schedule, Strategy, UserAlgorithm, WeightedSum
 
 # The objective of each, and the constraint that it may be given.
 _SINGLE = {
@@ -29,8 +29,8 @@ _EXAMPLES = {
     "profile": "profile:throughput@1e6:power@0.1",
 }
 # These take no arguments. The objective of each.
-_PLAIN = {"proportional": "proportional", "wsee": "wsee", "fairness": "fairness", "schedule": "throughput"}
-_NAMES = (*_EXAMPLES, "htee", *_PLAIN, *BASELINES)
+_BARE = {"proportional": "proportional", "wsee": "wsee", "fairness": "fairness", "schedule": "throughput"}
+_NAMES = (*_EXAMPLES, "htee", *_BARE, *BASELINES)
 # No user's function has one of these labels. In format-1 stores it may have any other, so add none.
 _RESERVED = (
     "tp",
@@ -76,7 +76,7 @@ def strategy_from_label(label: str, definition: Mapping[str, Any] | None = None)
     """
     label = str(label)
     is_own = any(name.startswith(f"{label}#") for name in (definition or {}).get("strategies", ()))
-    return (None if is_own else _built_in(label)) or Strategy(label, "custom")
+    return (None if is_own else _built_in(label)) or UserAlgorithm(label)
 
 
 def _free_label(algorithm: Callable, taken: list[str], listed: list[str]) -> str:
@@ -103,24 +103,24 @@ def _imported(name: str) -> Strategy:
 
 def _custom(label: str, algorithm: Callable) -> Strategy:
     identity = fingerprint_of(algorithm, label)
-    return Strategy(label, "custom", algorithm=algorithm, identity=identity, batched=is_batched(algorithm))
+    return UserAlgorithm(label, algorithm=algorithm, identity=identity, batched=is_batched(algorithm))
 
 
 def _htee(omega: float) -> Strategy:
     omega = per_network("omega", omega, (), most=1.0) + 0.0
     percent = (Decimal(repr(omega)) * 100).normalize()
-    return Strategy(f"htee{percent:f}", "htee", (("throughput", omega), ("power", 1.0)))
+    return Htee(f"htee{percent:f}", (("throughput", omega), ("power", 1.0)))
 
 
 def _built_in(name: Any) -> Strategy | None:
     if not isinstance(name, str):
         raise InputError(f"a strategy must be a name or a function, got {name!r:.80}")
     if name in BASELINES:
-        return Strategy(name, "baseline")
-    if name in _PLAIN:
-        return Strategy(name, name, ((_PLAIN[name], 1.0),))
+        return Baseline(name)
+    if name in _BARE:
+        return (Schedule if name == "schedule" else Optimum)(name, ((_BARE[name], 1.0),))
     kind, *parts = name.split(":")
-    if kind in _PLAIN:
+    if kind in _BARE:
         hint = "" if kind == "schedule" else f"; to go on from it, write hierarchy:{kind}@0.9:power"
         raise InputError(f"strategy {name!r}: {kind} takes no arguments{hint}")
     try:
@@ -138,7 +138,7 @@ def _with_arguments(label: str, kind: str, parts: list[list[str]]) -> Strategy:
             raise InputError("it takes two weights, of throughput in bit/s and of power in W")
         gain, cost = (_number(part[0]) for part in parts)
         weighted_sum_goal(gain, cost)
-        return Strategy(label, kind, weights={"throughput": gain, "power": cost})
+        return WeightedSum(label, weights={"throughput": gain, "power": cost})
     named = [(name, [_number(text) for text in numbers] or [1.0]) for name, *numbers in parts]
     if many := [name for name, numbers in named if len(numbers) > 1 and name != "rates"]:
         raise InputError(f"{many[0]} takes one number")
@@ -147,15 +147,15 @@ def _with_arguments(label: str, kind: str, parts: list[list[str]]) -> Strategy:
         if parts and (len(parts) > 1 or len(parts[0]) != 2 or parts[0][0] != constraint):
             raise InputError(f"{kind} takes one constraint, {constraint}@NUMBER")
         limits = {name: per_network(name, numbers[0], ()) for name, numbers in named}
-        return Strategy(label, kind, ((objective, 1.0),), **limits)
+        return Optimum(label, ((objective, 1.0),), **limits)
     if not parts:
         raise InputError("it names no objective")
     if kind == "hierarchy":
-        return Strategy(label, kind, checked_stages([(name, numbers[0]) for name, numbers in named]))
+        return Optimum(label, checked_stages([(name, numbers[0]) for name, numbers in named]))
     weights = {checked_objective(name, (*UTILITIES, "rates")): n if len(n) > 1 else n[0] for name, n in named}
     if len(weights) < len(named):
         raise InputError("an objective is repeated")
-    return Strategy(label, kind, weights=weights)
+    return Profile(label, weights=weights)
 
 
 def _number(text: str) -> float:

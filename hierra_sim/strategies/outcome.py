@@ -7,6 +7,8 @@ import numpy as np
 
 from ..checks import Floats
 from ..network import Network, allocation_shape
+from ..solvers import rows
+from ..solvers.solution import allocation_in
 from ..status import Status
 
 
@@ -23,6 +25,19 @@ class Outcome:
     # The most bytes that the open boxes took.
     memory: Floats
     errors: dict[tuple[int, ...], str] = field(default_factory=dict)
+
+    @classmethod
+    def from_rows(cls, results: Floats, net: Network) -> "Outcome":
+        power, rate = allocation_in(results, net)
+        return cls(
+            power.copy(),
+            rate.copy(),
+            results[..., rows.BOUND].copy(),
+            results[..., rows.STATUS].astype(np.int8),
+            results[..., rows.NODES].astype(np.int64),
+            results[..., rows.SECONDS].copy(),
+            results[..., rows.MEMORY].copy(),
+        )
 
     @classmethod
     def of_heuristic(cls, net: Network) -> "Outcome":
