@@ -1,5 +1,6 @@
-"""Moved to api.py."""
+"""Moved."""
 
 from .api import baseline
+from .problems import solve_baseline
 
-__all__ = ["baseline"]
+__all__ = ["baseline", "solve_baseline"]

@@ -38,7 +38,12 @@ def solve_baseline(net: Network, name: Any, options: SolverOptions) -> Floats:
 
 
 def solve_for(
-    net: Network, objective: str, goal: Goal, options: SolverOptions, asked: Features, start: Any = None
+    net: Network,
+    objective: str,
+    goal: Goal,
+    options: SolverOptions,
+    asked: Features = PAPER_GOAL,
+    start: Any = None,
 ) -> Floats:
     """Return the results for a goal that seeks `objective`, in that objective's own terms."""
     results = solve(net, goal, options, start, asked)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.solvers.batches import BASELINES
+from hierra_sim.solvers.engine import BASELINES
 from hierra_sim.status import Status
 from hierra_sim.strategies import SolverOptions, parse_strategies, solve_strategies, solving
 

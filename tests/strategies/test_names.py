@@ -88,4 +88,4 @@ def test_a_bad_name_is_refused(names, message):
 )
 def test_what_cannot_run_is_refused(name, users, method, message):
     with pytest.raises(ValueError, match=message):
-        strategy_from_label(name).check(hs.Network(np.eye(users), 1.0), method)
+        strategy_from_label(name).check(hs.Network(np.eye(users), 1.0), SolverOptions(method))
