@@ -1,6 +1,7 @@
 # The uplink of cell-free massive MIMO, with maximum-ratio combining.
 defaults:
   - base_cell_free
+  - /auto_size
 
 users: 20
 access_points: 20

@@ -1,6 +1,7 @@
 # Device-to-device links scattered over a square.
 defaults:
   - base_d2d
+  - /auto_size
 
 users: 20
 side: 500.0               # m

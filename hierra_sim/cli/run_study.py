@@ -20,6 +20,8 @@ def run_study(study: Study) -> int:
     from .run_report import ReportingDisplay
 
     study.config.cluster.check(study.memory)
+    if study.note:
+        say(study.note)
     with _resumable(study), closing(ReportingDisplay(study.files.url)) as display:
         inventory = execute(study, display)
     try:

@@ -126,7 +126,8 @@ def test_tiles_that_do_not_suit_the_study_get_advice(folder):
     ],
 )
 def test_the_tiles_of_a_large_network_follow_its_caps(folder, keys, least, most):
-    layout = planned("scenario=d2d", "scenario.users=50", *keys.split()).header.layout
+    large = "scenario=d2d", "scenario.users=50", "realizations=1000", "task.nodes=null"
+    layout = planned(*large, *keys.split()).header.layout
     assert least <= layout.tile_realizations <= most
 
 
@@ -174,3 +175,32 @@ def test_drawing_takes_all_of_a_file_and_refuses_what_memory_cannot_hold(folder)
 
 def test_task_nodes_caps_each_solve(folder):
     assert planned("task.nodes=2e6").options.max_nodes == 2_000_000 and planned().options.max_nodes is None
+
+
+@pytest.mark.parametrize("scenario", ["d2d", "cell_free"])
+@pytest.mark.parametrize(
+    ("keys", "realizations", "nodes", "has_default_cap"),
+    [
+        ("", 20, 2_000_000, True),
+        ("realizations=1000", 1000, 2_000_000, True),
+        ("precision=0.1", 1000, 2_000_000, True),
+        ("task.nodes=5e6", 20, 5_000_000, False),
+        ("task.nodes=null", 20, None, False),
+        ("task.seconds=600", 20, None, False),
+        ("scenario.users=19", 1000, None, False),
+        ("strategies=[wmmse,binary,fairness,schedule]", 1000, None, False),
+    ],
+)
+def test_only_a_large_study_is_cut_down_and_the_users_keys_win(
+    folder, scenario, keys, realizations, nodes, has_default_cap
+):
+    study = planned(f"scenario={scenario}", *keys.split())
+    assert (study.header.layout.realizations, study.options.max_nodes) == (realizations, nodes)
+    assert study.has_default_cap == has_default_cap == ("task.nodes=2000000" in study.note)
+    assert ("realizations=20" in study.note) == (realizations == 20)
+
+
+@pytest.mark.parametrize(("scenario", "digest"), [("d2d", "2a17b19ac3"), ("cell_free", "42a31e4d37")])
+def test_the_default_size_changes_neither_the_store_nor_the_networks_drawn(folder, scenario, digest):
+    assert planned(f"scenario={scenario}").files.url.endswith(f"{scenario}-{digest}.zarr")
+    assert hs.draw_networks(scenario=scenario).shape == (1000, 1)

@@ -124,7 +124,7 @@ def _typed(schema: Any, values: Any, section: str = "", **sections: Any) -> Any:
         if value == MISSING:
             raise no_value(key)
         # An escaped interpolation, which is text by now.
-        if isinstance(value, str) and key in KEYS and KEYS[key].kind in (Kind.WHOLE, Kind.NUMBER, Kind.FLAG):
+        if "${" in str(value) and key in KEYS and KEYS[key].kind in (Kind.WHOLE, Kind.NUMBER, Kind.FLAG):
             raise KEYS[key].refusal(value)
     return typed
 

@@ -11,7 +11,7 @@ from functools import cached_property
 from importlib import invalidate_caches
 from importlib.metadata import version
 from itertools import groupby
-from typing import Any
+from typing import Any, cast
 
 from ... import __version__
 from ...channels import ChannelSource, open_channels
@@ -22,14 +22,20 @@ from ...store import network_at
 from ...store.files import Files, open_files
 from ...store.header import Header
 from ...strategies import SolverOptions, Strategy, parse_strategies
+from ...strategies.strategy import Htee
 from .grid import parse_grid
 from .keys import KEYS
 from .network_keys import network_definition
-from .schema import StudyConfig
+from .schema import AUTO, StudyConfig
 from .tiling import choose_layout
 from .values import as_floats
 
 MOST_REALIZATIONS = 10**8
+# What `auto` stands for. A large study then takes about five minutes of CPU at 20 users.
+_USUAL_REALIZATIONS = 1000
+_LARGE_USERS, _LARGE_REALIZATIONS, _LARGE_NODES = 20, 20, 2_000_000
+# A strategy that is expected to take less needs no cap, as with one that does not search.
+_QUICK_SECONDS = 0.1
 # Recorded only if they are set, so that a study without them has the bytes of a released one.
 _LATER_KEYS = {"network": ("groups", "max_sinr_db", "p_circuit"), "scenario": ("carriers",)}
 _LIBRARIES = ("numpy", "numba", "dask", "distributed", "xarray", "zarr", "hydra-core")
@@ -45,6 +51,10 @@ class Study:
     files: Files
     # That of a new store for this study.
     header: Header
+    # Whether `task.nodes=auto` has set the cap, so that solves are meant to stop at it.
+    has_default_cap: bool = False
+    # What `auto` has chosen for a large study, in words for the user.
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -87,7 +97,6 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
     if config.unservable not in ("exclude", "zero"):
         raise InputError(f"unservable must be exclude or zero, got {config.unservable!r:.80}")
     memory = parse_bytes("task.memory", config.task.memory)
-    options = _solver_options(config, memory)
     names = config.strategies if strategies is None else strategies
     if not names:
         raise KEYS["strategies"].refusal(names)
@@ -98,9 +107,12 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
     parsed = parse_strategies(names, omegas)
 
     instances = plan_instances(config)
-    channels, realizations, dbm = instances.channels, instances.realizations, instances.dbm
+    asked, config = config, _sized(config, instances, parsed)
+    channels, dbm = instances.channels, instances.dbm
+    realizations = _realizations(config.realizations, channels)
+    options = _solver_options(config, memory)
     for strategy in parsed:
-        strategy.check(instances.sample, options.method)
+        strategy.check(instances.sample, options)
     definition = {
         "seed": config.seed,
         "power_dbm": dbm,
@@ -113,7 +125,7 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
 
     digest = hashlib.sha256(text.encode()).hexdigest()[:10]
     store = f"results/{config.scenario.name}-{digest}.zarr" if config.store is None else config.store
-    layout = choose_layout(realizations, len(dbm), instances.sample, parsed, options.method, config.task)
+    layout = choose_layout(realizations, len(dbm), instances.sample, parsed, options, config.task)
     header = Header(
         replace(layout, self_interference=channels.has_self_interference),
         [strategy.label for strategy in parsed],
@@ -125,17 +137,41 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
             **{n: version(n) for n in _LIBRARIES},
         },
     )
-    return Study(config, channels, parsed, options, memory, open_files(store), header)
+    has_default_cap = asked.task.nodes == AUTO and config.task.nodes is not None
+    note = _note_on_size(channels.users, has_default_cap, realizations != instances.realizations)
+    return Study(config, channels, parsed, options, memory, open_files(store), header, has_default_cap, note)
+
+
+def _sized(config: StudyConfig, instances: Instances, strategies: Sequence[Strategy]) -> StudyConfig:
+    """Return the config with a number, or no cap, in place of each `auto`."""
+    net, uncapped = instances.sample, SolverOptions()
+    is_large = net.users >= _LARGE_USERS and any(
+        not s.heuristic and s.guess_seconds(net, uncapped) > _QUICK_SECONDS for s in strategies
+    )
+    realizations, nodes = instances.realizations, config.task.nodes
+    # With `precision`, the count is only a ceiling.
+    if is_large and config.realizations == AUTO and config.precision is None:
+        realizations = min(realizations, _LARGE_REALIZATIONS)
+    if nodes == AUTO:
+        nodes = _LARGE_NODES if is_large and config.task.seconds is None else None
+    return replace(config, realizations=realizations, task=replace(config.task, nodes=nodes))
+
+
+def _note_on_size(users: int, has_default_cap: bool, has_few_realizations: bool) -> str:
+    keys = [f"realizations={_LARGE_REALIZATIONS}"] * has_few_realizations
+    keys += [f"task.nodes={_LARGE_NODES}"] * has_default_cap
+    if not keys:
+        return ""
+    note = f"An exact search of {users} users takes too long, so the study has {' '.join(keys)} by default."
+    return note + " A solve that reaches this cap gives a proven range for the optimum." * has_default_cap
 
 
 def _solver_options(config: StudyConfig, memory: int) -> SolverOptions:
-    seconds = config.task.seconds
+    seconds, nodes = config.task.seconds, cast(int | None, config.task.nodes)
     if seconds is not None:
         checked_array("task.seconds", seconds, positive=True)
     try:
-        return SolverOptions(
-            **asdict(config.solver), max_memory=memory, max_seconds=seconds, max_nodes=config.task.nodes
-        )
+        return SolverOptions(**asdict(config.solver), max_memory=memory, max_seconds=seconds, max_nodes=nodes)
     except InputError as error:
         message = str(error).replace("max_memory", "task.memory").replace("max_nodes", "task.nodes")
         raise InputError(
@@ -151,8 +187,10 @@ def _recorded(config: StudyConfig) -> dict[str, Any]:
     return keys
 
 
-def _realizations(asked: int | None, channels: ChannelSource) -> int:
-    if asked is None and channels.count is not None:
+def _realizations(asked: Any, channels: ChannelSource) -> int:
+    if asked == AUTO:
+        asked = channels.count or _USUAL_REALIZATIONS
+    elif asked is None:
         asked = channels.count
     if asked is None or not 1 <= asked <= MOST_REALIZATIONS:
         raise InputError(f"realizations must be a whole number from 1 to {MOST_REALIZATIONS:,}, got {asked}")
@@ -164,8 +202,10 @@ def _realizations(asked: int | None, channels: ChannelSource) -> int:
 def _strategy_definition(strategies: Sequence[Strategy]) -> dict[str, Any]:
     """In the keys' own terms, so that a store with another ω differs in `omega` alone."""
     names = [strategy.fingerprint for strategy in strategies]
-    folded = [name for name, _ in groupby("htee" if s.kind == "htee" else s.fingerprint for s in strategies)]
+    folded = [
+        name for name, _ in groupby("htee" if isinstance(s, Htee) else s.fingerprint for s in strategies)
+    ]
     return {
         "strategies": folded if folded.count("htee") == 1 else names,
-        "omega": [strategy.omega for strategy in strategies if strategy.kind == "htee"],
+        "omega": [strategy.omega for strategy in strategies if isinstance(strategy, Htee)],
     }

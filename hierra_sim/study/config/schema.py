@@ -10,6 +10,8 @@ from omegaconf import MISSING, OmegaConf
 from ...channels import SCENARIOS
 from ...cluster import CLUSTERS
 
+# The value of `realizations` or `task.nodes` that leaves it to the plan.
+AUTO = "auto"
 GROUPS: dict[str, dict[str, Any]] = {"scenario": SCENARIOS, "cluster": CLUSTERS}
 
 
@@ -38,14 +40,14 @@ class SolverConfig:
 class TaskConfig:
     memory: str = MISSING
     seconds: float | None = None
-    nodes: int | None = None
+    nodes: int | str | None = None
     realizations: int | None = None
     powers: int | None = None
 
 
 @dataclass
 class StudyConfig:
-    realizations: int | None = None
+    realizations: int | str | None = None
     precision: float | None = None
     unservable: str = "exclude"
     seed: int = MISSING

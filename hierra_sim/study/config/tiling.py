@@ -1,12 +1,12 @@
 """Choose a study's tile. Results do not depend on it; the balance of work and the number of files do."""
 
 from collections.abc import Sequence
-from math import ceil, inf
+from math import ceil
 
 from ...errors import InputError
 from ...network import Network
 from ...store.schema import MANY_USERS, Layout
-from ...strategies import Strategy
+from ...strategies import SolverOptions, Strategy
 from .schema import TaskConfig
 
 # Enough for the kernels to outweigh the writes; and 44,000 files if extended to a million realizations.
@@ -14,11 +14,8 @@ _CHEAP_ROWS = 250
 _MOST_TILES, _FILES_PER_TILE, _FILE_QUOTA = 8000, 11, 100_000
 _TILES_OF_SLOW_STUDIES = 1000
 _TILE_SECONDS, _SHORT_TILE_SECONDS = 2.0, 0.25
-_LEAST_SECONDS = 2e-5
-_SECONDS_PER_NODE_AND_USER = 1e-7
 _DEFAULT_BYTES = 64e6
 _MOST_BYTES = 2e9
-_SECONDS_PER_CARRIER = 1e-3
 
 
 def choose_layout(
@@ -26,19 +23,19 @@ def choose_layout(
     powers: int,
     net: Network,
     strategies: Sequence[Strategy],
-    method: str,
+    options: SolverOptions,
     task: TaskConfig,
 ) -> Layout:
-    """For networks like `net`."""
+    """Return the layout of a new store for networks like `net`."""
     users, carriers = net.users, len(net.gain) if net.carriers else None
     for key, size in (("realizations", task.realizations), ("powers", task.powers)):
         if size is not None and size < 1:
             raise InputError(f"task.{key} must be at least 1, got {size}")
-    seconds = sum(_guess_seconds(strategy, net, method, task) for strategy in strategies)
+    seconds = sum(strategy.guess_seconds(net, options) for strategy in strategies)
     instances = _TILE_SECONDS / seconds
     if users >= MANY_USERS:
         # One draw may take a thousand times as long as another, and holds up the rest of its tile.
-        unknown = any(strategy.kind == "custom" and not strategy.batched for strategy in strategies)
+        unknown = any(strategy.user_defined and not strategy.batched for strategy in strategies)
         fewest = 1 if unknown else _SHORT_TILE_SECONDS / seconds
         if unknown or not any(strategy.batched for strategy in strategies):
             instances = min(instances, max(realizations * powers / _TILES_OF_SLOW_STUDIES, fewest))
@@ -50,7 +47,7 @@ def choose_layout(
     row_bytes = columns * instance_bytes + 8 * net.gain.size
 
     rows = min(int(instances / columns), _CHEAP_ROWS)
-    if any(strategy.kind == "custom" for strategy in strategies):
+    if any(strategy.user_defined for strategy in strategies):
         # Nothing is known of its cost, so even a small study is spread over the workers.
         rows = min(rows, ceil(realizations / 16))
     rows = max(rows, ceil(realizations * ceil(powers / columns) / _MOST_TILES))
@@ -64,7 +61,7 @@ def choose_layout(
 
 
 def misfit(layout: Layout, workers: int) -> str | None:
-    """Advice on tiles that are too many for a file quota, or far too few for the workers."""
+    """Return advice on tiles that are too many for a file quota, or far too few for the workers."""
     tiles = layout.rows_of_tiles * layout.tiles_per_row
     if (files := tiles * _FILES_PER_TILE) > _FILE_QUOTA:
         return f"the store may grow to {files:,} files; a new one with a higher task.realizations has fewer."
@@ -73,29 +70,3 @@ def misfit(layout: Layout, workers: int) -> str | None:
             f"{workers} workers share {tiles} tile(s); a new store with a lower task.realizations has more."
         )
     return None
-
-
-def _guess_seconds(strategy: Strategy, net: Network, method: str, task: TaskConfig) -> float:
-    """The order of magnitude of one solve."""
-    users, carriers = net.users, len(net.gain) if net.carriers else 1
-    longest = max(task.seconds or inf, _LEAST_SECONDS)
-    if strategy.kind == "custom":
-        return min(1e-4 if strategy.batched else 1e-3, longest)
-    if strategy.label == "binary":
-        return min(5e-8 * 2**users, longest)
-    if strategy.kind == "baseline":
-        return carriers * _LEAST_SECONDS * max(1, users / 4) ** 2
-    if task.nodes:
-        longest = min(longest, carriers * task.nodes * users * _SECONDS_PER_NODE_AND_USER)
-    extra_users = min(max(users - 4, 0), 60)
-    if method != "fast":
-        uncapped = 0.2 * 4**extra_users
-    elif net.carriers:
-        uncapped = carriers * _SECONDS_PER_CARRIER * 2.3**extra_users
-    elif strategy.kind in ("proportional", "fairness"):
-        # Neither needs a search.
-        uncapped = _LEAST_SECONDS * max(1, users / 4) ** 2
-    else:
-        uncapped = _LEAST_SECONDS * (1.25 if strategy.on_off else 2.3) ** extra_users
-    # The caps hold for each stage.
-    return max(_LEAST_SECONDS, min(uncapped, longest * max(1, len(strategy.stages))))

@@ -15,6 +15,7 @@ from hydra.errors import HydraException
 from ...errors import InputError
 from .keys import Key, Kind, shown
 from .numerals import MOST_VALUES, parse_number, parse_range, too_many
+from .schema import AUTO
 
 MOST_CHARACTERS = 1_000_000
 MOST_TEXT = 10_000
@@ -31,6 +32,8 @@ def read_value(key: Key, given: Any) -> Any:
         if key.optional:
             return None
         raise key.refusal(None)
+    if given == AUTO and key.name in ("realizations", "task.nodes"):
+        return given
     if isinstance(given, str):
         check_length(key.name, given, MOST_CHARACTERS if key.takes_list else MOST_TEXT)
         if key.takes_list and (text := given.strip()).startswith("[") and text.endswith("]"):
