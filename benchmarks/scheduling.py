@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 import hierra_sim as hs
-from hierra_sim.solvers.level_bound import LevelSearch
+from hierra_sim.solvers.anytime.power_levels import LevelSearch
 
 NODES = 2_000_000
 # Users, the side in m or None for Rayleigh, and rtol.

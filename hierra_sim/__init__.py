@@ -13,7 +13,7 @@ _MODULES = {
     "Network": "network",
     "InputError": "errors",
     "Solution": "solvers",
-    "baseline": "solvers.baselines",
+    "baseline": "solvers",
     "hierarchy": "solvers",
     "htee": "solvers",
     "max_gee": "solvers",
@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from .errors import InputError as InputError
     from .network import Network as Network
     from .solvers import Solution as Solution
+    from .solvers import baseline as baseline
     from .solvers import hierarchy as hierarchy
     from .solvers import htee as htee
     from .solvers import max_gee as max_gee
@@ -50,7 +51,6 @@ if TYPE_CHECKING:
     from .solvers import min_power as min_power
     from .solvers import utility_profile as utility_profile
     from .solvers import weighted_sum as weighted_sum
-    from .solvers.baselines import baseline as baseline
     from .store import open_results as open_results
     from .strategies import batched as batched
     from .strategies import reads as reads

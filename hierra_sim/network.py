@@ -325,13 +325,6 @@ def has_shared_budgets(net: Network) -> bool:
     return "budget_limits" in vars(net)
 
 
-def extensions_of(net: Network) -> list[str]:
-    """What it has beyond one band and a budget for each user, for a message that refuses it."""
-    uses = net.carriers, has_shared_budgets(net), has_sinr_cap(net)
-    names = "several carriers", "shared budgets", "a highest SINR"
-    return [name for name, is_used in zip(names, uses, strict=True) if is_used]
-
-
 def allocation_shape(net: Network) -> tuple[int, ...]:
     """Of one network: (K,), or (N, K) with carriers."""
     return net.gain.shape[len(net.shape) : -1]

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.network import extensions_of
+from hierra_sim.network import has_shared_budgets, has_sinr_cap
 
 GAIN = [[900.5, 20.0], [30.5, 1200.0]]
 
@@ -30,5 +30,5 @@ def test_replace_and_pickle_keep_every_argument():
     for copy in (dataclasses.replace(net), pickle.loads(pickle.dumps(net)), net[None][0]):
         assert all(np.array_equal(getattr(copy, name), value) for name, value in vars(net).items())
     plain = dataclasses.replace(hs.Network(GAIN, 1, p_static=3), p_max=2)
-    assert extensions_of(plain) == []
+    assert not (plain.carriers or has_shared_budgets(plain) or has_sinr_cap(plain))
     assert (plain.p_circuit.tolist(), plain.budget_weights.shape) == ([1.5, 1.5], (0, 2))

@@ -7,8 +7,8 @@ import numpy as np
 
 from hierra_sim import Network
 from hierra_sim.status import LIMITS
-from hierra_sim.strategies import SolverOptions, Strategy, solve_strategies, strategy_from_label
-from hierra_sim.strategies.solving import warm_up
+from hierra_sim.strategies import SolverOptions, Strategy, strategy_from_label
+from hierra_sim.strategies.strategy import Profile, WeightedSum
 
 from .. import scip
 
@@ -35,12 +35,12 @@ class Measurement:
 def ours(label: str, net: Network, **settings) -> Measurement:
     """The kernels' times, scaled up so that they add up to the whole call's, Python included."""
     strategy, options = strategy_from_label(label), SolverOptions(**settings)
-    warm_up([strategy], options, net)
-    solve_strategies([strategy], net[:1], SolverOptions(**settings | {"max_nodes": 1}))
+    strategy.warm_up(net, options)
+    strategy.solve(net[:1], SolverOptions(**settings | {"max_nodes": 1}), {})
     runs, spent = [], 0.0
     while spent < _REPEAT_SECONDS:
         began = time.perf_counter()
-        (outcome,) = solve_strategies([strategy], net, options)
+        outcome = strategy.solve(net, options, {})
         whole = time.perf_counter() - began
         runs.append(outcome.seconds * whole / outcome.seconds.sum())
         spent += whole
@@ -69,9 +69,9 @@ def scips(label: str, net: Network, rtol: float, atol: float, seconds: float) ->
 
 
 def _stages(strategy: Strategy, net: Network, *limits: float) -> list[scip.Answer]:
-    if strategy.kind == "weighted_sum":
+    if isinstance(strategy, WeightedSum):
         return [scip.solve(net, scip.Problem(weighted_sum=tuple(strategy.weights.values())), *limits)]
-    if strategy.kind == "profile":
+    if isinstance(strategy, Profile):
         seek = {"saved" if name == "power" else name: weight for name, weight in strategy.weights.items()}
         return [scip.solve(net, scip.Problem(seek), *limits)]
     keep = {"throughput": strategy.throughput, "power": -strategy.total_power}

@@ -115,7 +115,7 @@ def tolerances() -> Rows:
 
 def overheads() -> Rows:
     from hierra_sim.solvers.kernels.fast.state import Search
-    from hierra_sim.solvers.kernels.machine.structs import Workspace
+    from hierra_sim.solvers.kernels.runtime.structs import Workspace
 
     net = cells(4, 1)[0]
     for label, call in (("tp", hs.max_throughput), ("htee95", hs.htee)):

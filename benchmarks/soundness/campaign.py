@@ -1,4 +1,4 @@
-"""Ask, check every answer, and count what is wrong."""
+"""Solve, check every solution, and count what is wrong."""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ from hierra_sim.solvers import kernel_runner
 
 from .extended_networks import draw_extended, draw_tight
 from .networks import draw, on_each_carrier, rates
-from .questions import EXTENDED_OBJECTIVES, OBJECTIVES, Question, ask
+from .problems import EXTENDED_OBJECTIVES, OBJECTIVES, Problem, solve_all
 from .rivals import PAPER_BOXES, by_scip, every_schedule, local_search
 
 
@@ -35,7 +35,7 @@ FAMILIES = {
     # The methods "paper" and "plain".
     "published": Family(100, 5000),
 }
-# The share by which an answer may miss a constraint. The documented slack, and numpy's own rounding.
+# The share by which a solution may miss a constraint. The documented slack, and numpy's own rounding.
 SLACK = 1e-12
 
 
@@ -48,7 +48,7 @@ class Tally:
     capped: int = 0
     # Those of them that had all of MOST_NODES.
     unfinished: int = 0
-    # By rival: its feasible allocations, and those within 0.1 % of the answer, which test the bound.
+    # By rival: its feasible allocations, and those within 0.1 % of the solution, which test the bound.
     feasible: Counter = field(default_factory=Counter)
     close: Counter = field(default_factory=Counter)
     faults: list[str] = field(default_factory=list)
@@ -67,31 +67,31 @@ def run(
     tally, size = Tally(), FAMILIES[family].batch
     batches = -(-networks // size)
     for done, batch in enumerate(range(first, first + batches)):
-        rng, net, witness, askings = draw_batch(family, seed, batch, tight)
+        rng, net, witness, runs = draw_batch(family, seed, batch, tight)
         sampled = np.arange(min(size, scip_sample * (done + 1) // batches - scip_sample * done // batches))
-        everything = [question for _, questions in askings for question in questions]
-        for versions in zip(*(questions for _, questions in askings), strict=True):
+        everything = [problem for _, problems in runs for problem in problems]
+        for versions in zip(*(problems for _, problems in runs), strict=True):
             rivals = list(_rivals(versions[0], witness, sampled, rng, steps, family == "basic"))
-            for (settings, _), question in zip(askings, versions, strict=True):
-                answer, is_last_cap = question.answer, settings["max_nodes"] == FAMILIES[family].most_nodes
-                tally.solves[question.name] += size
-                tally.most_boxes[question.name] = max(
-                    tally.most_boxes[question.name], int(answer.nodes.max())
+            for (settings, _), problem in zip(runs, versions, strict=True):
+                solution, is_last_cap = problem.solution, settings["max_nodes"] == FAMILIES[family].most_nodes
+                tally.solves[problem.name] += size
+                tally.most_boxes[problem.name] = max(
+                    tally.most_boxes[problem.name], int(solution.nodes.max())
                 )
-                tally.infeasible += int((answer.status == "infeasible").sum())
-                capped = answer.status == "node_limit"
+                tally.infeasible += int((solution.status == "infeasible").sum())
+                capped = solution.status == "node_limit"
                 tally.capped += int(capped.sum())
                 tally.unfinished += int(capped.sum()) * is_last_cap
-                faults = list(own_faults(question, settings["rtol"], family != "basic"))
+                faults = list(own_faults(problem, settings["rtol"], family != "basic"))
                 if is_last_cap:
-                    early = answer.nodes < settings["max_nodes"] / 2
+                    early = solution.nodes < settings["max_nodes"] / 2
                     faults.append(("the search gave up before its cap", capped & early))
                 # Every other goal's allocation, and this goal's under the other settings.
-                others = np.array([other.answer.power for other in everything if other is not question])
+                others = np.array([other.solution.power for other in everything if other is not problem])
                 for rival, power in [*rivals, ("another solve", others)]:
-                    faults += _against(question, rival, power, tally)
+                    faults += _against(problem, rival, power, tally)
                 kind = f"{'tight ' * tight}{family}"
-                where = f"{question.name}, K = {net.users}, {settings}, {kind} batch {batch}"
+                where = f"{problem.name}, K = {net.users}, {settings}, {kind} batch {batch}"
                 tally.faults += [
                     f"{where}, network {n}: {what}" for what, wrong in faults for n in np.flatnonzero(wrong)
                 ]
@@ -101,8 +101,8 @@ def run(
 
 def draw_batch(
     family: str, seed: int, batch: int, tight: bool = False
-) -> tuple[np.random.Generator, hs.Network, np.ndarray, list[tuple[dict, list[Question]]]]:
-    """Its generator, networks and witnesses; and for each of its settings, the questions and answers."""
+) -> tuple[np.random.Generator, hs.Network, np.ndarray, list[tuple[dict, list[Problem]]]]:
+    """Its generator, networks and witnesses; and for each of its settings, the problems and solutions."""
     rng, count = np.random.default_rng([seed, batch]), FAMILIES[family].batch
     users, rtol = 1 + batch % 6, float(rng.choice([1e-2, 1e-4, 1e-4, 1e-6]))
     settings: dict = {"rtol": rtol, "max_nodes": FAMILIES[family].most_nodes}
@@ -125,45 +125,49 @@ def draw_batch(
         net, witness = draw_extended(rng, count, users, carriers) if extended else draw(rng, count, users)
     own_turn = None if tight else turn
     if not extended:
-        return rng, net, witness, [(settings, list(ask(net, rng, own_turn, OBJECTIVES, **settings)))]
-    # The same questions once more, stopped early. The first answers are the best test of those bounds.
+        return rng, net, witness, [(settings, list(solve_all(net, rng, own_turn, OBJECTIVES, **settings)))]
+    # The same problems once more, stopped early. The first solutions are the best test of those bounds.
     early = {
         "rtol": float(rng.choice([0.1, 1e-2, 1e-4])),
         "max_nodes": int(10 ** rng.uniform(0, 2 if carriers else 3)),
     }
     with mock.patch.object(kernel_runner, "PATIENCE", patience):
-        askings = [
+        runs = [
             (
                 own,
-                list(ask(net, np.random.default_rng([seed, batch, 1]), own_turn, EXTENDED_OBJECTIVES, **own)),
+                list(
+                    solve_all(
+                        net, np.random.default_rng([seed, batch, 1]), own_turn, EXTENDED_OBJECTIVES, **own
+                    )
+                ),
             )
             for own in (settings, early)
         ]
-    return rng, net, witness, askings
+    return rng, net, witness, runs
 
 
-def own_faults(question: Question, rtol: float, is_capped: bool = False) -> Iterator[tuple[str, np.ndarray]]:
-    answer, net = question.answer, question.net
-    solved, found = answer.status == "optimal", ~np.isnan(answer.value)
+def own_faults(problem: Problem, rtol: float, is_capped: bool = False) -> Iterator[tuple[str, np.ndarray]]:
+    solution, net = problem.solution, problem.net
+    solved, found = solution.status == "optimal", ~np.isnan(solution.value)
     ends = ["optimal", "infeasible", *["node_limit"] * is_capped]
-    yield "the search did not end", ~np.isin(answer.status, ends)
-    yield "the bound is missing", np.isnan(answer.bound) & (answer.status != "infeasible")
-    value, missed = question.judge(answer.power)
-    within = _for_all(net, (answer.power >= 0) & (answer.power <= on_each_carrier(net, net.p_max)))
+    yield "the search did not end", ~np.isin(solution.status, ends)
+    yield "the bound is missing", np.isnan(solution.bound) & (solution.status != "infeasible")
+    value, missed = problem.judge(solution.power)
+    within = _for_all(net, (solution.power >= 0) & (solution.power <= on_each_carrier(net, net.p_max)))
     yield "the allocation is infeasible", (solved | found) & ~(within & (missed <= SLACK))
-    error = abs(question.sign * answer.value - value)
+    error = abs(problem.sign * solution.value - value)
     yield (
         "the value is not the allocation's",
-        found & ~(error <= SLACK * abs(value) + question.rounding(answer.power)),
+        found & ~(error <= SLACK * abs(value) + problem.rounding(solution.power)),
     )
-    rate = rates(net, answer.power)
+    rate = rates(net, solution.power)
     yield (
         "the rates are not the allocation's",
-        found & ~(abs(answer.rate - rate) <= SLACK * rate + 1e-290).all(axis=-1),
+        found & ~(abs(solution.rate - rate) <= SLACK * rate + 1e-290).all(axis=-1),
     )
-    gap = question.sign * (answer.bound - answer.value)
+    gap = problem.sign * (solution.bound - solution.value)
     yield "the value beats the bound", found & ~(gap >= 0)
-    yield "the gap is out of tolerance", solved & ~(gap <= rtol * abs(answer.value))
+    yield "the gap is out of tolerance", solved & ~(gap <= rtol * abs(solution.value))
 
 
 def _for_all(net: hs.Network, holds: np.ndarray) -> np.ndarray:
@@ -171,7 +175,7 @@ def _for_all(net: hs.Network, holds: np.ndarray) -> np.ndarray:
 
 
 def _rivals(
-    question: Question,
+    problem: Problem,
     witness: np.ndarray,
     sampled: np.ndarray,
     rng: np.random.Generator,
@@ -179,33 +183,33 @@ def _rivals(
     with_paper: bool,
 ) -> Iterator[tuple[str, np.ndarray]]:
     yield "witness", witness[None]
-    if question.on_off:
-        yield "enumeration", every_schedule(question.net, rng)
+    if problem.on_off:
+        yield "enumeration", every_schedule(problem.net, rng)
         return
-    limit = on_each_carrier(question.net, question.net.p_max)
+    limit = on_each_carrier(problem.net, problem.net.p_max)
     starts = [
-        question.answer.power,
+        problem.solution.power,
         witness,
         limit * (rng.random(limit.shape) < 0.5),
         limit * rng.random(limit.shape) ** 4,
     ]
-    if with_paper and question.as_published:
-        published: hs.Solution = question.as_published(question.net, method="paper", max_nodes=PAPER_BOXES)
+    if with_paper and problem.as_published:
+        published: hs.Solution = problem.as_published(problem.net, method="paper", max_nodes=PAPER_BOXES)
         yield "paper", published.power[None]
         starts.append(published.power)
-    yield "local search", local_search(question, starts, rng, steps)
+    yield "local search", local_search(problem, starts, rng, steps)
     if len(sampled):
-        yield "SCIP", by_scip(question, sampled, seconds=2.0)[None]
+        yield "SCIP", by_scip(problem, sampled, seconds=2.0)[None]
 
 
-def _against(question: Question, rival: str, power: np.ndarray, tally: Tally) -> list[tuple[str, np.ndarray]]:
-    answer = question.answer
-    value, missed = question.judge(power, question.spare)
-    feasible = _for_all(question.net, np.isfinite(power)) & (missed <= 0)
-    bound = question.sign * answer.bound
-    beaten = feasible & (value > bound * (1 + SLACK * np.sign(bound)) + question.rounding(power))
-    close = feasible & (value >= question.sign * answer.value - 1e-3 * abs(answer.value))
-    # The first start of the local search is the answer itself, which proves nothing.
+def _against(problem: Problem, rival: str, power: np.ndarray, tally: Tally) -> list[tuple[str, np.ndarray]]:
+    solution = problem.solution
+    value, missed = problem.judge(power, problem.spare)
+    feasible = _for_all(problem.net, np.isfinite(power)) & (missed <= 0)
+    bound = problem.sign * solution.bound
+    beaten = feasible & (value > bound * (1 + SLACK * np.sign(bound)) + problem.rounding(power))
+    close = feasible & (value >= problem.sign * solution.value - 1e-3 * abs(solution.value))
+    # The first start of the local search is the solution itself, which proves nothing.
     others = slice(int(rival == "local search"), None)
     tally.feasible[rival] += int(feasible[others].any(axis=0).sum())
     tally.close[rival] += int(close[others].any(axis=0).sum())
@@ -213,6 +217,6 @@ def _against(question: Question, rival: str, power: np.ndarray, tally: Tally) ->
         (f"{rival} beats the bound", beaten.any(axis=0)),
         (
             f"{rival} solves what was called infeasible",
-            feasible.any(axis=0) & (answer.status == "infeasible"),
+            feasible.any(axis=0) & (solution.status == "infeasible"),
         ),
     ]

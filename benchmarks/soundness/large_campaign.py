@@ -11,10 +11,10 @@ import numpy as np
 
 import hierra_sim as hs
 from hierra_sim.solvers import engine, kernel_runner, rows
-from hierra_sim.solvers.anytime import bounds, kernel_calls
-from hierra_sim.solvers.anytime.instance import Instance
+from hierra_sim.solvers.anytime import portfolio
+from hierra_sim.solvers.anytime.kernel_calls import KernelInput, KernelInstance, search
 from hierra_sim.solvers.anytime.local_search import LocalSearch
-from hierra_sim.solvers.caps import Clock, Stopped
+from hierra_sim.solvers.instance import Clock, Stopped
 from hierra_sim.solvers.kernels.fast.state import Dropped
 from hierra_sim.solvers.network_rows import rows_of
 from hierra_sim.solvers.options import SolverOptions
@@ -98,13 +98,13 @@ def _level_of(case: Case, power: np.ndarray) -> float:
 
 def _faults_alone(case: Case, nodes: int, tally: LargeTally) -> Iterator[str]:
     """A good allocation would hide a bound that is too low. So the best is believed to be 3 % worse."""
-    for make in bounds.BOUNDS:
+    for make in portfolio.BOUNDS:
         instance = _misinformed(case, nodes)
         if instance is None:
             return
         bound, first = make(instance), instance.bound
         with suppress(Stopped):
-            while instance.gap > 0 and instance.nodes_left > 0 and bound.promise() > 0:
+            while instance.gap > 0 and instance.nodes_left > 0 and bound.priority() > 0:
                 bound.advance(nodes // 8)
         name = type(bound).__name__
         is_close = instance.bound < min(first, case.level + 0.01 * abs(case.level))
@@ -114,16 +114,15 @@ def _faults_alone(case: Case, nodes: int, tally: LargeTally) -> Iterator[str]:
             yield f"the optimum {case.level} beats the bound {instance.bound} of {name}"
 
 
-def _misinformed(case: Case, nodes: int) -> Instance | None:
+def _misinformed(case: Case, nodes: int) -> KernelInstance | None:
     users, options = case.net.users, SolverOptions(rtol=1e-3, max_nodes=nodes)
-    question = kernel_calls.Question(users, rows_of(case.net), case.goal.table(users), options, None)
-    first = kernel_calls.search(question, None, -math.inf, 1, 0)
-    instance = Instance(question, first, Clock(0.0, None, None))
+    given = KernelInput(users, rows_of(case.net), case.goal.table(users), options, Clock(0.0, None, None))
+    instance = KernelInstance(given, search(given, None, -math.inf, 1, 0))
     LocalSearch(instance).advance(users)
     if instance.power is None or instance.gap <= 0:
         return None
-    instance.level = instance.best[rows.VALUE] = min(instance.value, case.level - 0.03 * abs(case.level))
-    instance.nodes, instance.offer = 0, lambda result: None
+    instance.level = instance.value = min(instance.value, case.level - 0.03 * abs(case.level))
+    instance.nodes, instance.offer = 0, lambda *allocation: None
     return instance
 
 

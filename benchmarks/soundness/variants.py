@@ -14,6 +14,14 @@ _ALWAYS_IN_LOGS = ("search.py", "s.users_above_0db >= 6 and s.sweeps >= 8 and ",
 VARIANTS = {
     # Sound. Small networks would otherwise hardly meet this bound.
     "in-logs": [_ALWAYS_IN_LOGS],
+    # Sound too, as the bound must refuse these multipliers. Otherwise they would drop optima.
+    "negative-multipliers": [
+        (
+            "linear_programme.py",
+            "= multiplier(s, RATE_ROWS + k)",
+            "= multiplier(s, RATE_ROWS + k) - (s.sweeps % 3 == 0) * s.mean_weight",
+        )
+    ],
     # Each of these is wrong by 1e-3, and the campaign must say so.
     "weak-bound": [
         (

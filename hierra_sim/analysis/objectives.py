@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..checks import Floats
 from ..network import Network
-from ..solvers.objectives import OBJECTIVES
+from ..solvers.goals import OBJECTIVES
 from ..store import network_at
 from ..store.schema import VARIABLES
 from ..strategies import Strategy

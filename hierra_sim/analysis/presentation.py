@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..solvers.objectives import OBJECTIVES
+from ..solvers.goals import OBJECTIVES
 from ..status import LIMITS, Status
 from .labelled import Labelled
 from .objectives import OWN, variable_of

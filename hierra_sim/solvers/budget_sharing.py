@@ -73,7 +73,7 @@ def _equal_shares(net: Network) -> Floats:
 def _iterate_wmmse(net: Network, power: Floats, cancelled: threading.Event) -> Floats:
     """Changes `power`, and returns the steps and the seconds of each instance."""
     from .kernels.baselines.wmmse_multipliers import Multipliers, solve
-    from .kernels.machine import cache, structs
+    from .kernels.runtime import cache, structs
 
     count, users, budgets = len(power), net.users, net.budget_limits.shape[-1]
     (steps, seconds), (c, d) = np.zeros((2, count)), np.empty((2, power[0].size))

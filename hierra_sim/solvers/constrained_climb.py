@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 from ..checks import Floats
 from .constraints import Constraints, Rates
 
-_ITERATIONS = 60
+_ITERATIONS, _MOST_FURTHER_ROWS = 60, 64
 # Constraints are aimed at from this far inside, as SLSQP meets them only nearly.
 _MARGIN = 2e-7
 
@@ -34,6 +34,10 @@ def climb(
     size = np.where(rows.moves, abs(rows.utilities(*sums)), abs(rows.needed)) + 1e-200
     unit = float((size / rows.step)[rows.moves].min())
 
+    # SLSQP cannot be stopped within an iteration, which takes seconds under thousands of shared budgets.
+    spare = np.where(rows.moves, -np.inf, (rows.utilities(*sums) - rows.needed) / size)
+    kept = np.sort(np.argsort(spare, kind="stable")[: 2 * users + _MOST_FURTHER_ROWS])
+
     @lru_cache(maxsize=1)
     def point(key: bytes) -> tuple[Floats, Floats, Floats]:
         x = np.frombuffer(key)
@@ -44,17 +48,19 @@ def climb(
 
     def surplus(x: Floats) -> Floats:
         needed = rows.needed + (level + unit * x[-1]) * rows.step
-        return (rows.utilities(*point(x.tobytes())[1:]) - needed) / size - _MARGIN
+        return ((rows.utilities(*point(x.tobytes())[1:]) - needed) / size - _MARGIN)[kept]
 
     def jacobian(x: Floats) -> Floats:
         power, *sums = point(x.tobytes())
-        (by_rate, by_power), slopes = rows.slopes(*sums), rates.slopes(power)
-        columns = list((by_rate @ slopes[free] + by_power) * (power[free] + offset)[:, None])
+        by_rate, by_power = (slopes[kept] for slopes in rows.slopes(*sums))
+        columns = list(
+            (by_rate @ rates.slopes(power[free], free) + by_power) * (power[free] + offset)[:, None]
+        )
         if factors:
             scaled = power.copy()
             scaled[free] = 0.0
-            columns.append(by_rate @ np.einsum("nij,nj->ij", slopes, scaled) + by_power * scaled.sum(axis=0))
-        return np.column_stack([*columns, -unit * rows.step]) / size[:, None]
+            columns.append(by_rate @ rates.slopes_by_factor(power, scaled) + by_power * scaled.sum(axis=0))
+        return np.column_stack([*columns, -unit * rows.step[kept]]) / size[kept, None]
 
     # With this weight, the curvature in one power is about the 1 that SLSQP assumes at first.
     gradient = np.append(np.zeros(size_free + factors), -float(users if factors else size_free))

@@ -8,6 +8,8 @@ from ..checks import Floats
 from ..network import Network
 from .goals import Goal
 
+Carriers = slice | int | np.ndarray
+
 
 def most_power(p_max: Floats, weights: Floats, limits: Floats) -> Floats:
     """What each user may send while all others are off."""
@@ -25,10 +27,10 @@ class Rates:
         self._noise, self._max_sinr = net.noise, net.max_sinr
         self._unit = float(net.bandwidth) / math.log(2)
 
-    def disturbance(self, power: Floats, carriers: slice | int = slice(None)) -> Floats:
+    def disturbance(self, power: Floats, carriers: Carriers = slice(None)) -> Floats:
         return self._noise + (self._coupling[carriers] @ power[..., None])[..., 0]
 
-    def __call__(self, power: Floats, carriers: slice | int = slice(None)) -> Floats:
+    def __call__(self, power: Floats, carriers: Carriers = slice(None)) -> Floats:
         sinr = self.direct[carriers] * power / self.disturbance(power, carriers)
         return self._unit * np.log1p(np.minimum(sinr, self._max_sinr))
 
@@ -36,12 +38,22 @@ class Rates:
         """Without interference."""
         return self._unit * np.log1p(np.minimum(self.direct * power / self._noise, self._max_sinr))
 
-    def slopes(self, power: Floats) -> Floats:
-        """By carrier, rate and power."""
-        disturbance = self.disturbance(power)
-        sinr = self.direct * power / disturbance
-        slopes = self.direct[..., None] * np.eye(len(self._noise)) - sinr[..., None] * self._coupling
-        return slopes * (self._unit * (sinr < self._max_sinr) / (disturbance * (1 + sinr)))[..., None]
+    def slopes(self, power: Floats, carriers: np.ndarray) -> Floats:
+        """Return the derivatives on these carriers, by carrier, rate and power."""
+        sinr, scale = self._slope_terms(power, carriers)
+        own = self.direct[carriers, :, None] * np.eye(len(self._noise))
+        return (own - sinr[..., None] * self._coupling[carriers]) * scale[..., None]
+
+    def slopes_by_factor(self, power: Floats, scaled: Floats) -> Floats:
+        """Return the derivatives of the users' rates in the logarithm of a factor on each one's `scaled`."""
+        sinr, scale = self._slope_terms(power, slice(None))
+        own = np.diag((scale * self.direct * scaled).sum(axis=0))
+        return own - np.einsum("ni,nij,nj->ij", scale * sinr, self._coupling, scaled)
+
+    def _slope_terms(self, power: Floats, carriers: Carriers) -> tuple[Floats, Floats]:
+        disturbance = self.disturbance(power, carriers)
+        sinr = self.direct[carriers] * power / disturbance
+        return sinr, self._unit * (sinr < self._max_sinr) / (disturbance * (1 + sinr))
 
 
 class Constraints:

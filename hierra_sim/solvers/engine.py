@@ -183,7 +183,9 @@ def _look_up(
 
 def _refusal(engine: Engine, features: Features, users: int, others: list[str], label: str) -> str:
     missing = features - engine.covers
-    if Feature.OTHER_GOAL in missing:
+    if Feature.ON_OFF in missing:
+        reason = "does not cover link scheduling (schedule, on_off=True)"
+    elif Feature.OTHER_GOAL in missing:
         reason = (
             f"covers tp, gee, htee and min_power, but not {label!r}"
             if label

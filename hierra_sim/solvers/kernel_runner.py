@@ -16,6 +16,8 @@ from .options import DEFAULT_MEMORY, SolverOptions
 
 # Nodes. Most searches end sooner, and never leave the kernel.
 PATIENCE = 2**15
+# The doubles in a network's row from which one step of a search can take milliseconds.
+_LONG_STEPS = 2**12
 # The kernels that are compiled a second time for extended rows, so that other networks do not pay for them.
 _EXTENDED = {
     "fast.search": "fast.extended.search",
@@ -31,7 +33,7 @@ class KernelRunner:
 
     def __init__(self, module: str, users: int, budgets: int | None = None) -> None:
         from .kernels import batch, goal, model
-        from .kernels.machine import cache, structs
+        from .kernels.runtime import cache, structs
 
         module = module if budgets is None else _EXTENDED.get(module, module)
         entry = import_module(f"{__package__}.kernels.{module}").solve
@@ -54,6 +56,7 @@ class KernelRunner:
         batch.has_starts, batch.starts = (False, 0) if starts is None else (True, address(starts))
         batch.max_memory = options.max_memory or DEFAULT_MEMORY
         batch.max_seconds = options.max_seconds or math.inf
+        batch.has_long_steps = networks.shape[-1] > _LONG_STEPS
         batch.max_nodes = options.max_nodes or 2**62
         batch.patience = PATIENCE
         goal.rtol, goal.atol, goal.aspiration = options.rtol, options.atol, -math.inf

@@ -6,8 +6,8 @@ study can be refused without importing numba. Each takes the numbers of users, c
 
 # So much of a workspace does not count against the cap, so that a small cap still measures the open boxes.
 UNCOUNTED = 4 * 10**6
-# A batch is packed into rows in parts of this size, or of one network for each thread.
-PART = 4 * 10**6
+# Carriers are packed into rows in blocks of this size, and so much of their columns is kept.
+PART, KEPT_COLUMNS = 4 * 10**6, 2**24
 # A long search keeps the suspended kernel, and runs one for its boxes and one for its local search.
 _WORKSPACES_OF_A_LONG_SEARCH = 3
 _DOUBLE, _LANES = 8, 64
@@ -37,7 +37,11 @@ def _of_extended_workspace(users: int, budgets: int) -> int:
 
 
 def of_carriers(users: int, carriers: int, budgets: int) -> int:
-    return of_extended_search(users, 1, 0)
+    """Count a copy of the gains, the columns with their rates and a copy of both, and a block of rows."""
+    allocation = _DOUBLE * carriers * users
+    kept = min(KEPT_COLUMNS, (20 * users + budgets) * allocation)
+    block = min(PART, carriers * of_model(users, 1, 0))
+    return of_extended_search(users, 1, 0) + allocation * (users + 124) + 4 * kept + 3 * block
 
 
 def of_schedule(users: int, carriers: int, budgets: int) -> int:

@@ -11,19 +11,19 @@ from .constraints import most_power
 
 # Bytes. A network's rows are kept for its next solve, unless that would double a large batch.
 _MOST_REMEMBERED = 2**26
-_plain_rows: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
+_basic_rows: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
 _extended_rows: WeakKeyDictionary[Network, Floats] = WeakKeyDictionary()
 
 
 def rows_of(net: Network) -> Floats:
-    table = _plain_rows.get(net)
+    table = _basic_rows.get(net)
     if table is None and not net.shape:
         parts = [net.bandwidth, net.p_static, *(getattr(net, name) for name in PER_USER), net.gain]
-        table = _plain_rows[net] = np.concatenate(parts, axis=None)
+        table = _basic_rows[net] = np.concatenate(parts, axis=None)
     elif table is None:
-        table = _filled(net, _plain_size(net.users))
+        table = _filled(net, _basic_size(net.users))
         if table.nbytes <= _MOST_REMEMBERED:
-            _plain_rows[net] = table
+            _basic_rows[net] = table
     return table
 
 
@@ -31,7 +31,7 @@ def extended_rows_of(net: Network) -> Floats:
     if (table := _extended_rows.get(net)) is not None:
         return table
     users, budgets = net.users, net.budget_limits.shape[-1]
-    table = _filled(net, _plain_size(users) + (rows.BUDGET_WEIGHTS + budgets) * users + budgets)
+    table = _filled(net, _basic_size(users) + (rows.BUDGET_WEIGHTS + budgets) * users + budgets)
     own = extension_blocks(table, users)
     own[..., rows.P_MIN, :], own[..., rows.MAX_SINR, :] = 0.0, net.max_sinr
     own[..., rows.P_CIRCUIT, :], own[..., rows.BUDGET_WEIGHTS :, :] = net.p_circuit, net.budget_weights
@@ -43,7 +43,7 @@ def extended_rows_of(net: Network) -> Floats:
 
 def network_from(row: Floats, users: int) -> Network:
     """Without P_MIN, which no `Network` has."""
-    blocks = plain_blocks(row, users)
+    blocks = basic_blocks(row, users)
     given = dict(zip(PER_USER, blocks, strict=False))
     if (budgets := budgets_in(row, users)) is not None:
         own = extension_blocks(row, users)
@@ -55,8 +55,8 @@ def network_from(row: Floats, users: int) -> Network:
 
 def without_shared_budgets(row: Floats, users: int) -> Floats:
     """An extended row, in which each user may send what the budgets would allow it alone."""
-    loose, limits = row[: _plain_size(users) + rows.BUDGET_WEIGHTS * users].copy(), network_from(row, users)
-    plain_blocks(loose, users)[rows.P_MAX] = most_power(
+    loose, limits = row[: _basic_size(users) + rows.BUDGET_WEIGHTS * users].copy(), network_from(row, users)
+    basic_blocks(loose, users)[rows.P_MAX] = most_power(
         limits.p_max, limits.budget_weights, limits.budget_limits
     )
     return loose
@@ -64,30 +64,30 @@ def without_shared_budgets(row: Floats, users: int) -> Floats:
 
 def budgets_in(table: Floats, users: int) -> int | None:
     """The number of shared budgets, or None if the rows are not extended."""
-    extra = table.shape[-1] - _plain_size(users)
+    extra = table.shape[-1] - _basic_size(users)
     return (extra - rows.BUDGET_WEIGHTS * users) // (users + 1) if extra else None
 
 
-def plain_blocks(table: Floats, users: int) -> Floats:
+def basic_blocks(table: Floats, users: int) -> Floats:
     """A view, by block and user."""
-    part = table[..., rows.NETWORK_HEAD : _plain_size(users)]
+    part = table[..., rows.NETWORK_HEAD : _basic_size(users)]
     return part.reshape((*table.shape[:-1], rows.GAIN + users, users))
 
 
 def extension_blocks(table: Floats, users: int) -> Floats:
     budgets = budgets_in(table, users) or 0
-    part = table[..., _plain_size(users) : table.shape[-1] - budgets]
+    part = table[..., _basic_size(users) : table.shape[-1] - budgets]
     return part.reshape((*table.shape[:-1], rows.BUDGET_WEIGHTS + budgets, users))
 
 
-def _plain_size(users: int) -> int:
+def _basic_size(users: int) -> int:
     return rows.NETWORK_HEAD + (rows.GAIN + users) * users
 
 
 def _filled(net: Network, size: int) -> Floats:
     table = np.empty((*net.shape, size))
     table[..., rows.BANDWIDTH], table[..., rows.P_STATIC] = net.bandwidth, net.p_static
-    blocks = plain_blocks(table, net.users)
+    blocks = basic_blocks(table, net.users)
     for block, name in enumerate(PER_USER):
         blocks[..., block, :] = getattr(net, name)
     blocks[..., rows.GAIN :, :] = net.gain[..., 0, :, :] if net.carriers else net.gain

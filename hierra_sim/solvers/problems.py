@@ -12,8 +12,7 @@ from ..network import Network
 from ..status import Status
 from . import rows
 from .engine import BASELINES, OTHER_GOAL, PAPER_GOAL, Features, solve
-from .goals import SEEKING, Goal
-from .objectives import OBJECTIVES
+from .goals import OBJECTIVES, SEEKING, Goal
 from .options import SolverOptions
 
 # An objective, and the share of its best value that later stages keep.

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..checks import Floats
 from ..network import FEASIBILITY_SLACK, Network, budget_use, has_shared_budgets, user_power
-from ..solvers.objectives import OBJECTIVES
+from ..solvers.goals import OBJECTIVES
 from ..status import LIMITS, Status
 from ..strategies import Strategy
 from .optima import optimum_columns

@@ -12,8 +12,7 @@ from ..errors import InputError
 from ..network import FEASIBILITY_SLACK, Network, has_shared_budgets, has_sinr_cap, user_power
 from ..solvers import rows
 from ..solvers.engine import ON_OFF, OTHER_GOAL, PAPER_GOAL, Features, choose, solve
-from ..solvers.goals import SEEKING, Goal
-from ..solvers.objectives import OBJECTIVES
+from ..solvers.goals import OBJECTIVES, SEEKING, Goal
 from ..solvers.options import SolverOptions
 from ..solvers.problems import (
     Stage,

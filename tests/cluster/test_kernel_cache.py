@@ -15,11 +15,11 @@ from hierra_sim.cluster import open_cluster
 from hierra_sim.cluster.kinds.local import LocalCluster
 from tests.cluster.tools import PATIENCE, ROOT, until
 
-CALLEE = "from .machine.jit import kernel\n@kernel\ndef step(x): return x + {}\n"
+CALLEE = "from .runtime.jit import kernel\n@kernel\ndef step(x): return x + {}\n"
 ENTRY = "from .toy_callee import step\ndef entry(x): return step(x)\n"
 CALL = """
 import numba
-from hierra_sim.solvers.kernels.machine.cache import compiled
+from hierra_sim.solvers.kernels.runtime.cache import compiled
 from hierra_sim.solvers.kernels.toy_entry import entry
 with numba.core.event.install_recorder("numba:compile") as compiles:
     print(compiled(entry, numba.int64)(40), "compiled" if compiles.buffer else "loaded")

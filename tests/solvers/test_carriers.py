@@ -2,15 +2,17 @@
 
 import itertools
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import highspy
 import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 import hierra_sim as hs
 from hierra_sim.errors import LongSearchWarning
-from hierra_sim.solvers import gap_watch
+from hierra_sim.solvers import instance
 
 
 def faded(carriers, users, seed=0, batch=(), **arguments):
@@ -138,11 +140,58 @@ def test_a_user_who_can_get_no_rate_leaves_the_others_their_minimum():
         assert net.is_feasible(found.power)
 
 
-def test_a_search_whose_gap_closes_slowly_warns(monkeypatch):
-    monkeypatch.setattr(gap_watch, "EARLIEST_WARNING", 1e-3)
+def test_a_weighted_sum_whose_first_watt_does_not_pay_is_zero():
+    net = hs.Network([[[3.0]], [[2.0]]], p_max=1, carriers=True)
+    found = hs.weighted_sum(net, 1, 10)
+    assert (found.status, found.value, found.bound) == ("optimal", 0, 0)
+    # At a price of 4, water-filling gives the first carrier 1 / (4 ln 2) - 1 / 3.
+    power = 1 / (4 * np.log(2)) - 1 / 3
+    found = hs.weighted_sum(net, 1, 4)
+    assert found.status == "optimal"
+    assert found.value == pytest.approx(np.log2(1 + 3 * power) - 4 * power, rel=1e-4)
+
+
+def test_a_user_of_slight_weight_keeps_a_geometric_mean_with_a_trace_of_power():
+    gain = [[[2097.7, 39.3], [15.9, 74.4]], [[1506.1, 2.5], [4.3, 105.1]]]
+    net = hs.Network(
+        gain, 1, [1, 0.487], weights=[4.5e-5, 0.145], mu=[0, 0.305], p_static=0.0572, carriers=True
+    )
+    found = hs.hierarchy(net, [("proportional", 0.5), "gee"])
+    assert found.status == "optimal"
+    assert found.value == pytest.approx(hs.max_gee(net).value, rel=2e-4)
+
+
+@pytest.mark.parametrize(("carriers", "users"), [(3, 5), (4, 24)])
+def test_a_search_that_will_not_end_warns_also_within_its_first_node(carriers, users, monkeypatch):
+    monkeypatch.setattr(instance, "EARLIEST_WARNING", 1e-3)
+    net = hs.draw_networks(scenario={"name": "d2d", "users": users, "carriers": carriers}, realizations=1)
     with (
-        pytest.raises(LongSearchWarning, match=r"on 3 carriers.*max_nodes"),
+        pytest.raises(LongSearchWarning, match=rf"on {carriers} carriers.*max_nodes"),
         warnings.catch_warnings(),
     ):
         warnings.simplefilter("error", LongSearchWarning)
-        hs.max_min_rate(faded(3, 5))
+        hs.max_min_rate(net[0, 0] if users > 5 else faded(carriers, users))
+
+
+def test_highs_runs_on_one_thread_and_beside_the_users_own_pool(monkeypatch):
+    def users_own(threads):
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", threads)
+        highs.addVar(0, 1)
+        return highs.run()
+
+    def solves():
+        alone = hs.max_gee(faded(3, 2))
+        assert set(asked) == {1}
+        assert users_own(3) == highspy.HighsStatus.kOk
+        beside = hs.max_gee(faded(3, 2))
+        assert users_own(3) == highspy.HighsStatus.kOk
+        assert (beside.status, beside.value) == ("optimal", alone.value)
+        highspy.Highs.resetGlobalScheduler(True)
+
+    asked, run = [], highspy.Highs.run
+    monkeypatch.setattr(highspy.Highs, "run", lambda h: asked.append(h.getOptions().threads) or run(h))
+    # Each thread has a pool of its own.
+    with ThreadPoolExecutor(1) as fresh:
+        fresh.submit(solves).result()

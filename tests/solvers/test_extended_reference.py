@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 import hierra_sim as hs
 from benchmarks import scip
 from benchmarks.soundness.campaign import own_faults
-from benchmarks.soundness.questions import Question
+from benchmarks.soundness.problems import Problem
 
 WIDER, EXTENDED = (
     json.loads(Path(__file__).with_name(f"{name}_cases.json").read_text()) for name in ("wider", "extended")
@@ -33,10 +33,10 @@ def wider_network(case):
     return hs.Network(**case["network"], carriers=case["kind"] == "carriers")
 
 
-def assert_consistent(question, rtol):
+def assert_consistent(problem, rtol):
     """Feasible, of the value that it reports, and within the gap, all in plain numpy."""
-    assert question.answer.status == "optimal"
-    assert [what for what, wrong in own_faults(question, rtol) if wrong.any()] == []
+    assert problem.solution.status == "optimal"
+    assert [what for what, wrong in own_faults(problem, rtol) if wrong.any()] == []
 
 
 @pytest.mark.parametrize("rtol", [1e-2, 1e-5])
@@ -45,9 +45,9 @@ def test_every_wider_case_is_solved_and_no_bound_is_beaten(case, rtol):
     net = wider_network(case)[None]
     for name in (name for name in SOLVERS if name in case):
         keep, reference = {"throughput": case["target"]} if name == "power" else {}, case[name]
-        question = Question(name, net, SOLVERS[name](net, **keep, rtol=rtol), {name: 1.0}, keep)
-        assert_consistent(question, rtol)
-        answer, sign, best = question.answer, question.sign, reference["value"]
+        problem = Problem(name, net, SOLVERS[name](net, **keep, rtol=rtol), {name: 1.0}, keep)
+        assert_consistent(problem, rtol)
+        answer, sign, best = problem.solution, problem.sign, reference["value"]
         assert sign * (answer.bound - best) >= -POLISHED * best, name
         assert not reference["proven"] or sign * (answer.value - best) <= 1e-4 * best, name
 
@@ -62,11 +62,11 @@ def test_hierarchies_and_profiles_find_scips_optimum(case):
             stages, solution.stages or [solution], call["values"], strict=True
         ):
             seek = {name: 1.0} if name else call["arguments"]["weights"]
-            question = Question(call["call"], net, answer, seek, dict(keep))
-            assert_consistent(question, rtol)
+            problem = Problem(call["call"], net, answer, seek, dict(keep))
+            assert_consistent(problem, rtol)
             # A stage inherits the errors of those before it, enlarged.
             noise = UNPOLISHED * 5 ** len(keep)
-            assert question.sign * (answer.bound - best) >= -noise * best, call
+            assert problem.sign * (answer.bound - best) >= -noise * best, call
             assert answer.value == pytest.approx([best], rel=rtol + noise), call
             keep[name] = factor * answer.value
 

@@ -7,8 +7,8 @@ import pytest
 
 from benchmarks.soundness.large_campaign import KERNEL_STEPS, run_large
 from hierra_sim.solvers.anytime import tree_search
+from hierra_sim.solvers.anytime.power_levels import LevelSearch
 from hierra_sim.solvers.goals import Goal
-from hierra_sim.solvers.level_bound import LevelSearch
 from hierra_sim.solvers.sinr_relaxation import relaxation, semidefinite, states
 
 

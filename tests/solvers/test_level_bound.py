@@ -8,7 +8,7 @@ import pytest
 
 import hierra_sim as hs
 from hierra_sim.solvers import kernel_runner
-from hierra_sim.solvers.level_bound import LevelSearch, suits
+from hierra_sim.solvers.anytime.power_levels import LevelSearch, suits
 
 
 def _networks(users, count):

@@ -10,6 +10,12 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
+from hierra_sim.solvers import rows
+from hierra_sim.solvers.batches import solve_rows
+from hierra_sim.solvers.goals import SEEKING
+from hierra_sim.solvers.network_rows import rows_of
+from hierra_sim.solvers.options import SolverOptions
+from hierra_sim.status import Status
 
 SMALL = hs.Network(np.random.default_rng(0).exponential(size=(8, 7, 7)) * (30 + 300 * np.eye(7)), 1.0)
 # No method ends on this one.
@@ -97,3 +103,22 @@ def test_other_threads_run_during_a_search():
         solver.join(0.001)
     # Far more often than it has slices.
     assert inside > 100
+
+
+@pytest.mark.parametrize("solve", [hs.max_throughput, hs.max_proportional_fairness])
+def test_a_step_that_the_time_cap_cuts_short_leaves_a_valid_bound(solve):
+    rng = np.random.default_rng(0)
+    net = hs.Network(SMALL.gain[0], 1.0, budget_weights=rng.random((1000, 7)), budget_limits=0.5)
+    best, capped = solve(net, rtol=0.01), solve(net, max_seconds=1e-9)
+    assert (best.status, capped.status) == ("optimal", "time_limit")
+    assert net.is_feasible(capped.power)
+    assert capped.value <= best.bound and best.value <= capped.bound < np.inf
+
+
+@pytest.mark.parametrize("module", ["fast.search", "paper.search", "schedule.search"])
+def test_no_kernel_gives_a_bound_for_rows_outside_its_derivation(module):
+    networks, goals = np.tile(rows_of(SMALL[0]), (3, 1)), np.tile(SEEKING["throughput"].table(7), (3, 1))
+    networks[1, -2] = goals[2, rows.PRICE] = -1.0
+    results = solve_rows(7, networks, goals, SolverOptions(rtol=0.1), module=module)
+    assert results[:, rows.STATUS].tolist() == [Status.OPTIMAL, Status.ERROR, Status.ERROR]
+    assert results[1:, rows.BOUND].tolist() == [np.inf] * 2

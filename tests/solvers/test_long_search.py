@@ -10,10 +10,9 @@ from threadpoolctl import threadpool_info
 
 import hierra_sim as hs
 from hierra_sim.errors import LongSearchWarning
-from hierra_sim.solvers import gap_watch, kernel_runner
-from hierra_sim.solvers.anytime import controller, tree_search
-from hierra_sim.solvers.anytime.turns import Turns
-from hierra_sim.solvers.caps import Stopped
+from hierra_sim.solvers import instance, kernel_runner
+from hierra_sim.solvers.anytime import portfolio, tree_search
+from hierra_sim.solvers.instance import Clock, Stopped
 from hierra_sim.solvers.lapack import one_blas_thread
 from hierra_sim.status import Status
 from tests.support import without_warnings
@@ -120,7 +119,7 @@ def test_no_open_box_is_lost_between_shards(monkeypatch):
     whole = hs.max_throughput(net)
     monkeypatch.setattr(kernel_runner, "PATIENCE", 16)
     monkeypatch.setattr(tree_search, "search", tracked)
-    monkeypatch.setattr(controller, "BOUNDS", [])
+    monkeypatch.setattr(portfolio, "BOUNDS", [])
     sharded = hs.max_throughput(net)
     assert len(still_open) > 100
     assert max(still_open.values()) == 0
@@ -137,20 +136,20 @@ def test_a_small_memory_cap_leaves_a_valid_bound(most):
 
 @without_warnings
 def test_only_a_hopeless_search_without_a_cap_warns(monkeypatch):
-    monkeypatch.setattr(gap_watch, "EARLIEST_WARNING", 0.0)
-    take_one = Turns.take_one
+    monkeypatch.setattr(instance, "EARLIEST_WARNING", 0.0)
+    step = portfolio.Portfolio.step
 
-    def take_few(turns):
-        if turns.instance.nodes > 30_000:
+    def step_a_little(own):
+        if own.instance.nodes > 100_000:
             raise Stopped(Status.NODE_LIMIT)
-        take_one(turns)
+        step(own)
 
-    monkeypatch.setattr(Turns, "take_one", take_few)
-    monkeypatch.setattr(controller.Clock, "seconds", 1.0)
+    monkeypatch.setattr(portfolio.Portfolio, "step", step_a_little)
+    monkeypatch.setattr(Clock, "seconds", 1.0)
     net = drawn("d2d", 60)
     hs.max_throughput(net, max_nodes=10**9)
     ticks = itertools.count(1.0)
-    monkeypatch.setattr(controller.Clock, "seconds", property(lambda clock: next(ticks)))
+    monkeypatch.setattr(Clock, "seconds", property(lambda clock: next(ticks)))
     with pytest.warns(LongSearchWarning, match="60 users.*max_nodes or max_seconds") as caught:
         hs.max_throughput(net)
     assert sum(warning.category is not ResourceWarning for warning in caught) == 1

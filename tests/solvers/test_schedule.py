@@ -10,7 +10,7 @@ from scipy.linalg import block_diag
 
 import hierra_sim as hs
 from benchmarks.soundness.extended_networks import draw_extended
-from benchmarks.soundness.questions import Question
+from benchmarks.soundness.problems import Problem
 
 KINDS = ("plain", "min_rate", "total_power", "both", "budgets", "max_sinr", "all")
 
@@ -101,7 +101,7 @@ def test_hostile_budgets_and_caps(users, seeds=range(8)):
     for seed in seeds:
         net, _ = draw_extended(np.random.default_rng(seed), 100, users, None)
         found = hs.max_throughput(net, on_off=True, rtol=1e-10)
-        judge, solved = Question("", net, found, {"throughput": 1.0}).judge, found.status == "optimal"
+        judge, solved = Problem("", net, found, {"throughput": 1.0}).judge, found.status == "optimal"
         value, missed = judge(patterns * net.p_max)
         assert (solved | (missed > 0).all(axis=0)).all()
         assert not ((missed <= 0) & (value > found.bound)).any(), "an allocation beats the bound"

@@ -42,8 +42,9 @@ def test_tight_networks_are_feasible_but_not_simply(carriers):
 
 
 @pytest.mark.slow
-def test_nothing_fools_the_bound_in_logarithms():
-    finished = run_variant("in-logs", SMALL)
+@pytest.mark.parametrize("variant", ["in-logs", "negative-multipliers"])
+def test_nothing_fools_a_sound_variant(variant):
+    finished = run_variant(variant, SMALL)
     assert finished.returncode == 0, finished.stdout + finished.stderr
     assert finished.stdout.endswith("\n0 faults\n")
 

@@ -13,7 +13,7 @@ from packaging.utils import canonicalize_name
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 TREES = {path: ast.parse(path.read_bytes()) for path in (ROOT / "hierra_sim").rglob("*.py")}
-INTERNALS = ROOT / "hierra_sim/solvers/kernels/machine/numba_internals.py"
+INTERNALS = ROOT / "hierra_sim/solvers/kernels/runtime/numba_internals.py"
 PUBLIC_NUMBA = re.compile(r"numba(\.(__version__|config|int64|njit|(extending|types)(\.[a-zA-Z]\w*)*))?")
 
 

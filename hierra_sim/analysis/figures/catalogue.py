@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...checks import Floats
-from ...solvers.objectives import OBJECTIVES
+from ...solvers.goals import OBJECTIVES
 from ...strategies import strategy_from_label
 from ..labelled import Labelled
 from ..objectives import OWN, further_objectives, variable_of

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...solvers.objectives import OBJECTIVES
+from ...solvers.goals import OBJECTIVES
 from ...status import LIMITS, STATUS_NAMES, Status
 from ...store.optima import optimum_columns
 from ...strategies import Strategy, strategy_from_label

@@ -1,5 +1,5 @@
 """A long search of one instance, whose allocation and bound both improve as it goes on."""
 
-from .controller import continue_search
+from .portfolio import continue_search
 
 __all__ = ["continue_search"]

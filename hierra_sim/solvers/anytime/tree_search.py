@@ -11,9 +11,8 @@ import numpy as np
 from ...checks import Floats
 from ...status import Status
 from .. import rows
-from ..caps import Stopped
-from .instance import Instance
-from .kernel_calls import Answer, search
+from ..instance import Stopped
+from .kernel_calls import KernelInstance, KernelOutput, search
 
 _MOST_SHARDS = 16
 _LANES = 8
@@ -23,11 +22,13 @@ class TreeSearch:
     """Proves that nothing exceeds the level, or the `aspiration` if that is higher."""
 
     def __init__(
-        self, instance: Instance, aspiration: float = -math.inf, first: Answer | None = None
+        self, instance: KernelInstance, aspiration: float = -math.inf, first: KernelOutput | None = None
     ) -> None:
         self._instance, self.aspiration = instance, aspiration
         self._boxes: Floats | None = None if first is None else first.open_boxes
-        self._closed_bound = -math.inf if first is None else max(first.level, first.undecided_bound)
+        # Nothing that was dropped reaches the first, and nothing that was given up exceeds the second.
+        self._dropped_at = -math.inf if first is None else first.level
+        self._undecided_bound = -math.inf if first is None else first.undecided_bound
         self.nodes = 0 if first is None else instance.nodes
         # The nodes done and the share of the tree still open, since about half of the nodes.
         self._progress = deque([(0, 1.0)])
@@ -53,38 +54,37 @@ class TreeSearch:
 
     def advance(self, nodes: int) -> None:
         goal = self.nodes + nodes
-        while self.nodes + _LANES <= goal and not self.has_ended and self._instance.gap > 0:
+        while self.nodes + _LANES <= goal and not self.has_ended and not self._instance.is_decided:
             self._wave(max(goal - self.nodes, 64))
 
     def _wave(self, nodes: int) -> None:
-        instance, question = self._instance, self._instance.question
+        instance, given = self._instance, self._instance.kernel_input
         shards = self._deal(min(max(4 * nodes // self._longest_call, 1), self._most_shards))
         quota, began = min(nodes // len(shards), self._longest_call), self.nodes
         fits = quota * len(shards) <= instance.nodes_left
 
-        def work(index: int) -> Answer | None:
+        def work(index: int) -> KernelOutput | None:
             allowed = quota if fits else min(quota, instance.nodes_left)
             if not (allowed and instance.clock.has_time()):
                 return None
-            return search(
-                question, shards[index], self.aspiration, allowed, (began + index * quota) // _LANES
-            )
+            return search(given, shards[index], self.aspiration, allowed, (began + index * quota) // _LANES)
 
         # Near the cap, one by one: each shard then gets what those before it have left.
-        answers = (instance.map if fits else map)(work, range(len(shards)))
+        outputs = (instance.map if fits else map)(work, range(len(shards)))
         status = None
-        for index, answer in enumerate(answers):
-            if not fits and instance.nodes_left < quota and (answer is None or len(answer.open_boxes)):
+        for index, output in enumerate(outputs):
+            if not fits and instance.nodes_left < quota and (output is None or len(output.open_boxes)):
                 status = Status.NODE_LIMIT
-            if answer:
-                self._absorb(answer)
-                shards[index] = answer.open_boxes
-                status = Status.MEMORY_LIMIT if answer.result[rows.STATUS] == Status.MEMORY_LIMIT else status
+            if output:
+                self._absorb(output)
+                shards[index] = output.open_boxes
+                status = Status.MEMORY_LIMIT if output.result[rows.STATUS] == Status.MEMORY_LIMIT else status
             if status and not fits:
                 break
         if shards[0] is not None:
             self._boxes = boxes = np.concatenate([shard for shard in shards if shard is not None])
-            instance.prove(boxes[:, rows.BOX_UPPER].max(initial=self._closed_bound))
+            dropped = self._dropped_at if self._dropped_at > instance.level else -math.inf
+            instance.prove(boxes[:, rows.BOX_UPPER].max(initial=max(dropped, self._undecided_bound)))
             self._note_progress()
             instance.hold(boxes.nbytes)
         if status:
@@ -105,12 +105,11 @@ class TreeSearch:
         count = min(most, max(len(order) // _LANES, 1))
         return [self._boxes[order[index::count]] for index in range(count)]
 
-    def _absorb(self, answer: Answer) -> None:
-        instance, nodes = self._instance, int(answer.result[rows.NODES])
+    def _absorb(self, output: KernelOutput) -> None:
+        instance, nodes = self._instance, int(output.result[rows.NODES])
         self.nodes, instance.nodes = self.nodes + nodes, instance.nodes + nodes
-        instance.offer(answer.result)
-        if answer.level > self.aspiration:
-            instance.level = max(instance.level, answer.level)
-        self._closed_bound = max(self._closed_bound, answer.level, answer.undecided_bound)
-        if answer.result[rows.STATUS] == Status.MEMORY_LIMIT:
-            self._closed_bound = math.inf
+        instance.offer_row(output.result)
+        if output.level > self.aspiration:
+            instance.level = max(instance.level, output.level)
+        self._dropped_at = max(self._dropped_at, output.level)
+        self._undecided_bound = max(self._undecided_bound, output.undecided_bound)

@@ -1,20 +1,63 @@
 """Split a node where its mixture promises more than any allocation gives."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...checks import Floats
-from .instance import Instance
-from .node import Columns, Node
+from .instance import CarrierInstance, Columns, Node
+from .master import Mixture
+from .outer_model import OuterModel
 from .rounding import Blend
 
 # Where a cut may lie between two columns' powers, as a share of the way in the logarithm of the SINR + 1.
 _PLACES = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
 
 
+@dataclass(frozen=True)
+class ModelErrors:
+    """By how much a mixture promises more than its blend gives, and why. All are levels."""
+
+    # The worth of each user's rate.
+    weight: Floats
+    # What more tangents would remove.
+    by_tangents: float
+    # What only a split does: for each carrier, and then for each user's efficiency.
+    by_ranges: Floats
+    y: Floats
+
+
+def model_errors(
+    instance: CarrierInstance, node: Node, model: OuterModel, mixture: Mixture, blended: Blend, unit: float
+) -> ModelErrors:
+    net, goal, rows, users = instance.net, instance.goal, instance.constraints, instance.users
+    rate, spent = mixture.variables[:users], mixture.variables[users : 2 * users]
+    # A constraint that the blend misses counts, even if the model has it slack.
+    true_rate = rate - blended.shortfall.sum(axis=0)
+    needed = rows.needed + (instance.level + mixture.excess) * rows.step
+    is_missed = rows.utilities(true_rate, spent) < needed - 1e-12 * abs(needed)
+    worth = np.where(is_missed, 0.3 / np.where(rows.moves, rows.step, abs(needed) / unit), 0.0)
+    priced = mixture.multipliers @ model.matrix[:, :users]
+    weight = np.maximum(priced, worth @ rows.slopes(rate + 1e-9 * rate.max(), spent)[0])
+    on_mean, on_wsee = rows.of_sums(worth)
+    by_tangents, by_ranges = 0.0, np.maximum(blended.shortfall, 0.0) @ weight
+    drawn = net.mu * spent + net.p_circuit
+    y = np.sqrt(rate) / drawn
+    if model.mean_row is not None and rows.share.any():
+        claimed = goal.proportional + (instance.level + mixture.excess) * goal.proportional_step
+        on_mean = max(on_mean, mixture.multipliers[model.mean_row])
+        by_tangents += on_mean * max(claimed - (rate**rows.share).prod(), 0.0)
+    if model.wsee_row is not None:
+        on_each = max(on_wsee, mixture.multipliers[model.wsee_row]) * net.weights
+        roots = np.maximum(mixture.variables[-users:] - np.sqrt(rate), 0.0)
+        by_tangents += float(on_each @ (roots * (node.y_low + node.y_high)))
+        by_secants = on_each * drawn * np.maximum((y - node.y_low) * (node.y_high - y), 0.0)
+        by_ranges = np.append(by_ranges, by_secants)
+    return ModelErrors(weight, float(by_tangents), by_ranges, y)
+
+
 def split_power(
-    instance: Instance, node: Node, columns: Columns, blended: Blend, prices: Floats, carrier: int
+    instance: CarrierInstance, node: Node, columns: Columns, blended: Blend, prices: Floats, carrier: int
 ) -> list[Node]:
     """Between two of this carrier's columns, where each child loses most of the one that it cannot have."""
     rates, users, n = instance.rates, instance.users, carrier
@@ -54,3 +97,17 @@ def split_efficiency(node: Node, user: int, y: float) -> list[Node]:
     below, above = node.y_high.copy(), node.y_low.copy()
     below[user] = above[user] = cut
     return [replace(node, y_high=below), replace(node, y_low=above)]
+
+
+def split_widest(instance: CarrierInstance, node: Node) -> list[Node]:
+    """Halve the range that spans the most rate or interference, where the mixture points to no split."""
+    net = instance.net
+    per_watt = (net.gain / net.noise[:, None]).max(axis=1)
+    at_low, at_high = np.log1p(per_watt * node.low), np.log1p(per_watt * node.high)
+    n, k = np.unravel_index(np.argmax(at_high - at_low), node.low.shape)
+    cut = np.expm1(0.5 * (at_low[n, k] + at_high[n, k])) / per_watt[n, k]
+    if not (node.low[n, k] < cut < node.high[n, k] and at_high[n, k] - at_low[n, k] > 1e-9 * at_high.max()):
+        return []
+    below, above = node.high.copy(), node.low.copy()
+    below[n, k] = above[n, k] = cut
+    return [replace(node, high=below), replace(node, low=above)]

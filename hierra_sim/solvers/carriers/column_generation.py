@@ -7,31 +7,40 @@ import numpy as np
 
 from ...checks import Floats
 from ..kernels.goal import TINY
-from .branching import split_efficiency, split_power
-from .instance import Instance
+from ..memory import KEPT_COLUMNS
+from .branching import ModelErrors, model_errors, split_efficiency, split_power, split_widest
+from .instance import CarrierInstance, Columns, Node
 from .master import Master, Mixture
-from .node import Columns, Node
 from .outer_model import OuterModel, outer_model
-from .overrating import Overrating, overrating
 from .pricing import Priced, Pricing
-from .rounding import Blend, blend, round_and_climb
+from .rounding import Blend, blend, round_and_climb, serve_everyone
 
 _MOST_ROUNDS, _MOST_TANGENTS, _CORRECTIONS, _CLIMBS = 200, 12, 3, 3
+# The share of a level that the programmes can resolve.
+_FINEST = 1e-7
 _FIRST_PENALTY, _LAST_PENALTY = 1e2, 1e8
 
 
 class ColumnGeneration:
-    def __init__(self, instance: Instance) -> None:
-        self._instance, self._master, self._pricing = instance, Master(), Pricing(instance)
+    def __init__(self, instance: CarrierInstance, master: Master) -> None:
+        self._instance, self._master, self._pricing = instance, master, Pricing(instance)
         self._penalty = _FIRST_PENALTY
         self._visits = self._next_climb = 0
-        # The bound of the node in hand, at any moment.
-        self.upper = -math.inf
+        # The bounds of the node in hand, at any moment, and of all others.
+        self.upper = self._elsewhere = -math.inf
 
-    def examine(self, node: Node) -> list[Node]:
-        """Its children. If there are none, `upper` says what is left undecided."""
-        instance = self._instance
+    def examine(self, node: Node, elsewhere: float) -> list[Node]:
+        """Return its children. If there are none, `upper` says what is left undecided."""
+        instance, self._elsewhere = self._instance, elsewhere
         self._begin(node)
+        children = self._bound_and_split()
+        if not children and instance.may_be_beaten(self.upper - _FINEST * self._unit):
+            # The programme has failed, or sees nothing wrong with its mixture. Its tangents may be to blame.
+            children = split_widest(instance, replace(node, upper=self.upper, tangents=node.tangents[:0]))
+        return children
+
+    def _bound_and_split(self) -> list[Node]:
+        instance, node = self._instance, self._node
         for rounds_left in range(_MOST_ROUNDS, -1, -1):
             level = instance.level
             model, mixture = self._mix()
@@ -39,10 +48,12 @@ class ColumnGeneration:
                 return []
             priced = self._price(model, mixture)
             blended = blend(instance, self._columns, mixture)
-            is_feasible = instance.offer(blended.power)
+            is_feasible = instance.try_power(blended.power)
+            if model.mean_row is not None:
+                serve_everyone(instance, blended.power)
             if not instance.may_be_beaten(self.upper):
                 return []
-            errors = overrating(instance, node, model, mixture, blended, self._unit)
+            errors = model_errors(instance, node, model, mixture, blended, self._unit)
             is_settled = self._is_settled(mixture, errors) or not rounds_left
             if is_settled or priced.is_capped:
                 self._seek_allocations(model, mixture, blended, errors, is_feasible)
@@ -89,6 +100,7 @@ class ColumnGeneration:
             self.upper = -math.inf
         elif per_level > 0:
             self.upper = min(self.upper, level + priced.gap / per_level)
+        self._instance.prove(max(self.upper, self._elsewhere))
         self._least_gap = min(self._least_gap, priced.gap)
         # More nodes for each carrier, once better prices would gain far less.
         unproven = priced.gap - priced.gap_at_power
@@ -96,7 +108,7 @@ class ColumnGeneration:
             self._pricing.allowance *= 2
         return priced
 
-    def _is_settled(self, mixture: Mixture, errors: Overrating) -> bool:
+    def _is_settled(self, mixture: Mixture, errors: ModelErrors) -> bool:
         """More rounds pay while they could close the node, or would move the mixture far."""
         unsettled = max(self._least_gap - mixture.excess, errors.by_tangents)
         if not mixture.is_feasible and self._penalty < _LAST_PENALTY:
@@ -106,7 +118,7 @@ class ColumnGeneration:
         return unsettled <= max(0.1 * self._tolerance, 0.2 * min(mixture.excess, errors.by_ranges.sum()))
 
     def _seek_allocations(
-        self, model: OuterModel, mixture: Mixture, blended: Blend, errors: Overrating, is_feasible: bool
+        self, model: OuterModel, mixture: Mixture, blended: Blend, errors: ModelErrors, is_feasible: bool
     ) -> None:
         if not is_feasible and errors.by_ranges.sum() < mixture.excess + self._tolerance:
             self._correct(model, mixture)
@@ -126,12 +138,12 @@ class ColumnGeneration:
             if found is None or instance.level + found.excess < instance.value:
                 return
             power = blend(instance, self._columns, found).power
-            if instance.offer(power):
+            if instance.try_power(power):
                 return
             margin -= 1.5 * instance.merit(power)[0]
 
     def _add_column(self, model: OuterModel, mixture: Mixture, power: Floats) -> None:
-        instance, kept = self._instance, max(len(model.matrix) // 2, 8)
+        instance, kept = self._instance, max(min(len(model.matrix) // 2, KEPT_COLUMNS // power.nbytes), 8)
         if len(self._columns.power) >= kept + 16:
             self._keep_useful(model, mixture, kept)
         self._columns.add(power[None], instance.rates(power[None]))
@@ -155,7 +167,7 @@ class ColumnGeneration:
         """Of the users' rates, and then of their powers."""
         return mixture.multipliers @ model.matrix[:, : 2 * self._instance.users]
 
-    def _split(self, model: OuterModel, mixture: Mixture, blended: Blend, errors: Overrating) -> list[Node]:
+    def _split(self, model: OuterModel, mixture: Mixture, blended: Blend, errors: ModelErrors) -> list[Node]:
         instance, worst = self._instance, int(np.argmax(errors.by_ranges))
         if not (instance.may_be_beaten(self.upper) and errors.by_ranges[worst] > 1e-11 * self._unit):
             return []

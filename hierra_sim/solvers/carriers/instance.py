@@ -1,57 +1,92 @@
-"""One network with several carriers and one goal: the best allocation so far, and the work done."""
+"""One network with several carriers and one goal, and the nodes into which its search divides it."""
 
-import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...checks import Floats
 from ...network import Network
-from ..caps import Clock
 from ..constraints import Constraints, Rates
 from ..goals import Goal
-from ..kernels.goal import FINEST, ROUNDING, SLACK, TINY
+from ..instance import Clock, Instance
+from ..kernels.goal import ROUNDING, SLACK
 from ..options import SolverOptions
 
+# Beyond this, neighbouring carriers share one mixture, so that the programme does not grow with N.
+MOST_GROUPS = 64
 
-class Instance:
-    """Values are levels, so more is always better."""
+
+class CarrierInstance(Instance):
+    """An instance that judges allocations itself, in numpy."""
 
     def __init__(self, net: Network, goal: Goal, options: SolverOptions, clock: Clock) -> None:
-        self.net, self.goal, self.options, self.clock = net, goal, options, clock
         self.rates, self.constraints = Rates(net), Constraints(net, goal)
         self.carriers, self.users = self.rates.direct.shape
         self.most = self.constraints.most
         self.highest_rate = self.rates.alone(self.most).sum(axis=0) * (1 + 10 * ROUNDING)
-        self.nodes, self.max_nodes = 0, options.max_nodes or 2**62
-        self.power: Floats | None = None
-        self.value = -math.inf
-        # Nothing below the level is sought. Until there is an allocation, every one reaches it. It has no
-        # margin, which would make a profile ask for an efficiency below 0; the model's rows have their own.
-        self.level = self.constraints.merit(0 * self.most, self.most)[1]
-
-    def tolerance(self, value: float) -> float:
-        """A little less than was asked for, so that the gap still passes after rounding."""
-        return 0.999 * max(self.options.atol, max(self.options.rtol, FINEST) * abs(value))
-
-    def may_be_beaten(self, upper: float) -> bool:
-        """By an allocation below this bound. While there is none, any will do."""
-        return upper > self.level or (self.power is None and upper > -math.inf)
+        # The level has no margin, which would make a profile ask for an efficiency below 0.
+        super().__init__(net, goal, options, clock, self.constraints.merit(0 * self.most, self.most)[1])
 
     def merit(self, power: Floats) -> tuple[float, float]:
         return self.constraints.merit(self.rates(power).sum(axis=0), power.sum(axis=0))
 
-    def offer(self, power: Floats) -> bool:
+    def try_power(self, power: Floats) -> bool:
         """Fit it into the budgets, and keep it if it is the best. Returns whether it is feasible."""
         power, constraints, goal = np.clip(power, 0.0, self.most), self.constraints, self.goal
-        spent = power.sum(axis=0)
-        use, limits = constraints.weights @ spent, constraints.limits * (1 - ROUNDING)
+        use, limits = constraints.weights @ power.sum(axis=0), constraints.limits * (1 - ROUNDING)
         if (over := use > limits * (1 + ROUNDING / 2)).any():
             factors = (limits[over] / use[over])[:, None]
             power = power * np.where(constraints.weights[over] > 0, factors, 1.0).min(axis=0)
         if goal.budget_step == 0 and power.sum() > goal.budget * (1 + ROUNDING):
             power = power * (goal.budget * (1 - ROUNDING) / power.sum())
-        missed, value = self.merit(power)
-        if missed >= -SLACK and value > self.value:
-            self.power, self.value = power, value
-            self.level = max(self.level, value + max(self.tolerance(value), TINY))
+        rate = self.rates(power).sum(axis=0)
+        missed, value = constraints.merit(rate, power.sum(axis=0))
+        if missed >= -SLACK:
+            self.offer(power, rate, value)
         return missed >= -SLACK
+
+
+@dataclass(frozen=True)
+class Node:
+    # No allocation in it reaches a higher level.
+    upper: float
+    # The range of each power, by carrier and user.
+    low: Floats
+    high: Floats
+    # For WSEE: the range of each user's y = √rate / power drawn.
+    y_low: Floats
+    y_high: Floats
+    # Allocations to begin with, and the users' rates at which tangents have been laid.
+    allocations: Floats
+    tangents: Floats
+
+    @property
+    def nbytes(self) -> int:
+        return sum(array.nbytes + 128 for array in vars(self).values() if isinstance(array, np.ndarray))
+
+
+class Columns:
+    """Whole allocations. A column of the programme is one of them on one group of carriers."""
+
+    def __init__(self, power: Floats, rate: Floats) -> None:
+        self.power, self.rate = power, rate
+        carriers = power.shape[1]
+        self.groups = min(carriers, MOST_GROUPS)
+        self.group_of = np.arange(carriers) * self.groups // carriers
+        self._firsts = np.searchsorted(self.group_of, np.arange(self.groups))
+        # By allocation and group: the users' rates, and then their powers.
+        self.sums = self._sums(power, rate)
+
+    def add(self, power: Floats, rate: Floats) -> None:
+        self.power, self.rate = np.concatenate([self.power, power]), np.concatenate([self.rate, rate])
+        self.sums = np.concatenate([self.sums, self._sums(power, rate)])
+
+    def keep_best(self, merit: Floats, count: int) -> None:
+        """In each group, the `count` columns of highest merit, best first."""
+        order = np.argsort(-merit, axis=0, kind="stable")[:count]
+        self.sums = self.sums[order, np.arange(self.groups)]
+        chosen = order[:, self.group_of], np.arange(len(self.group_of))
+        self.power, self.rate = self.power[chosen], self.rate[chosen]
+
+    def _sums(self, power: Floats, rate: Floats) -> Floats:
+        return np.add.reduceat(np.concatenate([rate, power], axis=-1), self._firsts, axis=1)

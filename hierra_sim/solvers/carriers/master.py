@@ -7,11 +7,13 @@ import highspy
 import numpy as np
 
 from ...checks import Floats
-from .node import Columns
+from .instance import Columns
 from .outer_model import OuterModel
 
 _SETTINGS: dict[str, Any] = {
     "output_flag": False,
+    # By default, HiGHS would start threads for half of the machine in every worker.
+    "threads": 1,
     "presolve": "off",
     "solver": "simplex",
     "primal_feasibility_tolerance": 1e-9,
@@ -42,6 +44,12 @@ class Master:
         self._highs: Any = highspy.Highs()
         for name, value in _SETTINGS.items():
             self._highs.setOptionValue(name, value)
+        self._owns_pool = True
+
+    def close(self) -> None:
+        """Give up this thread's pool, which would make HiGHS refuse the user another number of threads."""
+        if self._owns_pool:
+            highspy.Highs.resetGlobalScheduler(True)
 
     def solve(self, model: OuterModel, columns: Columns, unit: float, penalty: float) -> Mixture | None:
         """`unit` is the size of a level, and `penalty` the units that it costs to miss a constraint."""
@@ -70,7 +78,11 @@ class Master:
         by_columns, minimise, continuous = 1, 1, np.zeros(len(entries), np.int32)
         programme = cost, low, high, needed, at_most, starts, index[used], values
         self._highs.passModel(*sizes, by_columns, minimise, 0.0, *programme, continuous)
-        self._highs.run()
+        if self._highs.run() == highspy.HighsStatus.kError and self._owns_pool:
+            # This thread has a pool of another size, from the user's own use of HiGHS. With 0, any will do.
+            self._owns_pool = False
+            self._highs.setOptionValue("threads", 0)
+            self._highs.run()
         found = self._highs.getSolution()
         if not (found.value_valid and found.dual_valid):
             return None

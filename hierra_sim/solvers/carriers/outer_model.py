@@ -7,8 +7,7 @@ import numpy as np
 
 from ...checks import Floats
 from ..kernels.goal import ROUNDING
-from .instance import Instance
-from .node import Node
+from .instance import CarrierInstance, Node
 
 
 @dataclass(frozen=True)
@@ -68,7 +67,9 @@ _RATE, _SPENT = range(2)
 _RATIOS, _SHARES = np.array([[1e-3], [0.1], [1.0], [10.0]]), np.array([[1e-4], [0.01], [0.1], [0.5]])
 
 
-def outer_model(instance: Instance, node: Node, tangents: Floats, rate: Floats, spent: Floats) -> OuterModel:
+def outer_model(
+    instance: CarrierInstance, node: Node, tangents: Floats, rate: Floats, spent: Floats
+) -> OuterModel:
     """`rate` and `spent` are those of a typical allocation, and affect only the scales."""
     net, goal, constraints, level = instance.net, instance.goal, instance.constraints, instance.level
     users, w, eye = net.users, net.weights, np.eye(net.users)
@@ -129,7 +130,7 @@ def outer_model(instance: Instance, node: Node, tangents: Floats, rate: Floats, 
     )
 
 
-def _add_mean(rows: _Writer, instance: Instance, tangents: Floats) -> None:
+def _add_mean(rows: _Writer, instance: CarrierInstance, tangents: Floats) -> None:
     """The mean is at least G if Σ share_k q_k >= 0 for q_k = G log(r_k / G), which is below its tangents."""
     goal, share = instance.goal, instance.constraints.share
     mean, counts = goal.proportional + instance.level * goal.proportional_step, share > 0
@@ -144,7 +145,7 @@ def _add_mean(rows: _Writer, instance: Instance, tangents: Floats) -> None:
     rows.add({_RATE: eye / ratio[:, None], 2: -eye}, mean * slope, goal.proportional_step * slope)
 
 
-def _add_wsee(rows: _Writer, instance: Instance, node: Node, tangents: Floats, block: int) -> None:
+def _add_wsee(rows: _Writer, instance: CarrierInstance, node: Node, tangents: Floats, block: int) -> None:
     """An efficiency is y² D, and so at most its secant in y: (y_low + y_high) √r - y_low y_high D."""
     net, goal = instance.net, instance.goal
     on_root, on_drawn = net.weights * (node.y_low + node.y_high), net.weights * node.y_low * node.y_high
@@ -155,7 +156,7 @@ def _add_wsee(rows: _Writer, instance: Instance, node: Node, tangents: Floats, b
     rows.add({_RATE: eye, block: -2 * eye * root[:, None]}, -(root**2))
 
 
-def highest_y(instance: Instance) -> Floats:
+def highest_y(instance: CarrierInstance) -> Floats:
     """Without interference, water-filling at any price bounds a rate by V + price P."""
     net, highest = instance.net, np.sqrt(instance.highest_rate) / instance.net.p_circuit
     if instance.goal.wsee + instance.goal.wsee_step == 0:

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -11,16 +10,17 @@ from ...network import Network
 from ...status import Status
 from .. import rows
 from ..batches import solve_rows
-from ..caps import Stopped
 from ..goals import Goal
+from ..instance import Stopped
 from ..kernels.goal import TINY
-from ..network_rows import extended_rows_of, extension_blocks, plain_blocks
-from .instance import Instance
-from .node import Node
+from ..memory import PART
+from ..network_rows import basic_blocks, extended_rows_of, extension_blocks
+from .instance import CarrierInstance, Node
 from .outer_model import OuterModel
 
 # Nodes for each carrier, at first.
 _FIRST_ALLOWANCE = 2**13
+_BLOCK_SECONDS = 0.05
 # A share of the bound's terms, for the kernel's slack and for the rounding of a sum over 32,768 carriers.
 _MARGIN = 4e-12
 
@@ -36,12 +36,15 @@ class Priced:
 
 
 class Pricing:
-    def __init__(self, instance: Instance) -> None:
+    def __init__(self, instance: CarrierInstance) -> None:
         self._instance, net = instance, instance.net
-        each = Network(net.gain, 0.0, net.noise, net.bandwidth, max_sinr=net.max_sinr)
-        self._rows = extended_rows_of(each)
+        self._row = extended_rows_of(
+            Network(net.gain[0], 0.0, net.noise, net.bandwidth, max_sinr=net.max_sinr)
+        )
         self._goal = Goal(throughput_step=1.0, price=1.0).table(net.users)
         self.allowance = _FIRST_ALLOWANCE
+        # The carriers in one call of the kernel. Results do not depend on it.
+        self._block = 4 * instance.options.threads
 
     def __call__(
         self, node: Node, model: OuterModel, multipliers: Floats, start: Floats, tolerance: float
@@ -52,7 +55,8 @@ class Pricing:
         # The kernel has one price, so each user's power is measured by its cost. A trace of the multiplier of
         # `p_max` keeps that above 0.
         size, multipliers = float(weight @ instance.highest_rate) + tolerance + TINY, multipliers.copy()
-        multipliers[:users] += 1e-14 * size / np.where(instance.net.p_max > 0, instance.net.p_max, 1.0)
+        least = 1e-14 * size / np.where(instance.net.p_max > 0, instance.net.p_max, 1.0)
+        multipliers[:users] += np.maximum(least + multipliers @ model.matrix[:, users : 2 * users], 0.0)
         slopes = multipliers @ model.matrix
         cost, on_x = -slopes[users : 2 * users] / size, slopes[2 * users :]
         # The sum of the rows follows from them only with multipliers that are not negative, and the kernel's
@@ -60,13 +64,7 @@ class Pricing:
         is_finite = np.isfinite(slopes).all() and np.isfinite(size) and np.isfinite(cost).all()
         if not (model.is_valid and is_finite and (multipliers >= 0).all() and (cost > 0).all()):
             return Priced(start, math.inf, -math.inf, False)
-        networks = self._rows.copy()
-        blocks = plain_blocks(networks, users)
-        blocks[:, rows.GAIN :] /= cost
-        blocks[:, rows.SELF_INTERFERENCE] = instance.net.self_interference / cost
-        blocks[:, rows.P_MAX], blocks[:, rows.WEIGHTS] = node.high * cost, weight / size
-        extension_blocks(networks, users)[:, rows.P_MIN] = node.low * cost
-        results = self._solve(networks, start * cost, tolerance / size / instance.carriers)
+        results = self._solve(node, weight / size, cost, start, tolerance / size / instance.carriers)
         paid = results[:, rows.RESULT_HEAD : -users]
         x = np.where(on_x > 0, model.high, model.low)
         rest = float(on_x @ x - multipliers @ model.needed)
@@ -80,32 +78,45 @@ class Pricing:
             bool((results[:, rows.STATUS] != Status.OPTIMAL).any()),
         )
 
-    def _solve(self, networks: Floats, starts: Floats, tolerance: float) -> Floats:
-        """In blocks that cannot overrun a cap by much."""
+    def _solve(self, node: Node, weight: Floats, cost: Floats, start: Floats, tolerance: float) -> Floats:
+        """Solve the carriers in blocks, which overrun neither the time nor the memory by much."""
         instance, done, results = self._instance, 0, []
         threads = instance.options.threads if instance.carriers * instance.users**2 >= 2**12 else 1
-        while done < len(networks):
-            instance.clock.check()
-            left = instance.max_nodes - instance.nodes
+        while done < instance.carriers:
+            instance.spend(0)
+            instance.watch()
+            left, began = instance.nodes_left, instance.clock.seconds
             if left <= 0:
                 raise Stopped(Status.NODE_LIMIT)
-            count = max(min(left // self.allowance, 2**27 // self.allowance // instance.users**2), 1)
-            caps: dict[str, Any] = {
-                "max_nodes": min(self.allowance, left),
-                "max_seconds": instance.clock.left,
-            }
+            block = slice(done, done + max(min(left // self.allowance, self._block), 1))
             options = replace(
-                instance.options, rtol=0.0, atol=max(tolerance, 1e-300), threads=threads, **caps
+                instance.options,
+                rtol=0.0,
+                atol=max(tolerance, 1e-300),
+                max_memory=max(instance.max_memory // 2, 1),
+                max_nodes=min(self.allowance, left),
+                max_seconds=instance.clock.left,
+                threads=threads,
             )
-            block = slice(done, done + count)
-            results.append(solve_rows(instance.users, networks[block], self._goal, options, starts[block]))
+            networks = self._rows(node, weight, cost, block)
+            results.append(solve_rows(instance.users, networks, self._goal, options, start[block] * cost))
             instance.nodes += int(results[-1][:, rows.NODES].sum())
-            status, done = results[-1][:, rows.STATUS], done + count
-            for limit in (
-                Status.MEMORY_LIMIT,
-                Status.TIME_LIMIT,
-                *[Status.NODE_LIMIT] * (left < self.allowance),
-            ):
-                if (status == limit).any():
-                    raise Stopped(limit)
+            status, done = results[-1][:, rows.STATUS], done + len(networks)
+            stops = Status.MEMORY_LIMIT, Status.TIME_LIMIT, *[Status.NODE_LIMIT] * (left < self.allowance)
+            for stop in stops:
+                if (status == stop).any():
+                    raise Stopped(stop)
+            fitting = len(networks) * _BLOCK_SECONDS / max(instance.clock.seconds - began, 1e-6)
+            self._block = max(int(min(fitting, 16 * self._block, PART / self._row.nbytes)), threads)
         return np.concatenate(results)
+
+    def _rows(self, node: Node, weight: Floats, cost: Floats, block: slice) -> Floats:
+        """Return the carriers as networks in which each power is measured by its cost."""
+        net = self._instance.net
+        networks = np.tile(self._row, (len(node.low[block]), 1))
+        blocks = basic_blocks(networks, net.users)
+        blocks[:, rows.GAIN :] = net.gain[block] / cost
+        blocks[:, rows.SELF_INTERFERENCE] = net.self_interference / cost
+        blocks[:, rows.P_MAX], blocks[:, rows.WEIGHTS] = node.high[block] * cost, weight
+        extension_blocks(networks, net.users)[:, rows.P_MIN] = node.low[block] * cost
+        return networks

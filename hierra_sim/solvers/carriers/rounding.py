@@ -6,12 +6,12 @@ import numpy as np
 
 from ...checks import Floats
 from ..constrained_climb import climb
-from .instance import Instance
+from .instance import CarrierInstance, Columns
 from .master import Mixture
-from .node import Columns
 
 # The most powers that a climb has as variables of their own.
 _FREE_POWERS = 32
+_TRACES = (1e-12, 1e-9, 1e-6)
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,13 @@ class Blend:
     shortfall: Floats
 
 
-def blend(instance: Instance, columns: Columns, mixture: Mixture) -> Blend:
+def blend(instance: CarrierInstance, columns: Columns, mixture: Mixture) -> Blend:
     shares = mixture.shares[:, columns.group_of]
     power, rate = (np.einsum("jn,jnk->nk", shares, each) for each in (columns.power, columns.rate))
     return Blend(power, shares, rate - instance.rates(power))
 
 
-def round_and_climb(instance: Instance, columns: Columns, blended: Blend, weight: Floats) -> None:
+def round_and_climb(instance: CarrierInstance, columns: Columns, blended: Blend, weight: Floats) -> None:
     """A carrier that loses by its blend takes one column. Those of a group take them in the mixed shares."""
     loss, power = blended.shortfall @ weight, blended.power.copy()
     mixed = np.flatnonzero(loss > 1e-9 * (instance.highest_rate @ weight) / instance.carriers)
@@ -43,5 +43,15 @@ def round_and_climb(instance: Instance, columns: Columns, blended: Blend, weight
         power[carriers] = columns.power[order[chosen], carriers]
     room = max(_FREE_POWERS // instance.users, 1)
     free = np.argsort(-loss, kind="stable")[: room if room >= instance.carriers else min(room, len(mixed))]
-    instance.offer(power)
-    instance.offer(climb(instance.rates, instance.constraints, power, free, instance.clock.check))
+    instance.try_power(power)
+    instance.try_power(climb(instance.rates, instance.constraints, power, free, instance.clock.check))
+
+
+def serve_everyone(instance: CarrierInstance, power: Floats) -> None:
+    """A geometric mean needs some rate of each user, but a slight weight less than a programme resolves."""
+    rates = instance.rates
+    is_off = (instance.constraints.share > 0) & (rates(power).sum(axis=0) < 1e-9 * instance.highest_rate)
+    if is_off.any():
+        for_sinr_of_1 = np.fmin(rates.disturbance(power) / rates.direct, instance.most)
+        for sinr in _TRACES:
+            instance.try_power(np.where(is_off, sinr * for_sinr_of_1, power))

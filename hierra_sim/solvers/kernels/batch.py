@@ -1,16 +1,17 @@
-"""A batch of instances: read one, write its result, and keep room for its open boxes."""
+"""A batch of instances: read one, work on it in slices, keep room for its boxes, and write its result."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 from ...status import Status
 from .. import rows
 from .goal import GoalState, load_goal, tolerance
-from .machine.jit import kernel
-from .machine.lanes import WIDTH, fmin, lanes
-from .machine.libc import freed, now, resized
-from .machine.logs import log1p_ratio
-from .machine.structs import Doubles, PerUser, Struct, after, load_lanes, store_lanes
 from .model import Model, load_model
+from .runtime.jit import kernel
+from .runtime.lanes import WIDTH, fmin, lanes, log1p_ratio
+from .runtime.libc import freed, now, resized
+from .runtime.structs import Doubles, PerUser, Struct, after, load_lanes, store_lanes
 
 # As plain integers, which kernels can mix.
 RUNNING, OPTIMAL, INFEASIBLE = int(Status.PENDING), int(Status.OPTIMAL), int(Status.INFEASIBLE)
@@ -19,6 +20,7 @@ MEMORY_LIMIT, TIME_LIMIT, NODE_LIMIT = (
     int(Status.TIME_LIMIT),
     int(Status.NODE_LIMIT),
 )
+ERROR = int(Status.ERROR)
 
 
 class Batch(Struct):
@@ -36,6 +38,8 @@ class Batch(Struct):
     stop: int
     max_memory: int
     max_seconds: float
+    # Whether the networks are so large that the clock must also be read within a step.
+    has_long_steps: bool
     max_nodes: int
     # Nodes, after which a search that can be suspended is.
     patience: int
@@ -59,11 +63,21 @@ class Batch(Struct):
 
 @kernel
 def open_instance(batch: Batch, time: float) -> int:
-    """Returns RUNNING, or INFEASIBLE if an earlier stage left no allocation to start from."""
+    """Returns RUNNING; ERROR for rows that no bound holds for; or INFEASIBLE if an earlier stage left no
+    allocation to start from.
+    """
     batch.is_open, batch.began, batch.nodes, batch.most_boxes = True, time, 0, 0
-    load_model(batch.model, after(batch.networks, batch.index * batch.network_stride))
-    load_goal(batch.goal, after(batch.goals, batch.index * batch.goal_stride))
+    size = batch.network_stride
+    is_model = load_model(batch.model, after(batch.networks, batch.index * size), size)
+    if not load_goal(batch.goal, after(batch.goals, batch.index * batch.goal_stride)) or not is_model:
+        return ERROR
     return INFEASIBLE if batch.has_starts and math.isnan(start_of(batch)[0]) else RUNNING
+
+
+@kernel
+def is_overdue(batch: Batch) -> bool:
+    """For a loop that only improves multipliers or an allocation, and so may end at any point."""
+    return batch.has_long_steps and now() - batch.began > batch.max_seconds
 
 
 @kernel
@@ -83,7 +97,7 @@ def close_instance(batch: Batch, status: int, upper: float) -> float:
         _find_rates(batch)
     else:
         status = INFEASIBLE if status == OPTIMAL else status
-        bound = math.nan if status == INFEASIBLE else upper
+        bound = math.nan if status == INFEASIBLE else math.inf if status == ERROR else upper
     for k in range(model.users):
         result[rows.RESULT_HEAD + k] = goal.best_power[k] if found else math.nan
         result[rows.RESULT_HEAD + model.users + k] = batch.rate[k] if found else math.nan
@@ -130,3 +144,40 @@ def make_room(batch: Batch, boxes: int) -> bool:
 @kernel
 def release(batch: Batch) -> None:
     batch.boxes, batch.heap, batch.capacity, batch.is_open = freed(batch.boxes), freed(batch.heap), 0, False
+
+
+SLICE_SECONDS = 0.05
+
+
+def slice_loop(
+    begin: Callable[[Any, int], int], step: Callable[[Any], int], finish: Callable[[Any], float]
+) -> Callable[[Any], int]:
+    """A kernel that works for one slice, and returns 0 once no work is left.
+
+    The three kernels get the algorithm's struct, which has a field `batch`. `begin` also gets the status
+    with which the instance was opened. It and `step` return a status, and `finish` an upper bound on
+    what was left undecided. The clock is read after each `step`.
+    """
+
+    def run_slice(s: Any) -> int:
+        batch, time = s.batch, now()
+        pause = time + SLICE_SECONDS
+        while batch.index < batch.stop and time < pause:
+            status = RUNNING if batch.is_open else begin(s, open_instance(batch, time))
+            if status == RUNNING:
+                status = step(s)
+            if status == RUNNING:
+                time = now()
+                status = TIME_LIMIT if time - batch.began > batch.max_seconds else RUNNING
+            if status != RUNNING:
+                time = close_instance(batch, status, finish(s))
+            if batch.is_suspended:
+                return 1
+        if batch.index >= batch.stop:
+            release(batch)
+        return batch.stop - batch.index
+
+    # Compiled code is linked by name and argument types. Two algorithms that share a struct, and were cached
+    # by different processes, would otherwise both run the loop of whichever is loaded first.
+    run_slice.__qualname__ = f"{step.__module__}.{step.__name__}.run_slice"
+    return kernel(run_slice)

@@ -3,9 +3,9 @@
 import math
 
 from .. import rows
-from .machine.jit import kernel
-from .machine.structs import Doubles, PerUser, Struct
 from .model import Model
+from .runtime.jit import kernel
+from .runtime.structs import Doubles, PerUser, Struct
 
 # Cuts and constraints are widened by this share, which exceeds the rounding of a sum of 256 terms.
 ROUNDING = 1e-13
@@ -58,8 +58,11 @@ class GoalState(Struct):
 
 
 @kernel
-def load_goal(goal: GoalState, row: Doubles) -> None:
-    model = goal.model
+def load_goal(goal: GoalState, row: Doubles) -> bool:
+    """Returns whether no entry of the row is negative, so that power costs and every side tightens."""
+    model, signs = goal.model, False
+    for i in range(rows.GOAL_HEAD + model.users):
+        signs |= row[i] < 0
     goal.throughput, goal.throughput_step = row[rows.THROUGHPUT], row[rows.THROUGHPUT_STEP]
     goal.price = row[rows.PRICE]
     goal.gee, goal.gee_step = row[rows.GEE], row[rows.GEE_STEP]
@@ -88,6 +91,7 @@ def load_goal(goal: GoalState, row: Doubles) -> None:
     else:
         level = -goal.price * all_power / goal.throughput_step if goal.price > 0 else 0.0
     set_level(goal, max(level, goal.aspiration))
+    return not signs
 
 
 @kernel

@@ -9,10 +9,9 @@ import math
 from typing import Annotated
 
 from .. import rows
-from .machine.jit import kernel
-from .machine.lanes import lanes
-from .machine.logs import LN2
-from .machine.structs import Doubles, LanesArray, Matrix, PerBudget, PerUser, Struct, after, padded
+from .runtime.jit import kernel
+from .runtime.lanes import LN2, lanes
+from .runtime.structs import Doubles, LanesArray, Matrix, PerBudget, PerUser, Struct, after, padded
 
 
 class Model(Struct):
@@ -53,8 +52,11 @@ class Model(Struct):
 
 
 @kernel
-def load_model(model: Model, row: Doubles) -> None:
-    users, stride = model.users, model.stride
+def load_model(model: Model, row: Doubles, size: int) -> bool:
+    """Returns whether no entry of the row is negative, which every bound's derivation assumes."""
+    users, stride, signs = model.users, model.stride, False
+    for i in range(size):
+        signs |= row[i] < 0
     model.unit = row[rows.BANDWIDTH] / LN2
     model.p_static = row[rows.P_STATIC]
     for i in range(users):
@@ -74,6 +76,7 @@ def load_model(model: Model, row: Doubles) -> None:
         model.mu[i] = own[rows.MU * users]
     if model.is_extended:
         _load_extension(model, after(row, rows.NETWORK_HEAD + (rows.GAIN + users) * users))
+    return not signs
 
 
 @kernel

@@ -9,8 +9,7 @@ from ...checks import Floats
 from ...network import Network
 from ..goals import Goal
 from ..lapack import one_blas_thread
-from .pairwise_model import NormalisedNetwork, fit_model, sinr_of, v_of
-from .pricing import price_goal
+from .pairwise_model import NormalisedNetwork, fit_model, price_goal, sinr_of, v_of
 from .semidefinite import ENTRY_BYTES, Semidefinite
 from .states import Grid
 
@@ -111,8 +110,8 @@ class SinrRelaxation:
         """From a bound on F, less its constant, given each state."""
         states, pricing, network = self._states, self._pricing, self._network
         bounds = bounds + self._constant + _ROUNDING * (abs(states.value).sum() + abs(self._constant))
-        if not np.isfinite(bounds).all():
-            raise np.linalg.LinAlgError("the bound has overflowed")
+        if not (self._model.is_valid and np.isfinite(bounds).all()):
+            raise np.linalg.LinAlgError("the bound's premises do not hold")
         top = float(np.maximum.reduceat(bounds, np.flatnonzero(states.is_base)).min())
         self.bound = min(self.bound, self._level_of(top))
         self.excess = self._excess_of(top)

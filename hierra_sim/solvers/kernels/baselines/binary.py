@@ -1,9 +1,8 @@
 """The best of all on/off patterns, by enumeration."""
 
-from ..batch import RUNNING
-from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, mask_of, where
-from ..slices import slice_loop
+from ..batch import RUNNING, slice_loop
+from ..runtime.jit import kernel
+from ..runtime.lanes import WIDTH, mask_of, where
 from .trials import Trials, begin_as_opened, keep_best, no_bound
 
 

@@ -4,9 +4,9 @@ Its three updates, of the SINRs, of the quadratic transform's variables and of t
 of WMMSE.
 """
 
-from ..machine.jit import kernel
-from ..machine.lanes import lanes
-from ..slices import slice_loop
+from ..batch import slice_loop
+from ..runtime.jit import kernel
+from ..runtime.lanes import lanes
 from .trials import at_full_power, begin_as_opened, evaluate, keep_best, no_bound
 from .wmmse import Wmmse, iterate
 

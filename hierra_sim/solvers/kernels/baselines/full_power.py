@@ -1,7 +1,7 @@
 """Every user at full power."""
 
-from ..machine.jit import kernel
-from ..slices import slice_loop
+from ..batch import slice_loop
+from ..runtime.jit import kernel
 from .trials import Trials, at_full_power, begin_as_opened, keep_best, no_bound
 
 

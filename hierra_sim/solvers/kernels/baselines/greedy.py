@@ -5,12 +5,10 @@ Links are tried by falling weighted rate without the others' interference; of eq
 
 import math
 
-from ..batch import Batch
-from ..machine.jit import kernel
-from ..machine.lanes import lanes
-from ..machine.logs import log1p_ratio
-from ..machine.structs import PerUser, Struct
-from ..slices import slice_loop
+from ..batch import Batch, slice_loop
+from ..runtime.jit import kernel
+from ..runtime.lanes import lanes, log1p_ratio
+from ..runtime.structs import PerUser, Struct
 from .trials import Trials, begin_as_opened, evaluate, keep_best, no_bound, within_budgets
 
 

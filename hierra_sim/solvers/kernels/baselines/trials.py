@@ -5,11 +5,10 @@ import math
 from ....status import Status
 from ..batch import INFEASIBLE, Batch
 from ..goal import SLACK, GoalState
-from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, bits, fmin, lanes
-from ..machine.logs import log1p_ratio
-from ..machine.structs import PerUser, PerUserLanes, Struct
 from ..model import Model, budget_row, multiply
+from ..runtime.jit import kernel
+from ..runtime.lanes import WIDTH, bits, fmin, lanes, log1p_ratio
+from ..runtime.structs import PerUser, PerUserLanes, Struct
 
 _HEURISTIC = int(Status.HEURISTIC)
 

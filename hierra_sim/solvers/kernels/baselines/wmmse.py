@@ -2,11 +2,10 @@
 
 import math
 
-from ..batch import Batch
-from ..machine.jit import kernel
-from ..machine.lanes import lanes
-from ..machine.structs import PerUser, Struct
-from ..slices import slice_loop
+from ..batch import Batch, slice_loop
+from ..runtime.jit import kernel
+from ..runtime.lanes import lanes
+from ..runtime.structs import PerUser, Struct
 from .trials import Trials, at_full_power, begin_as_opened, evaluate, keep_best, no_bound
 
 STEPS = 1000

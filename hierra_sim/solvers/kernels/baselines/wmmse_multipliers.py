@@ -6,11 +6,11 @@ where a user's price comes from the Lagrange multipliers of its budgets. Gains a
 
 import math
 
+from ..batch import SLICE_SECONDS
 from ..goal import TINY
-from ..machine.jit import kernel
-from ..machine.libc import now
-from ..machine.structs import Doubles, PerBudget, PerUser, Struct, after
-from ..slices import SLICE_SECONDS
+from ..runtime.jit import kernel
+from ..runtime.libc import now
+from ..runtime.structs import Doubles, PerBudget, PerUser, Struct, after
 from .wmmse import RTOL, STEPS
 
 # Over the shared budgets, in one step. Those that do not overlap need one.

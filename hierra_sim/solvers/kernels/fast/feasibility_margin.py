@@ -3,13 +3,12 @@
 import math
 
 from ..goal import ROUNDING, set_level, tolerance
-from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, bits, fmin, lanes, lowest_lane, put
 from ..model import multiply
+from ..runtime.jit import kernel
+from ..runtime.lanes import WIDTH, bits, fmin, lanes, lowest_lane, put
 from .incumbent import evaluate
 from .lagrangian_bound import price_interference
-from .linear_model import linearise
-from .linear_programme import solve_model
+from .linear_programme import linearise, solve_model
 from .state import ALL, Search
 
 

@@ -5,17 +5,13 @@ import math
 from ...rows import BOX_HEAD
 from ..batch import MEMORY_LIMIT, OPTIMAL, RUNNING, make_room, start_of
 from ..goal import FINEST, HUGE, ROUNDING
-from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, lanes, total
-from ..machine.logs import log1p_ratio
-from ..machine.structs import load_lanes
-from .incumbent import offer_one
-from .local_search import local_search, perturb
-from .min_rates import raise_min_rates, solve_least
-from .stack import push
+from ..runtime.jit import kernel
+from ..runtime.lanes import WIDTH, lanes, log1p_ratio, total
+from ..runtime.structs import load_lanes
+from .boxes import push, resume
+from .incumbent import local_search, offer_one, perturb
+from .narrowing import find_symmetries, raise_min_rates, solve_least
 from .state import Search
-from .suspension import resume
-from .symmetry import find_symmetries
 
 
 @kernel

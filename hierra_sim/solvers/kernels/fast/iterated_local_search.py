@@ -5,14 +5,12 @@ Eight walks go on side by side, one in each lane. They affect no bound.
 
 import math
 
-from ..batch import OPTIMAL, RUNNING, Batch
-from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, Lanes, bits, fmax, fmin, lanes, put, where
-from ..machine.structs import PerUserLanes, Struct
-from ..slices import slice_loop
-from .incumbent import offer
+from ..batch import OPTIMAL, RUNNING, Batch, is_overdue, slice_loop
+from ..runtime.jit import kernel
+from ..runtime.lanes import WIDTH, Lanes, bits, fmax, fmin, lanes, put, where
+from ..runtime.structs import PerUserLanes, Struct
+from .incumbent import local_search, move, offer, worth
 from .initialisation import power_is_free, prepare
-from .local_search import local_search, move, worth
 from .state import ALL, Search
 
 _HELD_STEPS, _FREE_STEPS, _POLISH_STEPS = 3, 9, 400
@@ -143,5 +141,9 @@ def _polish(walks: Walks) -> None:
             points.p[k] = fmin(lanes(s.limit[k]), fmax(lanes(0.0), p + length * (points.p[k] - p)))
         _scale_up(s)
         offer(s, ALL)
-        if not bits(points.value > before + 1e-13 * abs(before)) or goal.best == before:
+        if (
+            not bits(points.value > before + 1e-13 * abs(before))
+            or goal.best == before
+            or is_overdue(s.batch)
+        ):
             break

@@ -1,13 +1,13 @@
-"""Bound a box by pricing its constraints and its interference. Any prices that are not negative are valid."""
+"""Bound a box by pricing its constraints and its interference, and reduce its ranges by that bound's gap."""
 
-from ..goal import TINY
-from ..machine.jit import kernel
-from ..machine.lanes import Lanes, bits, fmax, fmin, lanes, where
-from ..machine.logs import log1p_ratio, rough_log1p_ratio
+import math
+
+from ..goal import ROUNDING, TINY
 from ..model import multiply
-from .budget_multiplier import price_budget
-from .state import Search
-from .water_filling import best_power
+from ..runtime.jit import kernel
+from ..runtime.lanes import Lanes, bits, fmax, fmin, lanes, log1p_ratio, rough_log1p_ratio, sqrt, where
+from .state import Search, rate_weight
+from .water_filling import best_power, price_budget
 
 _EPSILON = 2.0**-53
 
@@ -66,9 +66,20 @@ def prune(s: Search, terms: Lanes, size: Lanes) -> Lanes:
     if goal.has_budget:
         gap, size = gap + nu * prices.room, size + nu * abs(goal.allowed_power)
     gap += size * ((s.model.users + 8) * _EPSILON)
+    # The sum of the constraints follows from them only if no multiplier is negative. A NaN cuts nothing.
+    gap = where(least_multiplier(s) < 0.0, math.nan, gap)
     box.alive &= ~bits(gap < 0.0)
     box.upper = fmin(box.upper, goal.level + gap / gap_per_level(s))
     return gap
+
+
+@kernel
+def least_multiplier(s: Search) -> Lanes:
+    prices = s.prices
+    least = fmin(fmin(prices.alpha, prices.beta), prices.nu)
+    for k in range(s.model.users if s.goal.has_min_rates else 0):
+        least = fmin(least, prices.kappa[k])
+    return least
 
 
 @kernel
@@ -129,3 +140,39 @@ def _tie_ends(s: Search, share: Lanes) -> None:
         lead = W * rough_log1p_ratio(q, y) - z * (prices.p_quiet[k] - prices.p_loud[k])
         prices.lam[k] = fmax(lanes(0.0), lead / (box.D[k] + TINY))
     multiply(model, model.caused, prices.lam, 0.0, prices.interference_price)
+
+
+@kernel
+def reduce_ranges(s: Search) -> None:
+    for k in range(s.model.users):
+        # With self-interference, the two ends' terms do not keep their order.
+        if s.model.s[k] == 0:
+            s.box.l[k], s.box.u[k] = reduced_range(s, k)
+
+
+@kernel
+def reduced_range(s: Search, k: int) -> tuple[Lanes, Lanes]:
+    box, prices = s.box, s.prices
+    a, W, z = s.model.a[k], rate_weight(s, k), watt_price(s, k)
+    quiet, loud = prices.p_quiet[k], prices.p_loud[k]
+    up = _reach_up(W, z, a / (box.L[k] + a * quiet), prices.gap)
+    down = _reach_down(W, z, a / (box.L[k] + box.D[k] + a * loud), prices.gap)
+    return fmax(box.l[k], loud - down * (1 + ROUNDING)), fmin(box.u[k], quiet + up * (1 + ROUNDING))
+
+
+@kernel
+def _reach_up(W: Lanes, z: Lanes, bend: Lanes, gap: Lanes) -> Lanes:
+    """The x at which loss x + W y² / (2 + 2 y) is the gap, for y = bend x."""
+    loss, slack = fmax(lanes(0.0), z - W * bend), gap * bend
+    root = sqrt((loss + slack) * (loss + slack) + 2.0 * slack * W * bend)
+    # Two forms of one root, each where it does not cancel.
+    steep = loss > slack
+    above = where(steep, 2.0 * gap, slack - loss + root)
+    return above / where(steep, loss - slack + root, (2.0 * loss + W * bend) * bend)
+
+
+@kernel
+def _reach_down(W: Lanes, z: Lanes, bend: Lanes, gap: Lanes) -> Lanes:
+    """The x at which loss x + W y² / (2 - y) is the gap, for y = bend x."""
+    twice, slack = 2.0 * fmax(lanes(0.0), W * bend - z), gap * bend
+    return 4.0 * gap / (twice + slack + sqrt((twice - slack) * (twice - slack) + 8.0 * slack * W * bend))

@@ -5,10 +5,9 @@ its own x and in its τ, so that four corners bound it. Not for networks with se
 """
 
 from ..goal import ROUNDING, TINY
-from ..machine.jit import kernel
-from ..machine.lanes import Lanes, fmax, fmin, lanes, sqrt, where
-from ..machine.logs import log1p_ratio, rough_log1p_ratio
 from ..model import multiply
+from ..runtime.jit import kernel
+from ..runtime.lanes import Lanes, fmax, fmin, lanes, log1p_ratio, rough_log1p_ratio, sqrt, where
 from .lagrangian_bound import prune
 from .state import Search, rate_weight
 

@@ -2,22 +2,18 @@
 
 import math
 
-from ..batch import MEMORY_LIMIT, NODE_LIMIT, OPTIMAL, RUNNING
-from ..machine.jit import kernel
-from ..machine.lanes import bits, count_lanes
-from ..slices import slice_loop
-from .branching import split, were_points
+from ..batch import MEMORY_LIMIT, NODE_LIMIT, OPTIMAL, RUNNING, slice_loop
+from ..runtime.jit import kernel
+from ..runtime.lanes import bits, count_lanes
+from .boxes import fill_lanes, is_due, leave_undecided, open_bound, split, suspend, were_points
 from .feasibility_margin import add_feasibility_margin
+from .incumbent import improve, perturb
 from .initialisation import begin
-from .lagrangian_bound import bound, price_interference
-from .linear_model import find_multipliers
-from .local_search import improve, perturb
+from .lagrangian_bound import bound, price_interference, reduce_ranges
+from .linear_programme import find_multipliers
 from .log_bound import bound_in_logs
 from .narrowing import narrow
-from .range_reduction import reduce_ranges
-from .stack import fill_lanes, leave_undecided, open_bound
 from .state import Search, is_programmed
-from .suspension import is_due, suspend
 
 
 @kernel

@@ -6,9 +6,10 @@ and -1 - k - FLIPPED is 1 - x_k. Its rounding can cost time, but no optimum: the
 
 import math
 
-from ..machine.jit import kernel
-from ..machine.lanes import Lanes, bits, fmax, fmin, lanes, mask_of, where
-from ..machine.structs import after
+from ..batch import Batch, is_overdue
+from ..runtime.jit import kernel
+from ..runtime.lanes import Lanes, bits, fmax, fmin, lanes, mask_of, where
+from ..runtime.structs import after
 from .state import Tableau
 
 FLIPPED = 1024.0
@@ -17,7 +18,7 @@ _LEAST_PIVOT = 1e-12
 
 
 @kernel
-def solve(t: Tableau, users: int, constraints: int, chosen: int) -> int:
+def solve(t: Tableau, batch: Batch, users: int, constraints: int, chosen: int) -> int:
     """Sets `x` and `multiplier`, and returns the lanes that are feasible.
 
     In the others, the multipliers add the constraints up to one that the box cannot meet.
@@ -29,7 +30,7 @@ def solve(t: Tableau, users: int, constraints: int, chosen: int) -> int:
     for _ in range(4 * columns):
         row, violation = _most_violated(t)
         chosen &= bits(violation > _VIOLATION)
-        if not chosen:
+        if not chosen or is_overdue(batch):
             break
         leaving = _read_row(t, columns, row)
         column, pivot = _cheapest_column(t, columns)

@@ -4,10 +4,10 @@ from typing import Annotated
 
 from ..batch import Batch
 from ..goal import GoalState
-from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, Lanes
-from ..machine.structs import Doubles, LanesArray, Matrix, PerUser, PerUserLanes, Struct
 from ..model import Model
+from ..runtime.jit import kernel
+from ..runtime.lanes import WIDTH, Lanes
+from ..runtime.structs import Doubles, LanesArray, Matrix, PerUser, PerUserLanes, Struct
 
 # A set of lanes is an integer with one bit for each.
 ALL = (1 << WIDTH) - 1

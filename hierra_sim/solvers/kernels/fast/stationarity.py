@@ -1,9 +1,9 @@
 """Narrow a box to the allocations at which no user gains by a small move."""
 
 from ..goal import FINEST, HUGE, ROUNDING
-from ..machine.jit import kernel
-from ..machine.lanes import Lanes, fmax, fmin, lanes, mask_of, where
 from ..model import multiply
+from ..runtime.jit import kernel
+from ..runtime.lanes import Lanes, fmax, fmin, lanes, mask_of, where
 from .state import ALL, Search
 
 

@@ -4,11 +4,10 @@ import math
 
 from ..batch import Batch
 from ..goal import GoalState, raise_best
-from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, bits, lanes, total
-from ..machine.logs import log1p_ratio
-from ..machine.structs import Doubles, PerUser, Struct, load_lanes
 from ..model import Model
+from ..runtime.jit import kernel
+from ..runtime.lanes import WIDTH, bits, lanes, log1p_ratio, total
+from ..runtime.structs import Doubles, PerUser, Struct, load_lanes
 
 
 class PaperSearch(Struct):

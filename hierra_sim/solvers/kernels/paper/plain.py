@@ -1,6 +1,6 @@
 """The entry point of method="plain": MMP branch-and-bound for the least power too, in the place of SIT."""
 
-from ..machine.jit import overrides
+from ..runtime.jit import overrides
 from . import search
 from .corners import PaperSearch
 

@@ -2,9 +2,8 @@
 
 import math
 
-from ..batch import MEMORY_LIMIT, NODE_LIMIT, OPTIMAL, RUNNING
-from ..machine.jit import kernel
-from ..slices import slice_loop
+from ..batch import MEMORY_LIMIT, NODE_LIMIT, OPTIMAL, RUNNING, slice_loop
+from ..runtime.jit import kernel
 from .corners import PaperSearch
 from .mmp import begin_mmp, bound_mmp, step_mmp
 from .sit import begin_sit, bound_sit, step_sit

@@ -4,9 +4,9 @@ import math
 
 from ..batch import make_room, start_of
 from ..goal import SLACK
-from ..machine.jit import kernel
-from ..machine.logs import LN2
-from ..machine.structs import Doubles, after
+from ..runtime.jit import kernel
+from ..runtime.lanes import LN2
+from ..runtime.structs import Doubles, after
 from .corners import PaperSearch, keep, store, take, throughput
 
 # In bit/s/Hz. A requirement below 1 bit/s/Hz gets this share of itself.

@@ -1,9 +1,9 @@
-"""In a best schedule no single switch pays. Fix the links whose switch pays however the node is completed."""
+"""Fix the links that some best schedule is sure to have on or off: by dominance, and by symmetry."""
 
 from ..goal import ROUNDING
-from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, fmax, fmin, lanes, total
-from ..machine.structs import PerUser, Struct, after, load_lanes, store_lanes
+from ..runtime.jit import kernel
+from ..runtime.lanes import WIDTH, fmax, fmin, lanes, total
+from ..runtime.structs import PerUser, Struct, after, load_lanes, store_lanes
 from .links import Links, capped_loss, earned, filled, load_of
 from .node import CLOSED, NARROWED, UNCHANGED, ScheduleNode, first_block, fix
 
@@ -99,4 +99,44 @@ def _always_pays(d: Dominance, j: int) -> bool:
         if left <= 0:
             return False
         i = i + WIDTH if i + WIDTH < links.model.users else start
+    return True
+
+
+class Symmetry(Struct):
+    links: Links
+    node: ScheduleNode
+    # 1 where a link could trade places with the one before it.
+    is_like_previous: PerUser
+
+
+@kernel
+def find_symmetries(t: Symmetry) -> None:
+    links, stride = t.links, t.links.model.stride
+    for j in range(1, links.model.users):
+        i = j - 1
+        same = (
+            links.a[i] == links.a[j]
+            and links.w[i] == links.w[j]
+            and links.J[i] == links.J[j]
+            and not links.required[i] + links.required[j]
+        )
+        for k in range(links.model.users if same else 0):
+            swapped = j if k == i else i if k == j else k
+            same &= links.caused[i * stride + k] == links.caused[j * stride + swapped]
+            same &= links.caused[k * stride + i] == links.caused[swapped * stride + j]
+        for c in range(links.constraints):
+            same &= load_of(links, c)[i] == load_of(links, c)[j]
+        t.is_like_previous[j] = 1.0 if same else 0.0
+
+
+@kernel
+def break_symmetries(t: Symmetry) -> bool:
+    """Switch off each link that is like one before it that is off. False if one of them was on."""
+    node = t.node
+    for j in range(node.first + 1, t.links.model.users):
+        if t.is_like_previous[j] and not node.on[j - 1] + node.free[j - 1]:
+            if node.on[j]:
+                return False
+            if node.free[j]:
+                fix(node, j, 0.0)
     return True

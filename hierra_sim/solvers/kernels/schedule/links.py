@@ -8,11 +8,10 @@ count as noise.
 from typing import Annotated
 
 from ..goal import SLACK, GoalState
-from ..machine.jit import kernel
-from ..machine.lanes import Lanes, fmax
-from ..machine.logs import log1p_ratio
-from ..machine.structs import Doubles, Ints, Matrix, PerUser, Struct, after, load_lanes, padded
 from ..model import Model, budget_row
+from ..runtime.jit import kernel
+from ..runtime.lanes import Lanes, fmax, log1p_ratio
+from ..runtime.structs import Doubles, Ints, Matrix, PerUser, Struct, after, load_lanes, padded
 
 PerUserInts = Annotated[Ints, padded]
 # With room for one more entry, or row.

@@ -1,10 +1,9 @@
 """The best known schedule of each suffix, improved by switching one link at a time."""
 
 from ..goal import ROUNDING, raise_best
-from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, fmax, lanes, total
-from ..machine.logs import rough_log1p_ratio
-from ..machine.structs import Doubles, PerUser, Struct, after, load_lanes, store_lanes
+from ..runtime.jit import kernel
+from ..runtime.lanes import WIDTH, fmax, lanes, rough_log1p_ratio, total
+from ..runtime.structs import Doubles, PerUser, Struct, after, load_lanes, store_lanes
 from .links import Links, PerConstraint, PerSuffix, SuffixRows, earned, filled, load_of
 from .node import first_block
 

@@ -1,9 +1,9 @@
-"""A node of the search in one suffix: links that are on, off or free, and what each may hear."""
+"""A node of the search in one suffix, with links that are on, off or free; and the gaps of its passes."""
 
 from ..goal import ROUNDING
-from ..machine.jit import kernel
-from ..machine.lanes import WIDTH, lanes, total
-from ..machine.structs import PerUser, Struct, load_lanes, store_lanes
+from ..runtime.jit import kernel
+from ..runtime.lanes import WIDTH, lanes, total
+from ..runtime.structs import PerUser, Struct, load_lanes, store_lanes
 from .links import Links, PerUserInts, earned, filled, load_of
 
 # What a test of a node finds.
@@ -78,3 +78,16 @@ def evaluate(node: ScheduleNode) -> float:
         store_lanes(node.most, i, most)
         value += load_lanes(node.on, i) * most
     return total(value)
+
+
+@kernel
+def next_gap(gap: float, nodes: int, nodes_before: int) -> float:
+    """A depth-first search proves little until it ends, so it runs in passes, to ever smaller gaps.
+
+    Each pass is to take a few times as many nodes as the one before.
+    """
+    if nodes > 8 * nodes_before > 0:
+        return 0.7 * gap
+    if nodes < 3 * nodes_before and gap < 0.15:
+        return 0.1 * gap
+    return 0.35 * gap

@@ -2,8 +2,8 @@
 
 import math
 
-from ..machine.jit import kernel
-from ..machine.structs import Ints, Matrix, PerUser, Struct, after
+from ..runtime.jit import kernel
+from ..runtime.structs import Ints, Matrix, PerUser, Struct, after
 from .links import Links, PerUserInts, loss
 
 # Up to here the order hardly matters.

@@ -1,18 +1,15 @@
 """Russian-doll search: bound the last link, then the last two, and so on, each by depth-first search."""
 
-from ..batch import INFEASIBLE, NODE_LIMIT, OPTIMAL, RUNNING, Batch
+from ..batch import INFEASIBLE, NODE_LIMIT, OPTIMAL, RUNNING, Batch, slice_loop
 from ..goal import ROUNDING, GoalState, tolerance
-from ..machine.jit import kernel
-from ..machine.structs import Struct
-from ..slices import slice_loop
-from .dominance import Dominance, fix_dominated
+from ..runtime.jit import kernel
+from ..runtime.structs import Struct
+from .dominance import Dominance, Symmetry, break_symmetries, find_symmetries, fix_dominated
 from .links import Links, PerUserInts, load_links
 from .local_search import BestSchedules, extend, forget, from_nothing, offer, perturb
-from .node import CLOSED, UNCHANGED, ScheduleNode, evaluate, fix, keep_feasible
+from .node import CLOSED, UNCHANGED, ScheduleNode, evaluate, fix, keep_feasible, next_gap
 from .ordering import LinkOrdering, order_links
-from .passes import next_gap
 from .suffix_bound import SuffixBound, fix_by_bound
-from .symmetry import Symmetry, break_symmetries, find_symmetries
 
 # Up to here, one pass is quick.
 _FEW = 20
@@ -46,7 +43,7 @@ def _begin(s: Scheduler, status: int) -> int:
     for k in range(users):
         links.user[k] = k
     if status != RUNNING or not load_links(links):
-        return INFEASIBLE
+        return INFEASIBLE if status == RUNNING else status
     order_links(s.ordering)
     load_links(links)
     find_symmetries(s.symmetry)

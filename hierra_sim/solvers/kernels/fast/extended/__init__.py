@@ -4,16 +4,7 @@ It is the search of the folder above, compiled for `ExtendedSearch`. Importing t
 overrides.
 """
 
-from . import (
-    branching,
-    incumbent,
-    initialisation,
-    lagrangian_bound,
-    linear_programme,
-    local_search,
-    narrowing,
-    stationarity,
-)
+from . import branching, incumbent, initialisation, lagrangian_bound, linear_programme, narrowing
 
 __all__ = [
     "branching",
@@ -21,7 +12,5 @@ __all__ = [
     "initialisation",
     "lagrangian_bound",
     "linear_programme",
-    "local_search",
     "narrowing",
-    "stationarity",
 ]

@@ -1,18 +1,18 @@
 """How much a sweep does, and which user's range it splits."""
 
 from ...goal import TINY
-from ...machine.jit import inherited, kernel, overrides
-from ...machine.lanes import Lanes, fmax, fmin, lanes, sqrt, where
-from .. import branching as plain
+from ...runtime.jit import inherited, kernel, overrides
+from ...runtime.lanes import Lanes, fmax, fmin, lanes, sqrt, where
+from .. import boxes as basic
 from .. import search, stationarity
 from ..water_filling import weighted_slope
-from .rates import capped_rate, drawn_by
 from .state import PROPORTIONAL, WSEE, ExtendedSearch, is_programmed, side_of
+from .sums import capped_rate, drawn_by
 
-_split, _bound_slopes = inherited(plain.split), inherited(stationarity.bound_slopes)
+_split, _bound_slopes = inherited(basic.split), inherited(stationarity.bound_slopes)
 # The say in the splits of a total that is slack, and of one that the point on trial misses.
 _IF_SLACK, _IF_MISSED = 1e-6, 0.1
-_effort, _guides_for_cut = inherited(search.effort), inherited(plain.guides_for_cut)
+_effort, _guides_for_cut = inherited(search.effort), inherited(basic.guides_for_cut)
 
 
 @overrides(search.effort)
@@ -22,7 +22,7 @@ def effort(s: ExtendedSearch) -> tuple[int, int, bool]:
     return narrowings, max(ties, int(s.model.has_caps)), in_logs
 
 
-@overrides(plain.effect_of)
+@overrides(basic.effect_of)
 def effect_of(s: ExtendedSearch, k: int) -> Lanes:
     model, box, prices, sums = s.model, s.box, s.prices, s.sums
     spread = fmax(lanes(0.0), s.slopes.pi_high[k] - s.slopes.pi_low[k])
@@ -38,7 +38,7 @@ def effect_of(s: ExtendedSearch, k: int) -> Lanes:
     return sqrt((prices.interference_price[k] + price) * (spread + unknown)) + TINY
 
 
-@overrides(plain.guides_for_cut)
+@overrides(basic.guides_for_cut)
 def guides_for_cut(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes]:
     """Both sums bend on the scale of the power itself, and the mean's tangent hides that it falls to 0."""
     hopeful, steepness = _guides_for_cut(s, k)
@@ -52,7 +52,7 @@ def guides_for_cut(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes]:
     return hopeful, steepness
 
 
-@overrides(plain.split)
+@overrides(basic.split)
 def split(s: ExtendedSearch) -> bool:
     if s.sums.are_mixed:
         _weigh_totals(s)

@@ -2,10 +2,10 @@
 
 import math
 
-from ...machine.jit import kernel
-from ...machine.lanes import WIDTH
-from ...machine.structs import after
 from ...model import budget_row
+from ...runtime.jit import kernel
+from ...runtime.lanes import WIDTH
+from ...runtime.structs import after
 from .state import PROPORTIONAL, WSEE, ExtendedSearch, side_of
 
 

@@ -4,24 +4,24 @@ import math
 
 from ...batch import MEMORY_LIMIT, RUNNING, make_room
 from ...goal import ROUNDING
-from ...machine.jit import inherited, kernel, overrides
-from ...machine.lanes import lanes
-from ...machine.structs import Doubles
 from ...model import budget_row
-from .. import initialisation as plain
-from .. import min_rates, symmetry
+from ...runtime.jit import inherited, kernel, overrides
+from ...runtime.lanes import lanes
+from ...runtime.structs import Doubles
+from .. import initialisation as basic
+from .. import narrowing
+from ..boxes import push
 from ..incumbent import offer_one
-from ..stack import push
 from .convex_problem import is_convex
 from .interior_point import solve_convex
 from .state import PROPORTIONAL, WSEE, ExtendedSearch
 
-_classify, _root_bound = inherited(plain.classify), inherited(plain.root_bound)
-_stack_roots, _power_is_free = inherited(plain.stack_roots), inherited(plain.power_is_free)
-_solve_least, _are_alike = inherited(min_rates.solve_least), inherited(symmetry.are_alike)
+_classify, _root_bound = inherited(basic.classify), inherited(basic.root_bound)
+_stack_roots, _power_is_free = inherited(basic.stack_roots), inherited(basic.power_is_free)
+_solve_least, _are_alike = inherited(narrowing.solve_least), inherited(narrowing.are_alike)
 
 
-@overrides(plain.classify)
+@overrides(basic.classify)
 def classify(s: ExtendedSearch) -> None:
     model, goal, sums, limits = s.model, s.goal, s.sums, s.limits
     _classify(s)
@@ -50,12 +50,12 @@ def classify(s: ExtendedSearch) -> None:
         sums.cost[k] = lanes(0.0)
 
 
-@overrides(plain.power_is_free)
+@overrides(basic.power_is_free)
 def power_is_free(s: ExtendedSearch) -> bool:
     return _power_is_free(s) and not s.sums.has[WSEE]
 
 
-@overrides(min_rates.solve_least)
+@overrides(narrowing.solve_least)
 def solve_least(s: ExtendedSearch, f: Doubles) -> bool:
     model = s.model
     if not _solve_least(s, f):
@@ -69,7 +69,7 @@ def solve_least(s: ExtendedSearch, f: Doubles) -> bool:
     return True
 
 
-@overrides(symmetry.are_alike)
+@overrides(narrowing.are_alike)
 def are_alike(s: ExtendedSearch, j: int, k: int) -> bool:
     model = s.model
     for own in (model.p_min, model.p_circuit, model.max_sinr):
@@ -81,7 +81,7 @@ def are_alike(s: ExtendedSearch, j: int, k: int) -> bool:
     return _are_alike(s, j, k)
 
 
-@overrides(plain.root_bound)
+@overrides(basic.root_bound)
 def root_bound(s: ExtendedSearch) -> float:
     upper = min(_root_bound(s), _interference_free_bound(s))
     if s.sums.has[PROPORTIONAL]:
@@ -110,7 +110,7 @@ def _interference_free_bound(s: ExtendedSearch) -> float:
     return upper
 
 
-@overrides(plain.stack_roots)
+@overrides(basic.stack_roots)
 def stack_roots(s: ExtendedSearch, upper: float) -> int:
     """A cap can stop the scaling with nobody at full power, which takes one more root.
 

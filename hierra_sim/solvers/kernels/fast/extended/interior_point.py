@@ -2,9 +2,10 @@
 
 import math
 
-from ...machine.jit import kernel
-from ...machine.lanes import WIDTH
-from ...machine.structs import Doubles, after, load_lanes, store_lanes
+from ...batch import is_overdue
+from ...runtime.jit import kernel
+from ...runtime.lanes import WIDTH
+from ...runtime.structs import Doubles, after, load_lanes, store_lanes
 from ..incumbent import offer_one
 from .convex_problem import evaluate_constraints, find_ranges, level_of, write_problem
 from .state import ExtendedSearch
@@ -29,7 +30,7 @@ def solve_convex(s: ExtendedSearch) -> float:
             offer_one(s, c.power)
             bound = _bound(s)
             upper = bound if bound < upper else upper
-        if upper < goal.level or not gap > 1e-15:
+        if upper < goal.level or not gap > 1e-15 or is_overdue(s.batch):
             break
         length = _take_step(s, centring * gap / c.count)
         centring = max(0.05, min(0.5, (1 - length) ** 2))
@@ -78,7 +79,12 @@ def _bound(s: ExtendedSearch) -> float:
     find_ranges(s)
     _add_gradients(s, c.multiplier, c.gradient)
     most = size = all_multipliers = 0.0
+    # The derivation needs multipliers that are not negative, and a Lagrangian that falls with τ.
+    if not c.gradient[2 * users] < 0:
+        return math.inf
     for j in range(c.count):
+        if c.multiplier[j] < 0:
+            return math.inf
         most += c.multiplier[j] * c.g[j]
         parts = abs(c.constant[j]) + abs(c.v[c.plus[j]]) + abs(c.v[c.minus[j]]) + abs(c.g[j]) + 1
         size, all_multipliers = size + c.multiplier[j] * parts, all_multipliers + c.multiplier[j]

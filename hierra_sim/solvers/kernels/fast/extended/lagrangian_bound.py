@@ -1,21 +1,21 @@
 """The Lagrangian bound with a weight for each rate and box, prices for the shared budgets, and caps."""
 
+from ...batch import is_overdue
 from ...goal import ROUNDING, TINY
-from ...machine.jit import inherited, kernel, overrides
-from ...machine.lanes import Lanes, fmax, fmin, lanes, where
-from ...machine.logs import rough_log1p_ratio
 from ...model import budget_row, multiply
-from .. import budget_multiplier, range_reduction
-from .. import lagrangian_bound as plain
+from ...runtime.jit import inherited, kernel, overrides
+from ...runtime.lanes import Lanes, fmax, fmin, lanes, rough_log1p_ratio, where
+from .. import lagrangian_bound as basic
+from .. import water_filling
 from ..water_filling import best_power
-from .rates import capped_rate, is_capped
 from .state import SUMS, WSEE, ExtendedSearch, is_programmed, side_of
-from .sums import bound_sums
+from .sums import bound_sums, capped_rate, is_capped
 
-_gap_per_level, _reduced_range = inherited(plain.gap_per_level), inherited(range_reduction.reduced_range)
+_gap_per_level, _reduced_range = inherited(basic.gap_per_level), inherited(basic.reduced_range)
+_least_multiplier = inherited(basic.least_multiplier)
 
 
-@overrides(plain.price_interference)
+@overrides(basic.price_interference)
 def price_interference(s: ExtendedSearch) -> None:
     """Of the rates without their caps, which the linear programme has as constraints."""
     model, box, prices = s.model, s.box, s.prices
@@ -28,12 +28,12 @@ def price_interference(s: ExtendedSearch) -> None:
     multiply(model, model.caused, prices.secant, 0.0, prices.secant_price)
 
 
-@overrides(plain.bound)
+@overrides(basic.bound)
 def bound(s: ExtendedSearch, ties: int) -> None:
     model, prices, limits = s.model, s.prices, s.limits
     if not is_programmed(s):
         _take_the_one_constraint(s)
-    plain.price_constraints(s)
+    basic.price_constraints(s)
     _price_sums(s)
     for k in range(model.users):
         prices.lam[k] = s.weight[k] * s.drop[k]
@@ -55,7 +55,20 @@ def bound(s: ExtendedSearch, ties: int) -> None:
         term, its_size = _term(s, k)
         terms, size = terms + term, size + its_size
     prices.size *= 2.0 + model.budgets / (model.users + 8)
-    prices.gap = plain.prune(s, terms, size)
+    prices.gap = basic.prune(s, terms, size)
+
+
+@overrides(basic.least_multiplier)
+def least_multiplier(s: ExtendedSearch) -> Lanes:
+    least = _least_multiplier(s)
+    for which in range(SUMS):
+        if s.sums.has[which]:
+            least = fmin(least, s.sums.multiplier[which])
+    for m in range(s.model.budgets):
+        least = fmin(least, s.limits.eta[m])
+    for k in range(s.model.users if s.model.has_caps else 0):
+        least = fmin(least, s.limits.cap_price[k])
+    return least
 
 
 @kernel
@@ -119,24 +132,32 @@ def _price_budgets(s: ExtendedSearch) -> None:
     limits = s.limits
     if s.goal.has_budget:
         limits.priced, s.prices.nu = limits.ones, lanes(0.0)
-        s.prices.nu = budget_multiplier.price_budget(s, s.prices.room)
+        s.prices.nu = water_filling.price_budget(s, s.prices.room)
     for m in range(s.model.budgets):
-        if limits.can_bind[m]:
+        if limits.can_bind[m] and not is_overdue(s.batch):
             limits.priced = budget_row(s.model, m)
-            if limits.are_entangled:
-                limits.eta[m] = lanes(0.0)
-                _charge_budgets(s)
-            limits.eta[m] = fmax(lanes(0.0), budget_multiplier.price_budget(s, limits.room[m]))
+            _add_charge(s, 0.0 - limits.eta[m])
+            limits.eta[m] = fmax(lanes(0.0), water_filling.price_budget(s, limits.room[m]))
+            _add_charge(s, limits.eta[m])
+    # Anew, as the bound must not rest on those differences.
     if limits.any_can_bind:
         _charge_budgets(s)
 
 
-@overrides(budget_multiplier.budget_weight)
+@kernel
+def _add_charge(s: ExtendedSearch, eta: Lanes) -> None:
+    """Of the budget that is being priced, where another budget's price depends on it."""
+    limits = s.limits
+    for k in range(s.model.users if limits.are_entangled else 0):
+        limits.charge[k] = fmax(lanes(0.0), limits.charge[k] + eta * limits.priced[k])
+
+
+@overrides(water_filling.budget_weight)
 def budget_weight(s: ExtendedSearch, k: int) -> float:
     return s.limits.priced[k]
 
 
-@overrides(budget_multiplier.bid)
+@overrides(water_filling.bid)
 def bid(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes, Lanes]:
     box, prices = s.box, s.prices
     most = fmax(box.l[k], fmin(box.u[k], s.model.f_cap[k] * (box.L[k] + 0.5 * box.D[k])))
@@ -155,7 +176,7 @@ def _tie_ends(s: ExtendedSearch) -> None:
     """Move each λ to where its user gains the same at both ends of its interference."""
     model, box = s.model, s.box
     for k in range(model.users):
-        z, L, D = plain.watt_price(s, k) + s.limits.charge[k], box.L[k], box.D[k]
+        z, L, D = basic.watt_price(s, k) + s.limits.charge[k], box.L[k], box.D[k]
         quiet, loud = _best_power(s, k, z, L), _best_power(s, k, z, L + D)
         high = fmin(model.a[k] * quiet / (L + model.s[k] * quiet), model.max_sinr[k])
         low = fmin(model.a[k] * loud / (L + D + model.s[k] * loud), model.max_sinr[k])
@@ -178,7 +199,7 @@ def _tie_ends(s: ExtendedSearch) -> None:
 def _term(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes]:
     """The most of W r - z (p - l) + λ (I - L), and the size of its parts."""
     model, box, prices = s.model, s.box, s.prices
-    W, z, lam = s.weight[k], plain.watt_price(s, k), prices.lam[k]
+    W, z, lam = s.weight[k], basic.watt_price(s, k), prices.lam[k]
     l, u, L, D = box.l[k], box.u[k], box.L[k], box.D[k]
     quiet, loud = _best_power(s, k, z, L), _best_power(s, k, z, L + D)
     rate_quiet, rate_loud = W * capped_rate(model, k, quiet, L), W * capped_rate(model, k, loud, L + D)
@@ -199,7 +220,7 @@ def _term(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes]:
     return term, size
 
 
-@overrides(plain.gap_per_level)
+@overrides(basic.gap_per_level)
 def gap_per_level(s: ExtendedSearch) -> Lanes:
     per_level = _gap_per_level(s)
     for which in range(SUMS):
@@ -208,7 +229,7 @@ def gap_per_level(s: ExtendedSearch) -> Lanes:
     return per_level
 
 
-@overrides(range_reduction.reduced_range)
+@overrides(basic.reduced_range)
 def reduced_range(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes]:
     """Only where the cap is out of reach."""
     box = s.box

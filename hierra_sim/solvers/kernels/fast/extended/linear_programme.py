@@ -1,21 +1,19 @@
 """The constraints that the extended search adds to the linear programme. state.py gives their order."""
 
 from ...goal import ROUNDING
-from ...machine.jit import inherited, kernel, overrides
-from ...machine.lanes import Lanes, bits, lanes, where
-from ...machine.logs import log1p_ratio
-from ...machine.structs import LanesArray, after
 from ...model import budget_row, multiply
-from .. import linear_model
-from .. import linear_programme as plain
-from ..linear_model import multiplier
+from ...runtime.jit import inherited, kernel, overrides
+from ...runtime.lanes import Lanes, bits, lanes, log1p_ratio, where
+from ...runtime.structs import LanesArray, after
+from .. import linear_programme as basic
+from ..linear_programme import multiplier
 from ..state import RATE_ROWS
-from .rates import is_capped
 from .state import SUMS, ExtendedSearch, side_of
+from .sums import is_capped
 
-_applies, _step_of = inherited(plain.applies), inherited(plain.step_of)
-_write_constraint, _lower_model = inherited(plain.write_constraint), inherited(linear_model.lower_model)
-_read_multipliers = inherited(linear_model.read_multipliers)
+_applies, _step_of = inherited(basic.applies), inherited(basic.step_of)
+_write_constraint, _lower_model = inherited(basic.write_constraint), inherited(basic.lower_model)
+_read_multipliers = inherited(basic.read_multipliers)
 
 
 @kernel
@@ -25,12 +23,12 @@ def _firsts(s: ExtendedSearch) -> tuple[int, int, int]:
     return first, first + SUMS, first + SUMS + s.model.users
 
 
-@overrides(plain.constraint_count)
+@overrides(basic.constraint_count)
 def constraint_count(s: ExtendedSearch) -> int:
     return _firsts(s)[2] + s.model.budgets
 
 
-@overrides(plain.applies)
+@overrides(basic.applies)
 def applies(s: ExtendedSearch, c: int) -> bool:
     """A cap or a budget, only if some box reaches it."""
     model, box = s.model, s.box
@@ -45,13 +43,13 @@ def applies(s: ExtendedSearch, c: int) -> bool:
     return not is_last and box.alive & bits(box.u[k] > model.f_cap[k] * box.L[k]) != 0
 
 
-@overrides(plain.step_of)
+@overrides(basic.step_of)
 def step_of(s: ExtendedSearch, c: int) -> float:
     sums, caps, _ = _firsts(s)
     return _step_of(s, c) if c < sums else side_of(s, c - sums)[1] if c < caps else 0.0
 
 
-@overrides(plain.write_constraint)
+@overrides(basic.write_constraint)
 def write_constraint(s: ExtendedSearch, c: int, row: LanesArray) -> tuple[Lanes, Lanes]:
     model, box, eased = s.model, s.box, s.tableau.eased
     sums, caps, budgets = _firsts(s)
@@ -76,7 +74,7 @@ def write_constraint(s: ExtendedSearch, c: int, row: LanesArray) -> tuple[Lanes,
     return room, lanes(0.0)
 
 
-@overrides(linear_model.linearise)
+@overrides(basic.linearise)
 def linearise(s: ExtendedSearch) -> None:
     model, box, sums, t = s.model, s.box, s.sums, s.tableau
     t.at_l = lanes(0.0)
@@ -99,7 +97,7 @@ def linearise(s: ExtendedSearch) -> None:
                 rise[k] = weight[k] * t.chord[k] - (rise[k] + cost[k]) * box.d[k]
 
 
-@overrides(linear_model.read_multipliers)
+@overrides(basic.read_multipliers)
 def read_multipliers(s: ExtendedSearch) -> None:
     sums, caps, budgets = _firsts(s)
     _read_multipliers(s)
@@ -111,13 +109,13 @@ def read_multipliers(s: ExtendedSearch) -> None:
         s.limits.eta[m] = multiplier(s, budgets + m)
 
 
-@overrides(linear_model.has_fixed_total)
+@overrides(basic.has_fixed_total)
 def has_fixed_total(s: ExtendedSearch) -> bool:
     goal = s.goal
     return goal.throughput + goal.gee + goal.proportional + goal.wsee > 0
 
 
-@overrides(linear_model.lower_model)
+@overrides(basic.lower_model)
 def lower_model(s: ExtendedSearch) -> Lanes:
     sums, worth = s.sums, _lower_model(s)
     for which in range(SUMS):

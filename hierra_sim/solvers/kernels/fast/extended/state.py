@@ -2,10 +2,10 @@
 
 from typing import Annotated
 
-from ...machine.jit import kernel, overrides
-from ...machine.lanes import Lanes
-from ...machine.structs import Doubles, Ints, LanesArray, PerUser, PerUserLanes, Struct, padded
-from .. import state as plain
+from ...runtime.jit import kernel, overrides
+from ...runtime.lanes import Lanes
+from ...runtime.structs import Doubles, Ints, LanesArray, PerUser, PerUserLanes, Struct, padded
+from .. import state as basic
 from ..state import RATE_ROWS, Search, Tableau
 
 # The two sums that are not linear in the rates.
@@ -13,7 +13,7 @@ PROPORTIONAL, WSEE, SUMS = range(3)
 
 
 def _constraints(users: int, budgets: int) -> int:
-    """After those of the plain programme: the two sums, a cap for each user, and the shared budgets."""
+    """After those of the basic programme: the two sums, a cap for each user, and the shared budgets."""
     return RATE_ROWS + 2 * users + SUMS + budgets
 
 
@@ -153,14 +153,14 @@ class ExtendedSearch(Search):
     spending_price: PerBudgetLanes
 
 
-@overrides(plain.is_programmed)
+@overrides(basic.is_programmed)
 def is_programmed(s: ExtendedSearch) -> bool:
     """Budgets that are priced one at a time can miss their joint prices, which only a long search minds."""
     is_long = s.limits.are_entangled and s.limits.any_can_bind != 0 and s.sweeps >= 16
     return s.constrained or s.model.has_caps or is_long
 
 
-@overrides(plain.rate_weight)
+@overrides(basic.rate_weight)
 def rate_weight(s: ExtendedSearch, k: int) -> Lanes:
     return s.weight[k]
 

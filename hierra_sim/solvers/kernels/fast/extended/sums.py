@@ -1,12 +1,46 @@
-"""The geometric mean of the rates and the sum of the efficiencies, bounded over a box by linear forms."""
+"""A user's rate under its cap, and its efficiency."""
+
+import math
 
 from ...goal import ROUNDING
-from ...machine.jit import kernel
-from ...machine.lanes import Lanes, bits, fmax, fmin, lanes
-from ...machine.logs import log1p_ratio
+from ...model import Model
+from ...runtime.jit import kernel
+from ...runtime.lanes import WIDTH, Lanes, bits, fmax, fmin, lanes, log1p_ratio, put, where
 from ..water_filling import best_power
-from .rates import LEAST_RATE, capped_rate, drawn_by, exp_of, log_of
 from .state import PROPORTIONAL, WSEE, ExtendedSearch, side_of
+
+# A rate is raised to this before its logarithm is taken.
+LEAST_RATE = 1e-300
+
+
+@kernel
+def is_capped(model: Model, k: int) -> bool:
+    return model.f_cap[k] < math.inf
+
+
+@kernel
+def capped_rate(model: Model, k: int, p: Lanes, I: Lanes) -> Lanes:
+    return fmin(log1p_ratio(model.a[k] * p, I + model.s[k] * p), model.max_rate[k])
+
+
+@kernel
+def drawn_by(model: Model, k: int, p: Lanes) -> Lanes:
+    return model.p_circuit[k] + model.mu[k] * p
+
+
+@kernel
+def log_of(rate: Lanes) -> Lanes:
+    x = fmax(lanes(LEAST_RATE), rate)
+    size = log1p_ratio(fmax(x - 1.0, 1.0 - x), fmin(x, 1.0))
+    return where(x < 1.0, 0.0 - size, size)
+
+
+@kernel
+def exp_of(x: Lanes) -> Lanes:
+    result = lanes(0.0)
+    for lane in range(WIDTH):
+        result = put(result, lane, math.exp(x[lane]))
+    return result
 
 
 @kernel

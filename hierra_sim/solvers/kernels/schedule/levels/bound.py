@@ -3,12 +3,12 @@
 from typing import Annotated
 
 from ...goal import ROUNDING, TINY
-from ...machine.jit import kernel
-from ...machine.lanes import WIDTH, fmax, lanes, total
-from ...machine.structs import LanesArray, PerUser, PerUserLanes, Struct, after, load_lanes, store_lanes
+from ...runtime.jit import kernel
+from ...runtime.lanes import WIDTH, fmax, lanes, total
+from ...runtime.structs import LanesArray, PerUser, PerUserLanes, Struct, after, load_lanes, store_lanes
 from ..links import PerSuffix, PerUserInts, loss
 from ..node import CLOSED, NARROWED, UNCHANGED, first_block
-from ..shares import least_from, least_up_to, most_unpaid, shares
+from ..suffix_bound import least_from, least_up_to, most_unpaid, shares
 from .tree import MOST_LEVELS, LevelTree, PerLevel, level_rate
 
 

@@ -7,11 +7,10 @@ import math
 from typing import Annotated
 
 from ...goal import ROUNDING
-from ...machine.jit import kernel
-from ...machine.structs import Doubles, PerUser, Struct, after
+from ...runtime.jit import kernel
+from ...runtime.structs import Doubles, PerUser, Struct, after
 from ..links import PerSuffix, PerUserInts
-from ..node import CLOSED, NARROWED, UNCHANGED
-from ..passes import next_gap
+from ..node import CLOSED, NARROWED, UNCHANGED, next_gap
 from .bound import LevelBound, close_levels, load_levels
 from .tree import MOST_LEVELS, LevelTree, descend, evaluate, open_root, true_rate
 

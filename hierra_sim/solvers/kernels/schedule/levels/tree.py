@@ -7,10 +7,9 @@ meet. It sends q = (α + β) / 2, and earns q / e times the rate of the power e 
 from typing import Annotated
 
 from ...goal import TINY
-from ...machine.jit import kernel
-from ...machine.lanes import WIDTH, lanes, total
-from ...machine.logs import log1p_ratio
-from ...machine.structs import Doubles, Ints, Matrix, PerUser, Struct, after, load_lanes, padded, store_lanes
+from ...runtime.jit import kernel
+from ...runtime.lanes import WIDTH, lanes, log1p_ratio, total
+from ...runtime.structs import Doubles, Ints, Matrix, PerUser, Struct, after, load_lanes, padded, store_lanes
 from ..links import PerUserInts, SuffixRows
 
 # The most levels that a link starts with, besides off.

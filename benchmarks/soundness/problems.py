@@ -16,7 +16,7 @@ SIT_SPARE = 2e-5
 
 
 @dataclass
-class Question:
+class Problem:
     """The most of min(utility / weight) over `seek`, or of a weighted sum, with the utilities in `keep` kept.
 
     Values are arrays over the networks. The utility "power" is minus the total.
@@ -24,7 +24,7 @@ class Question:
 
     name: str
     net: hs.Network
-    answer: hs.Solution
+    solution: hs.Solution
     seek: dict[str, np.ndarray | float] = field(default_factory=dict)
     keep: dict[str, np.ndarray] = field(default_factory=dict)
     weighted_sum: tuple[np.ndarray, np.ndarray] | None = None
@@ -90,19 +90,19 @@ def _utility(name: str, net: hs.Network, rate: np.ndarray, spent: np.ndarray) ->
     return (name == "saved") * net.p_max.sum(axis=-1) - spent.sum(axis=-1)
 
 
-def ask(
+def solve_all(
     net: hs.Network, rng: np.random.Generator, turn: int | None, objectives: tuple[str, ...], **settings
-) -> Iterator[Question]:
+) -> Iterator[Problem]:
     """The paper's three problems, each further objective alone, and one of the other methods by turn.
 
     With no turn, every method is asked for, and a profile of each objective with the power saved.
     """
     count = net.shape[0]
     best, efficient = hs.max_throughput(net, **settings), hs.max_gee(net, **settings)
-    yield Question("max_throughput", net, best, {"throughput": 1.0}, as_published=hs.max_throughput)
-    yield Question("max_gee", net, efficient, {"gee": 1.0}, as_published=hs.max_gee)
+    yield Problem("max_throughput", net, best, {"throughput": 1.0}, as_published=hs.max_throughput)
+    yield Problem("max_gee", net, efficient, {"gee": 1.0}, as_published=hs.max_gee)
     most, omega = np.nan_to_num(best.value), shares(rng, count)
-    yield Question(
+    yield Problem(
         "htee",
         net,
         hs.htee(net, omega, **settings),
@@ -125,9 +125,9 @@ def ask(
             "wsee": hs.max_wsee,
         }
         for name, solver in alone.items():
-            answer = solver(net, **settings)
-            scales[name] = np.nan_to_num(answer.value)
-            yield Question(solver.__name__, net, answer, {name: 1.0})
+            solution = solver(net, **settings)
+            scales[name] = np.nan_to_num(solution.value)
+            yield Problem(solver.__name__, net, solution, {name: 1.0})
     weights = {
         name: (scale + (scale == 0)) * 10 ** rng.uniform(-1, 1, count) for name, scale in scales.items()
     }
@@ -138,44 +138,44 @@ def ask(
             if name != "power":
                 yield _profile(net, {name: weights[name], "power": weights["power"] / 10}, settings)
         if not net.carriers:
-            answer = hs.max_throughput(net, on_off=True, **settings)
-            yield Question("schedule", net, answer, {"throughput": 1.0}, on_off=True)
+            solution = hs.max_throughput(net, on_off=True, **settings)
+            yield Problem("schedule", net, solution, {"throughput": 1.0}, on_off=True)
     elif objectives == OBJECTIVES:
         kinds = [min(turn % 8, 6)]
     else:
         # The further objectives occur in profiles and hierarchies, which so get more turns.
         kinds = [(6, 4, 0, 6, 1, 4, 6, 2, 6, 3, 4, 5)[turn % 12]]
     if 0 in kinds:
-        answer = hs.min_power(net, target, **settings)
-        yield Question("min_power", net, answer, {"power": 1.0}, {"throughput": target})
+        solution = hs.min_power(net, target, **settings)
+        yield Problem("min_power", net, solution, {"power": 1.0}, {"throughput": target})
     if 1 in kinds:
-        answer = hs.max_gee(net, throughput=target, **settings)
-        yield Question("max_gee, constrained", net, answer, {"gee": 1.0}, {"throughput": target})
+        solution = hs.max_gee(net, throughput=target, **settings)
+        yield Problem("max_gee, constrained", net, solution, {"gee": 1.0}, {"throughput": target})
     if 2 in kinds:
         budget = full * shares(rng, count)
-        answer = hs.max_throughput(net, total_power=budget, **settings)
-        yield Question("max_throughput, constrained", net, answer, {"throughput": 1.0}, {"power": -budget})
+        solution = hs.max_throughput(net, total_power=budget, **settings)
+        yield Problem("max_throughput, constrained", net, solution, {"throughput": 1.0}, {"power": -budget})
     if 3 in kinds:
         pair = (rng.random(count) > 0.05) / weights["throughput"], 1 / weights["power"]
-        yield Question("weighted_sum", net, hs.weighted_sum(net, *pair, **settings), weighted_sum=pair)
+        yield Problem("weighted_sum", net, hs.weighted_sum(net, *pair, **settings), weighted_sum=pair)
     if 4 in kinds:
         yield _profile(net, {name: weights[name] for name in order}, settings)
     if 5 in kinds:
         each = rng.integers(3, size=(count, net.users)) + np.eye(net.users)[0]
-        yield Question("utility_profile", net, hs.utility_profile(net, each, **settings), {"rates": each})
+        yield Problem("utility_profile", net, hs.utility_profile(net, each, **settings), {"rates": each})
     if 6 in kinds:
         yield from _stages(net, [(name, shares(rng, count)) for name in order], settings)
 
 
-def _profile(net: hs.Network, weights: dict[str, np.ndarray], settings: dict) -> Question:
+def _profile(net: hs.Network, weights: dict[str, np.ndarray], settings: dict) -> Problem:
     seek = {"saved" if name == "power" else name: weight for name, weight in weights.items()}
-    return Question("utility_profile", net, hs.utility_profile(net, weights, **settings), dict(seek))
+    return Problem("utility_profile", net, hs.utility_profile(net, weights, **settings), dict(seek))
 
 
-def _stages(net: hs.Network, stages: list[tuple[str, np.ndarray]], settings: dict) -> Iterator[Question]:
+def _stages(net: hs.Network, stages: list[tuple[str, np.ndarray]], settings: dict) -> Iterator[Problem]:
     keep: dict[str, np.ndarray] = {}
-    for (name, factor), answer in zip(stages, hs.hierarchy(net, stages, **settings).stages, strict=True):
-        yield Question("hierarchy", net, answer, {name: 1.0}, dict(keep))
-        best = np.nan_to_num(answer.value)
+    for (name, factor), solution in zip(stages, hs.hierarchy(net, stages, **settings).stages, strict=True):
+        yield Problem("hierarchy", net, solution, {name: 1.0}, dict(keep))
+        best = np.nan_to_num(solution.value)
         with np.errstate(all="ignore"):
             keep[name] = np.where(factor > 0, -best / factor, -np.inf) if name == "power" else factor * best

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from ..checks import Floats
-from ..network import Network
+from ...checks import Floats
+from ...network import Network
 
 # Python sees a Ctrl-C between two slices.
 _NODES_PER_SLICE = 4096
@@ -35,8 +35,8 @@ class LevelSearch:
     """
 
     def __init__(self, net: Network) -> None:
-        from .kernels.machine import cache, structs
-        from .kernels.schedule.levels import search, tree
+        from ..kernels.runtime import cache, structs
+        from ..kernels.schedule.levels import search, tree
 
         gain = net.gain * net.p_max / net.noise[:, None]
         a, s = np.diag(gain), net.self_interference * net.p_max / net.noise
