@@ -122,12 +122,12 @@ def waiting_workers(workers: int, whole_tiles: bool, node_seconds: float = 0):
 def many(workers: int, sizes: list[int]) -> list[dict]:
     """The run loop on the paper's study with its default tiles. A wait stands in for each tile."""
     import psutil
+    from hierra_sim.study.driver.payload import Payload
 
     from hierra_sim.cluster.pool import Pool
     from hierra_sim.study.config.compose import Composer, to_study_config
     from hierra_sim.study.config.plan import plan
     from hierra_sim.study.driver.dispatch import dispatch
-    from hierra_sim.study.driver.payload import Payload
     from hierra_sim.study.driver.progress import Progress
     from hierra_sim.study.worker.context import RunContext
 

@@ -27,8 +27,8 @@ _MODULES = {
     "load_channels": "channels",
     "run": "study",
     "draw_networks": "study",
-    "reads": "strategies",
-    "batched": "strategies",
+    "reads": "user_code",
+    "batched": "user_code",
     "open_results": "store",
     "summarize": "analysis",
 }
@@ -52,10 +52,10 @@ if TYPE_CHECKING:
     from .solvers import utility_profile as utility_profile
     from .solvers import weighted_sum as weighted_sum
     from .store import open_results as open_results
-    from .strategies import batched as batched
-    from .strategies import reads as reads
     from .study import draw_networks as draw_networks
     from .study import run as run
+    from .user_code import batched as batched
+    from .user_code import reads as reads
 else:
     # Hidden from type checkers, to which any misspelt name would then be valid.
     __all__ = list(_MODULES)

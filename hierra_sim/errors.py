@@ -1,4 +1,4 @@
-"""The error that means "fix your input"."""
+"""The errors whose message says all that there is to say, so that they need no traceback."""
 
 
 class InputError(ValueError):
@@ -19,3 +19,22 @@ class InputError(ValueError):
 
 class LongSearchWarning(UserWarning):
     """A solve without a cap is unlikely to end within hours."""
+
+
+class RunFailed(RuntimeError):
+    """The run cannot go on. What it has written is kept."""
+
+
+CANCELLED = "the scheduler is gone, or has cancelled a task."
+
+
+class ClusterError(RuntimeError):
+    """The cluster failed. The message says all there is to say, so it needs no traceback."""
+
+
+class Terminated(KeyboardInterrupt):
+    """SIGTERM, raised so that it unwinds a run as Ctrl-C does."""
+
+
+class Unreachable(Exception):
+    """The network keeps a worker from joining its scheduler."""

@@ -103,3 +103,11 @@ def gated_study(folder):
     )
     keys = "strategies=[tp,gated.allocate]", "power_dbm=23", "task.realizations=2", "cluster.workers=1"
     return *numbered_channels(folder, 6), *keys, "store=gated.zarr"
+
+
+def is_worker(process):
+    """Whether a psutil.Process is a worker on a node."""
+    return (
+        "--multiprocessing-fork" in process.cmdline()
+        and "hierra_sim.cluster.node" in process.parent().cmdline()
+    )

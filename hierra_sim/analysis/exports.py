@@ -2,7 +2,8 @@
 
 import os
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,10 @@ from numpy.lib import format as npy
 
 from ..errors import InputError
 from ..status import STATUS_NAMES
+from ..store.files import replacing
+from ..store.reader import Block
 from .objectives import STORED, further_objectives, with_objectives
-from .output import output_file
-from .reading import Block, blocks, channel_file, definition_of, labels_of, strategies_of
+from .reading import blocks, channel_file, definition_of, labels_of, strategies_of
 
 # MATLAB's limit on one variable of a v5 file, which scipy and Octave read too.
 MAT_BYTES = 2**31 - 1024
@@ -184,3 +186,20 @@ _WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
     ".mat": _write_mat,
     ".npz": _write_npz,
 }
+
+
+@contextmanager
+def output_file(path: Path) -> Iterator[Path]:
+    """An empty file that takes the place of `path` if the `with` ends well. A bad path raises InputError."""
+    path = Path(os.path.realpath(path))
+    with replacing(str(path)) as partial:
+        try:
+            if path.is_dir():
+                raise InputError(f"cannot write {path}: it is a folder")
+            path.parent.mkdir(parents=True, exist_ok=True)
+            Path(partial).touch(exist_ok=False)
+        except (FileExistsError, NotADirectoryError):
+            raise InputError(f"cannot write {path}: {path.parent} is not a folder") from None
+        except OSError as error:
+            raise InputError(f"cannot write {path}: {error.strerror}") from None
+        yield Path(partial)

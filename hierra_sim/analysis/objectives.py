@@ -1,12 +1,11 @@
 """The values of a study's objectives. A store holds three, and the others follow from rates and powers."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..checks import Floats
@@ -16,11 +15,6 @@ from ..store import network_at
 from ..store.schema import VARIABLES
 from ..strategies import Strategy
 from .reading import definition_of, in_chunks, strategies_of
-
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from .reading import Described
 
 # By the name of its variable, each objective that a store holds, and its unit.
 STORED = {name: VARIABLES[name].units for name in ("throughput", "gee", "total_power")}
@@ -36,7 +30,7 @@ def variable_of(objective: str) -> str:
 _FURTHER = [name for name in OBJECTIVES if variable_of(name) not in STORED]
 
 
-def further_objectives(ds: Described) -> list[str]:
+def further_objectives(ds: xr.Dataset) -> list[str]:
     """The variables that `with_objectives` has added to a study, or to its summary."""
     return [name for name in (*_FURTHER, OWN) if name in ds]
 
@@ -49,11 +43,9 @@ def sought_objectives(strategies: list[Strategy]) -> list[str]:
 
 def with_objectives(ds: xr.Dataset) -> xr.Dataset:
     """With a lazy variable for each of its `sought_objectives`."""
-    import xarray as xr
-
     strategies, definition = strategies_of(ds), definition_of(ds)
     names = sought_objectives(strategies)
-    if not names or not _has_whole_allocations(ds):
+    if not names or not has_whole_allocations(ds):
         return ds
     read = in_chunks(ds[["rate", "power"]])
     spent = read["power"].sum("carrier", skipna=False) if "carrier" in read.dims else read["power"]
@@ -75,7 +67,7 @@ def with_objectives(ds: xr.Dataset) -> xr.Dataset:
     return ds.assign(added)
 
 
-def _has_whole_allocations(ds: xr.Dataset) -> bool:
+def has_whole_allocations(ds: xr.Dataset) -> bool:
     """A selection may lack users or carriers, the variables, or the attributes that hold the weights."""
     definition = definition_of(ds)
     if not definition or not all(name in ds and "user" in ds[name].dims for name in ("rate", "power")):

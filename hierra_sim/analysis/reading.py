@@ -1,60 +1,35 @@
 """Read a study in blocks of realizations, so that memory does not grow with their number."""
 
-from __future__ import annotations
-
 import json
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import reduce
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from ..errors import InputError
-from ..status import LIMITS, Status
+from ..store.reader import Block
 from ..strategies import Strategy, strategy_from_label
-
-# A report of a store with tiles imports this module, and needs no xarray.
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from .labelled import Labelled
-
-    # A study, or its summary.
-    Described = xr.Dataset | Labelled
-
-Block = dict[str, np.ndarray]
-# Some of a study's realizations: it reads `status` and the named variables of one block after another.
-Part = Callable[[Sequence[str]], Iterable[Block]]
 
 _VALUES_PER_BLOCK = 1 << 17
 
 
-def definition_of(ds: Described) -> dict[str, Any]:
+def definition_of(ds: xr.Dataset) -> dict[str, Any]:
     """What defines the results, by dotted key. Empty if the attributes were lost."""
     return json.loads(ds.attrs.get("definition", "{}"))
 
 
-def channel_file(ds: Described) -> str | None:
+def channel_file(ds: xr.Dataset) -> str | None:
     return json.loads(ds.attrs.get("config", "{}")).get("scenario", {}).get("path")
 
 
-def labels_of(ds: Described) -> list[str]:
+def labels_of(ds: xr.Dataset) -> list[str]:
     return [str(label) for label in np.asarray(ds["strategy"])]
 
 
-def strategies_of(ds: Described) -> list[Strategy]:
+def strategies_of(ds: xr.Dataset) -> list[Strategy]:
     definition = definition_of(ds)
     return [strategy_from_label(label, definition) for label in labels_of(ds)]
-
-
-def has_result(status: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """The solves that count: those with an allocation, certified or not."""
-    return is_any(status, Status.OPTIMAL, Status.HEURISTIC, *LIMITS) & np.isfinite(values)
-
-
-def is_any(status: np.ndarray, *codes: Status) -> np.ndarray:
-    """As numpy.isin, many times faster. Against an enum, numpy would first widen the array."""
-    return reduce(np.logical_or, (status == int(code) for code in codes))
 
 
 def in_chunks(ds: xr.Dataset) -> xr.Dataset:
@@ -80,8 +55,6 @@ def blocks(ds: xr.Dataset, names: Sequence[str]) -> Iterator[tuple[slice, Block]
 
 
 def _read(ds: xr.Dataset, names: list[str], rows: slice) -> Block:
-    import xarray as xr
-
     part = xr.Dataset({name: ds[name].variable[rows] for name in names})
     try:
         # Together, so that all go by one reading of the status; and here, even if there is a Dask client.

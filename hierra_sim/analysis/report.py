@@ -1,125 +1,95 @@
-"""Summarize stores, and write their figures and tables."""
+"""Summarize studies, and write their figures and tables."""
 
-from __future__ import annotations
-
-import json
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import numpy as np
+import xarray as xr
 
+from ..processes import map_in_forks
 from ..store import open_results
-from ..store.header import Header
-from .figures.catalogue import charts
-from .figures.dat_files import dat_table
-from .figures.second_core import map_from_both_ends
-from .labelled import Labelled
-from .objectives import sought_objectives
-from .output import output_file
-from .presentation import Study, rate_columns
-from .reading import definition_of, labels_of, strategies_of
-from .statistics.parts import Map, most_parts, summary_of, totals_of
-from .statistics.pooling import check_poolable, group_studies, share_channels, study_names
-from .statistics.totals import Request
-from .tile_reading import open_tiled
+from ..store.files import open_files
+from ..store.header import read_header
+from ..store.reader import Reader
+from ..store.schema import LEDGER
+from .exports import output_file
+from .figures.catalogue import CHART_NAME, charts
+from .figures.charts import dat_table
+from .parts import Map, on_threads
+from .pooling import group_studies, share_channels, study_names
+from .presentation import Study
+from .reading import strategies_of
+from .summary import outline, summarize, summarize_stores
 
-if TYPE_CHECKING:
-    import xarray as xr
-
-    from .reading import Described
+_SUFFIXES = (".pdf", ".png", ".dat")
 
 
-def summarize_studies(datasets: Sequence[xr.Dataset]) -> list[Study]:
+def studies_of_datasets(datasets: Sequence[xr.Dataset], unservable: str = "exclude") -> list[Study]:
     """Datasets that differ only in seed are pooled into one study."""
-    return _studies(datasets, lambda group: _through_xarray([datasets[index] for index in group]))
+    return _studies(datasets, lambda group: summarize([datasets[index] for index in group], unservable))
 
 
-def summarize_stores(stores: Sequence[str], map: Map) -> tuple[list[Study], int]:
-    """As `summarize_studies`, with rates only where a report shows them, and with parts summed up by `map`.
+def studies_of_stores(
+    stores: Sequence[str], unservable: str, map: Map = on_threads
+) -> tuple[list[Study], int]:
+    """Return the stores' studies, and the number of realizations that repeat another store's."""
+    readers = [open_reader(store) for store in stores]
+    outlines = [outline(r.header) if r else open_results(s) for s, r in zip(stores, readers, strict=True)]
 
-    Also returns the number of realizations that repeat another store's.
-    """
-    tiled = [open_tiled(store) for store in stores]
-    outlines: list[Described] = [
-        _outline(t.header) if t else open_results(s) for s, t in zip(stores, tiled, strict=True)
-    ]
-
-    def summary(group: list[int]) -> Labelled:
-        samples, own = [outlines[index] for index in group], [t for index in group if (t := tiled[index])]
-        if len(own) < len(group) or share_channels(samples):
-            return _through_xarray([open_results(stores[index]) for index in group])
-        check_poolable(samples)
-        first = samples[0]
-        objectives, columns = sought_objectives(strategies_of(first)), rate_columns(np.asarray(first["P"]))
-        request = Request(labels_of(first), definition_of(first), len(first["P"]), objectives, columns)
-        most = most_parts(request)
-        return summary_of(totals_of(request, [part for t in own for part in t.parts(most)], map), samples)
+    def summary(group: list[int]) -> xr.Dataset:
+        own = [reader for index in group if (reader := readers[index])]
+        if len(own) < len(group) or share_channels([outlines[index] for index in group]):
+            return summarize([open_results(stores[index]) for index in group], unservable)
+        return summarize_stores(own, unservable, map)
 
     studies = _studies(outlines, summary)
     counted = sum(study.summary.attrs["realizations"] for study in studies)
-    return studies, sum(len(ds["realization"]) for ds in outlines) - counted
+    return studies, sum(ds.sizes["realization"] for ds in outlines) - counted
 
 
-def _through_xarray(datasets: list[xr.Dataset]) -> Labelled:
-    from .statistics.summary import summarize
-
-    summary = summarize(datasets)
-    return Labelled({str(name): (v.dims, v.values) for name, v in summary.variables.items()}, summary.attrs)
-
-
-def _outline(header: Header) -> Labelled:
-    """A store's dataset without its results."""
-    axes = {
-        "realization": np.arange(header.layout.realizations),
-        "P": header.definition["power_dbm"],
-        "strategy": header.labels,
-    }
-    attributes = {name: json.dumps(getattr(header, name)) for name in ("definition", "config")}
-    return Labelled({name: (name, labels) for name, labels in axes.items()}, attributes)
+def open_reader(store: str) -> Reader | None:
+    """Return None for a store without tiles, such as a copy that xarray has saved."""
+    files = open_files(store)
+    header = read_header(files, copies=True)
+    return Reader(files.url, header) if LEDGER in files.names() and header.layout.realizations else None
 
 
-def _studies(datasets: Sequence[Described], summary: Callable[[list[int]], Labelled]) -> list[Study]:
+def _studies(datasets: Sequence[xr.Dataset], summary: Callable[[list[int]], xr.Dataset]) -> list[Study]:
     groups = group_studies(datasets)
     names = study_names([datasets[group[0]] for group in groups])
     return sorted((Study(n, summary(group)) for n, group in zip(names, groups, strict=True)), key=_by_value)
 
 
 def _by_value(study: Study) -> list[str | float]:
-    """Puts cells=4 before cells=16."""
+    """Put cells=4 before cells=16."""
     return [float(part) if n % 2 else part for n, part in enumerate(re.split(r"(\d+\.?\d*)", study.name))]
 
 
-def write_report(studies: list[Study], folder: Path) -> list[str]:
-    """Write NAME.pdf, NAME.png and NAME.dat for each chart, with the studies overlaid. Returns the names."""
-    return write_files(report_files(studies), folder)
-
-
-def report_files(studies: list[Study]) -> dict[str, bytes]:
+def write_report(studies: list[Study], folder: Path, is_ours: bool = False) -> list[str]:
+    """Write NAME.pdf, NAME.png and NAME.dat for each chart, with the studies overlaid. Return the names."""
     # matplotlib is slow to load, and the table need not wait for it.
-    from .figures.rendering import FORMATS, load_fonts, rendered
+    from .figures.drawing import rendered
     from .figures.styles import Styles
 
     strategies = [strategy for study in studies for strategy in strategies_of(study.summary)]
-    own = {strategy.label for strategy in strategies if strategy.kind == "custom"}
+    own = {strategy.label for strategy in strategies if strategy.user_defined}
     styles = Styles((strategy.label for strategy in strategies), (study.name for study in studies), own)
-    load_fonts()
     shown = list(charts(studies))
-    jobs = [(chart, FORMATS) for chart in shown]
-    if len(shown) % 2:
-        # The two processes share the chart in the middle.
-        middle = len(shown) // 2
-        jobs[middle : middle + 1] = [(shown[middle], (end,)) for end in reversed(FORMATS)]
-    files = {f"{chart.name}.dat": dat_table(chart).encode("ascii") for chart in shown}
-    for pictures in map_from_both_ends(lambda job: rendered(job[0], styles, job[1]), jobs):
-        files |= pictures
-    return files
-
-
-def write_files(files: Mapping[str, bytes], folder: Path) -> list[str]:
-    """Returns the charts' names."""
+    jobs = [(chart, suffix) for suffix in (".pdf", ".png") for chart in shown]
+    pictures = map_in_forks(partial(rendered, styles), *zip(*jobs, strict=True))
+    files = {chart.name + suffix: picture for (chart, suffix), picture in zip(jobs, pictures, strict=True)}
+    files |= {f"{chart.name}.dat": dat_table(chart).encode() for chart in shown}
+    remove_charts(folder, is_ours)
     for name, content in files.items():
         with output_file(folder / name) as path:
             path.write_bytes(content)
-    return list(dict.fromkeys(Path(name).stem for name in files))
+    return [chart.name for chart in shown]
+
+
+def remove_charts(folder: Path, is_ours: bool) -> None:
+    """Remove an earlier report. In a folder of the user's, a name counts only with all three of its files."""
+    for name in {path.stem for path in folder.glob("*") if CHART_NAME.fullmatch(path.stem)}:
+        paths = [path for suffix in _SUFFIXES if (path := folder / f"{name}{suffix}").is_file()]
+        for path in paths if is_ours or len(paths) == len(_SUFFIXES) else ():
+            path.unlink(missing_ok=True)

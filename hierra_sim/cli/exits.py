@@ -8,9 +8,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-from ..cluster.errors import ClusterError
-from ..errors import InputError
-from ..store.errors import RunFailed
+from ..errors import ClusterError, InputError, RunFailed
 
 COMPLETE, FAILURE, BAD_INPUT, SHORTFALL, INTERRUPTED = 0, 1, 2, 3, 130
 MEANINGS = {

@@ -41,7 +41,7 @@ def launch(args: argparse.Namespace) -> int:
     if args.job_script:
         print(study.config.cluster.job_script(study.memory).rstrip("\n"))
         return COMPLETE
-    return run_study(study)
+    return run_study(study).code
 
 
 def _compose(composer: Composer, args: argparse.Namespace) -> DictConfig:

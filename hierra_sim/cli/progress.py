@@ -1,19 +1,31 @@
 """A run's progress: a bar on a terminal, and a line now and then in a log."""
 
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import timedelta
+from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from ..study.driver.execute import Observer
 from .exits import complain, say
+from .report import default_folder, preload, sum_up
 
 _LOG_SECONDS = 30.0
 
 
 class ProgressDisplay(Observer):
-    def __init__(self) -> None:
+    """It also makes the report ready while the workers solve."""
+
+    def __init__(self, unservable: str) -> None:
+        self.store = ""
+        # For `show_report`, if the workers have summed the store up.
+        self.studies: Any = None
+        self._unservable = unservable
+        self._loading = threading.Thread(target=preload, name="report", daemon=True)
         self._bar = Progress(
             BarColumn(bar_width=20),
             TaskProgressColumn(),
@@ -51,6 +63,28 @@ class ProgressDisplay(Observer):
             complain(f"{elapsed}  {100 * done // total:3d}%  {done:,}/{total:,} solves, {activity}")
             self._logged, self._last_logged = now, (done, activity)
 
+    def opened(self, store: str, is_new: bool) -> None:
+        self.store = store
+        # This run may be cut short before its report replaces that of an earlier study.
+        if is_new and (folder := default_folder([store])).is_dir():
+            from ..analysis.report import remove_charts
+
+            with suppress(OSError):
+                remove_charts(folder, is_ours=True)
+
+    def idle(self) -> None:
+        # No sooner, since the imports would hold up the first tasks.
+        if self._loading.ident is None:
+            self._loading.start()
+
+    def solved(self, map_on_workers: Callable[..., Iterator[Any]]) -> None:
+        self.idle()
+        self._loading.join()
+        self.studies = sum_up(self.store, self._unservable, map_on_workers)
+
     def close(self) -> None:
+        # Python must not exit in the middle of an import.
+        if self._loading.is_alive():
+            self._loading.join()
         if self._bar.tasks:
             self._bar.stop()

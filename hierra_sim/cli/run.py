@@ -1,11 +1,9 @@
 """`hierra-sim run`: its arguments. Nothing heavy is imported until they are known."""
 
 import argparse
-from functools import partial
-from importlib import import_module
 
-from ..cluster import CLUSTERS
-from ..cores import can_fork_to_second_core
+from ..processes import start_fork_server, usable_cores
+from ..study.worker import PRELOADED
 
 _KEYS = """\
 keys, with their defaults (`--cfg job` shows all of them):
@@ -45,9 +43,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
-    if _probably_runs_here(args) and can_fork_to_second_core():
+    if _probably_runs_here(args) and usable_cores() > 1:
         # A second core is idle while we read the keys. If no worker is needed, the server ends with us.
-        CLUSTERS["local"]().preload(partial(import_module, "hierra_sim.study.worker.preload"))
+        start_fork_server(PRELOADED)
     from .launch import launch
 
     return launch(args)

@@ -15,7 +15,7 @@ def main(args: argparse.Namespace) -> int:
     from ..store.files import open_files
     from ..store.header import read_header
     from ..store.inventory import take_inventory
-    from ..study.driver.shortfalls import shortfalls
+    from ..study.driver.progress import shortfalls
 
     files = open_files(args.store)
     header = read_header(files)

@@ -5,7 +5,7 @@ import re
 import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, NamedTuple
+from typing import Any
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra._internal.hydra import Hydra
@@ -14,23 +14,17 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
 from omegaconf import DictConfig, open_dict
 
-from ..cluster import cancel_jobs_at_exit, new_job_name
-from ..errors import InputError
-from ..store.errors import RunFailed
+from ..cluster.slurm.cleanup import cancel_jobs_at_exit, new_job_name
+from ..errors import InputError, RunFailed
 from ..store.writer import inspect
 from ..study.config.compose import Composer, overrides_of, to_study_config
 from ..study.config.config_errors import explained
 from ..study.config.plan import plan
 from ..study.config.schema import register
 from .exits import COMPLETE, INTERRUPTED, MEANINGS, SHORTFALL, guarded, say, worst
-from .run_study import run_study
+from .run_study import StudyResult, run_study
 
 MOST_STUDIES = 10_000
-
-
-class JobResult(NamedTuple):
-    code: int
-    store: str
 
 
 def sweep(hydra: Hydra, composer: Composer, config: DictConfig) -> int:
@@ -54,7 +48,7 @@ def sweep(hydra: Hydra, composer: Composer, config: DictConfig) -> int:
     return worst(result.code for result in results)
 
 
-def run_job(config: DictConfig) -> JobResult:
+def run_job(config: DictConfig) -> StudyResult:
     """One study, here or in a process of the launcher's. Its exit code is returned, so the others go on."""
     register()
     store = "no store"
@@ -63,12 +57,13 @@ def run_job(config: DictConfig) -> JobResult:
         nonlocal store
         study = plan(to_study_config(config))
         store = study.files.url
-        return run_study(study)
+        code, store = run_study(study)
+        return code
 
     code = guarded(run)
     if code == INTERRUPTED:
         raise SystemExit(INTERRUPTED)
-    return JobResult(code, store)
+    return StudyResult(code, store)
 
 
 @contextmanager

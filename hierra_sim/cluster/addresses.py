@@ -7,9 +7,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from ipaddress import ip_address
 
-from ..errors import InputError
-from .errors import ClusterError
-from .slurm_tools.commands import CommandFailed, run
+from ..errors import ClusterError, InputError
 
 # A name that does not resolve may take seconds to say so.
 _MOST_LOOKUPS = 4
@@ -26,12 +24,11 @@ def interfaces() -> dict[str, str]:
     }
 
 
-def address_facing_nodes(selection: Sequence[str]) -> str:
-    """Our end of the route to the nodes that these options of sinfo select.
+def address_facing_nodes(nodes: Sequence[str]) -> str:
+    """Return our end of the route to these nodes.
 
     The host's name is only the last resort: it often stands for loopback, or for an outward interface.
     """
-    nodes = _node_addresses(selection)
     ours = []
     for node in nodes[:_MOST_LOOKUPS]:
         ours.append(address := _address_facing(node))
@@ -54,16 +51,6 @@ def _address_facing(host: str) -> str | None:
         probe.connect((host, 9))
         return probe.getsockname()[0]
     return None
-
-
-def _node_addresses(selection: Sequence[str]) -> list[str]:
-    """Those of the default partition come first. There are none if SLURM does not say."""
-    try:
-        answer = run(["sinfo", "--noheader", "--Node", "--format=%P %o", *selection])
-    except CommandFailed:
-        return []
-    rows = [words for words in map(str.split, answer.splitlines()) if len(words) == 2]
-    return list(dict.fromkeys(node for _, node in sorted(rows, key=lambda row: not row[0].endswith("*"))))
 
 
 def parse_ports(ports: str | None) -> list[int]:

@@ -1,14 +1,12 @@
 """What each kind of cluster provides: its keys under `cluster`, their check, and its workers."""
 
-import shutil
-from collections.abc import Callable
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from .addresses import address_facing_nodes, interfaces, parse_ports
 
 if TYPE_CHECKING:
     from .pool import Pool
@@ -31,11 +29,8 @@ class ClusterConfig:
         if getattr(self, "dashboard", False) and not find_spec("bokeh"):
             raise InputError("cluster.dashboard needs bokeh: pip install bokeh")
 
-    def preload(self, call: Callable[[], object]) -> None:
-        """Let the workers of the next `open` begin as if each had made this call, if that saves time.
-
-        It must run none of the user's code, and leave no thread behind.
-        """
+    def preload(self, modules: Sequence[str]) -> None:
+        """Begin to import these modules for the workers of the next `open`, if that saves time."""
 
     def open(self, task_memory: int) -> AbstractContextManager["Pool"]:
         """Start or reach the workers, and leave nothing behind when the block ends."""
@@ -47,39 +42,3 @@ class ClusterConfig:
     def is_spare_task(self) -> bool:
         """Whether this command was started once for each task, and we are not the first, which drives."""
         return False
-
-
-@dataclass
-class NetworkedCluster(ClusterConfig):
-    """What clusters that span several nodes have in common."""
-
-    interface: str | None = None
-    scheduler_interface: str | None = None
-    python: list[str] = field(default_factory=list)
-    dashboard: bool = False
-    ports: str | None = field(default=None, kw_only=True)
-
-    def check(self, task_memory: int) -> None:
-        super().check(task_memory)
-        parse_ports(self.ports)
-        interface = self.scheduler_interface or self.interface
-        if interface and interface not in interfaces():
-            raise InputError(
-                f"this machine has no interface {interface!r} with an IPv4 address; "
-                f"set cluster.scheduler_interface to one of {', '.join(interfaces())}"
-            )
-
-    def scheduler_host(self) -> str:
-        """The address to listen on: that of the named interface, else the one that faces the nodes."""
-        if interface := self.scheduler_interface or self.interface:
-            return interfaces()[interface]
-        return address_facing_nodes(self.node_selection())
-
-    def node_selection(self) -> list[str]:
-        """The options of sinfo that select the nodes on which workers may run."""
-        return []
-
-    def require_slurm(self, *commands: str) -> None:
-        for command in commands:
-            if not shutil.which(command):
-                raise InputError(f"cluster={self.name} needs SLURM's {command}, which is not on the PATH")

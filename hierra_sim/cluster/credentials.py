@@ -2,7 +2,6 @@
 
 import json
 import os
-import sys
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -17,7 +16,6 @@ class Credentials:
     cert: str
     key: str
     interface: str | None
-    folders: list[str]
     ports: str | None = None
     # What to tell the user if the network is in the way. None for local workers, which cross none.
     network_advice: str | None = None
@@ -72,11 +70,3 @@ def write_secret(path: Path, secret: bytes) -> None:
     """Create a file that nobody but its owner can read at any moment."""
     with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         file.write(secret)
-
-
-def users_folders() -> list[str]:
-    """Where the user's own modules may be: the working folder, and what a script added to the path."""
-    folders = [os.path.abspath(entry) for entry in ["", *sys.path]]
-    installed = (sys.prefix + os.sep + "lib", sys.base_prefix + os.sep + "lib")
-    own = [f for f in folders if not f.startswith(installed) and not f.endswith("-packages")]
-    return list(dict.fromkeys(own))

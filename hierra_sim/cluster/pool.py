@@ -14,9 +14,7 @@ from typing import Any
 import cloudpickle
 from distributed import Client, Future
 
-from ..errors import InputError
-from .credentials import users_folders
-from .errors import CANCELLED, ClusterError
+from ..errors import CANCELLED, ClusterError, InputError
 from .worker_checks import WorkerChecks, log_topic
 
 # A task is text and bytes, so that a scheduler needs neither this package nor the user's, and a worker
@@ -49,15 +47,19 @@ class Pool:
         self._logged: set[str] = set()
         self.check()
 
-    def preflight(self, store_url: str, files: Sequence[str] = ()) -> None:
+    def preflight(
+        self, store_url: str | None, files: Sequence[str] = (), clean_up: Callable[[], None] | None = None
+    ) -> None:
         """Raise InputError if a worker runs other software, or cannot see the store or the files.
 
-        Workers that join later are checked then: they get no work, and `check` raises.
+        Workers that join later are checked then: they get no work, and `check` raises. Workers that outlive
+        the run call `clean_up` at its end.
         """
         self.remove_checks()
         name = f"hierra-{uuid.uuid4().hex}"
+        pickled = cloudpickle.dumps(clean_up) if clean_up else b""
         plugin = WorkerChecks(
-            name, str(store_url), [str(f) for f in files], users_folders(), self._same_files
+            name, store_url and str(store_url), list(map(str, files)), self._same_files, pickled
         )
         self._checks = name
         self.client.register_plugin(plugin, name=name)

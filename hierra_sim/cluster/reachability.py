@@ -18,7 +18,7 @@ from dask.utils import parse_timedelta
 from distributed import WorkerPlugin
 from distributed.comm import get_address_host_port
 
-from .errors import ClusterError, Unreachable
+from ..errors import ClusterError, Unreachable
 
 # A try waits this long, since the system's own repeats soon grow far apart.
 _TRY_SECONDS = 10.0

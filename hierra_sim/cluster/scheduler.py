@@ -1,17 +1,19 @@
 """The scheduler of every cluster that we start: in this process, behind TLS, on one address."""
 
 import logging
+import os
+import socket
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 import dask
 from distributed import Client, Scheduler, SpecCluster
+from distributed.diskutils import WorkSpace
 
-from .addresses import free_port, network_advice
-from .config import NetworkedCluster
-from .credentials import Credentials, temporary_security, users_folders
-from .scratch import scratch_folder
+from ..errors import ClusterError
+from .credentials import Credentials, temporary_security
 from .tls import keep_tls_errors_apart
 
 LOOPBACK = "127.0.0.1"
@@ -21,21 +23,9 @@ ALLOWED_FAILURES = 1
 _LOG_LEVEL = logging.CRITICAL
 
 
-class PlainScheduler(Scheduler):
+class SchedulerWithoutHttp(Scheduler):
     def start_http_server(self, *args: Any, **kwargs: Any) -> None:
         """Open no port that TLS does not guard. Dask opens one even without a dashboard."""
-
-
-@contextmanager
-def open_networked_scheduler(config: NetworkedCluster) -> Iterator[tuple[SpecCluster, Client, bytes]]:
-    """A scheduler for workers on other nodes, its client, and the credentials for those workers."""
-    from .reachability import call_back
-
-    host = config.scheduler_host()
-    with open_scheduler(host, config.dashboard, free_port(host, config.ports)) as (cluster, client):
-        cluster.scheduler.handlers["call_back"] = call_back
-        credentials = worker_credentials(cluster, config.interface, config.ports, network_advice(host))
-        yield cluster, client, credentials
 
 
 @contextmanager
@@ -59,7 +49,7 @@ def open_scheduler(host: str, dashboard: bool, port: int = 0) -> Iterator[tuple[
         settings["distributed.scheduler.http.routes"] = []
     with quiet_logs():
         with dask.config.set(settings):
-            spec = {"cls": Scheduler if dashboard else PlainScheduler, "options": options}
+            spec = {"cls": Scheduler if dashboard else SchedulerWithoutHttp, "options": options}
             cluster = SpecCluster(scheduler=spec, security=security)
         with cluster, Client(cluster, set_as_default=False) as client:
             yield cluster, client
@@ -69,7 +59,7 @@ def worker_credentials(
     cluster: SpecCluster, interface: str | None, ports: str | None = None, advice: str | None = None
 ) -> bytes:
     cert, key = cluster.security.tls_worker_cert, cluster.security.tls_worker_key
-    return Credentials(cluster.scheduler_address, cert, key, interface, users_folders(), ports, advice).line()
+    return Credentials(cluster.scheduler_address, cert, key, interface, ports, advice).line()
 
 
 def dashboard_url(cluster: SpecCluster) -> str | None:
@@ -88,3 +78,19 @@ def quiet_logs() -> Iterator[None]:
     finally:
         for logger, level in levels.items():
             logger.setLevel(level)
+
+
+def scratch_folder() -> str:
+    """Return the folder that Dask wants, and we leave empty: that of its configuration, or the system's."""
+    for folder in filter(None, [dask.config.get("temporary-directory", None), tempfile.gettempdir()]):
+        try:
+            with tempfile.TemporaryFile(
+                dir=WorkSpace(os.path.join(str(folder), "dask-scratch-space")).base_dir
+            ):
+                return str(folder)
+        except OSError as error:
+            cause = error
+    raise ClusterError(
+        f"Dask cannot make its scratch folder on {socket.gethostname()} ({cause}); set its "
+        "temporary-directory, or DASK_TEMPORARY_DIRECTORY, to a folder that can be written"
+    )

@@ -9,6 +9,7 @@ import importlib
 import importlib.metadata
 import logging
 import os
+import pickle
 import socket
 import sys
 from collections.abc import Sequence
@@ -77,16 +78,16 @@ class WorkerChecks(WorkerPlugin):
     """Runs on each worker, now or when it joins, and posts what is wrong under the topic `name`.
 
     It also posts what the package logs there, such as that it compiles, under `log_topic(name)`.
+    `clean_up` is a pickled function to call when the run ends.
     """
 
     def __init__(
-        self, name: str, store: str, files: Sequence[str], folders: list[str], same_files: bool
+        self, name: str, store: str | None, files: Sequence[str], same_files: bool, clean_up: bytes
     ) -> None:
-        self.name, self.store, self.folders = name, store, folders
+        self.name, self.store, self.clean_up = name, store, clean_up
         self.files = {url: file_signature(url) for url in files}
         self.software = {} if same_files else software()
         self.driver = (socket.gethostname(), os.getpid())
-        self.added: list[str] = []
         self.handler: logging.Handler | None = None
         self.passed = False
 
@@ -108,10 +109,6 @@ class WorkerChecks(WorkerPlugin):
             message = f"the worker on {socket.gethostname()} ({worker.address}) {problem}"
             await worker.scheduler.log_event(topic=self.name, msg=message)
             return
-        self.added = [folder for folder in self.folders if folder not in sys.path]
-        sys.path[:0] = self.added
-        importlib.invalidate_caches()
-        self._forget_users_modules()
         if not self._in_driver():
             self.handler = _ToDriver(worker, log_topic(self.name))
             logging.getLogger("hierra_sim").addHandler(self.handler)
@@ -120,8 +117,8 @@ class WorkerChecks(WorkerPlugin):
     def teardown(self, worker: Any) -> None:
         if self.handler:
             logging.getLogger("hierra_sim").removeHandler(self.handler)
-        self._forget_users_modules()
-        sys.path[:] = [folder for folder in sys.path if folder not in self.added]
+        if self.passed and self.clean_up:
+            pickle.loads(self.clean_up)()
 
     def _in_driver(self) -> bool:
         return self.driver == (socket.gethostname(), os.getpid())
@@ -138,6 +135,8 @@ class WorkerChecks(WorkerPlugin):
         return f"runs another version: {'; '.join(differences)}. Install the same, and restart both sides"
 
     def _unseen_store(self) -> str | None:
+        if self.store is None:
+            return None
         filesystem, path = _locate(self.store)
         filesystem.invalidate_cache()
         if not filesystem.exists(path):
@@ -157,16 +156,3 @@ class WorkerChecks(WorkerPlugin):
             if problem:
                 return f"{problem}; put it on a shared file system"
         return None
-
-    def _forget_users_modules(self) -> None:
-        """A worker that outlives a run would otherwise go on running an algorithm's old code."""
-        if self._in_driver():
-            return
-        folders = tuple(os.path.join(folder, "") for folder in self.folders)
-        for name, module in list(sys.modules.items()):
-            top = name.partition(".")[0]
-            file = getattr(module, "__dict__", {}).get("__file__") or ""
-            if top == "hierra_sim" or not file.startswith(folders):
-                continue
-            if file.startswith(tuple(folder + top + end for folder in folders for end in (".py", os.sep))):
-                del sys.modules[name]

@@ -136,7 +136,8 @@ def choose(
     carriers = net.gain.shape[-3] if net.carriers else 0
     budgets = net.budget_limits.shape[-1] if has_shared_budgets(net) else 0
     sizes, method = (net.users, carriers, budgets), baseline or options.method
-    engine, needed = _look_up(type(net), method, asked, sizes, has_sinr_cap(net), goal.is_extended, label)
+    kind: type = type(net)
+    engine, needed = _look_up(kind, method, asked, sizes, has_sinr_cap(net), goal.is_extended, label)
     if needed <= memory.UNCOUNTED:
         return engine, options
     cap = options.max_memory or DEFAULT_MEMORY

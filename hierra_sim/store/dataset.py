@@ -41,7 +41,8 @@ def open_results(store: str | os.PathLike) -> "xr.Dataset":
     Raises
     ------
     ValueError
-        If there is no store of ours. Reading a value raises it if its chunk is corrupt.
+        If there is no store of ours. Reading a value raises it if its chunk is corrupt, or if the store has
+        been removed or replaced.
 
     See Also
     --------
@@ -65,7 +66,7 @@ def open_results(store: str | os.PathLike) -> "xr.Dataset":
     # Here, because workers import this module and need neither xarray nor Dask's arrays.
     from .lazy import open_copy, open_store
 
-    return open_store(files, header) if LEDGER in files.names() else open_copy(files)
+    return open_store(files, header) if LEDGER in files.names() else open_copy(files, header)
 
 
 def network_at(

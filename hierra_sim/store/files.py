@@ -1,17 +1,82 @@
 """A store's files, in a folder or at an fsspec URL. A reader sees a file whole or not at all."""
 
+import errno
 import os
+import posixpath
 import re
 import threading
-from collections.abc import Sequence
+import time
+import uuid
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import nullcontext, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from functools import wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 from ..errors import InputError
-from .atomic import Fence, partial_beside, replacing
-from .stale_handles import retried_if_stale
+
+P = ParamSpec("P")
+R = TypeVar("R")
+
+# NFS answers ESTALE where another client has replaced a file, and opening it again finds the new one. These
+# pauses take about 20 s in all.
+_PAUSES = (0.0, *(0.01 * 2**n for n in range(11)))
+
+
+def retried_if_stale(operation: Callable[P, R]) -> Callable[P, R]:
+    """For an operation that does no harm if it is done twice."""
+
+    @wraps(operation)
+    def retried(*args: P.args, **options: P.kwargs) -> R:
+        for pause in _PAUSES:
+            try:
+                return operation(*args, **options)
+            except OSError as error:
+                if error.errno != errno.ESTALE:
+                    raise
+            time.sleep(pause)
+        return operation(*args, **options)
+
+    return retried
+
+
+PARTIAL = ".partial"
+
+
+class Fence(NamedTuple):
+    """Stops the writes of a writer that has been replaced, however long they have been under way.
+
+    `check` raises if it has been, and is called once a partial file is whole. From then on the successor can
+    find that file by the writer's `name`, and delete it, so that the rename fails.
+    """
+
+    name: str
+    check: Callable[[], None]
+
+
+def partial_beside(path: str, name: str | None = None) -> str:
+    """A name of its own for a file that is being written, in the folder of `path`."""
+    return posixpath.join(posixpath.dirname(path), (name or uuid.uuid4().hex) + PARTIAL)
+
+
+@contextmanager
+def replacing(path: str, fence: Fence | None = None) -> Iterator[str]:
+    """Where to write the file that takes the place of `path` if the `with` ends well."""
+    partial = partial_beside(path, fence.name if fence else None)
+    try:
+        yield partial
+        with open(partial, "rb+", buffering=0) as file:
+            # Otherwise a node that crashes can leave the new name on an empty file.
+            os.fsync(file.fileno())
+        if fence:
+            fence.check()
+        os.replace(partial, path)
+    except BaseException:
+        with suppress(OSError):
+            os.unlink(partial)
+        raise
+
 
 # One request replaces an object there, while a move is a copy.
 _OBJECT_STORES = {"s3", "gs", "gcs", "abfs", "az", "oci", "oss", "memory"}

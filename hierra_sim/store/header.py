@@ -1,17 +1,16 @@
 """Read what a store holds, and tell our stores from other folders. Writes nothing."""
 
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from ..errors import InputError
-from ..strategies import strategy_from_label
-from .atomic import PARTIAL
-from .files import Files
+from ..strategies import Strategy, strategy_from_label
+from .files import PARTIAL, Files
 from .schema import ARRAYS, FORMAT_VERSIONS, GENERATOR, LEDGER, ROOT, Layout
 
-_KEYS_OF_FORMAT_2 = {"network.groups", "network.max_sinr_db", "network.p_circuit"}
-_OBJECTIVES_OF_FORMAT_2 = {"proportional", "wsee"}
+# The key of a definition that numbers the versions of an algorithm which have the same fingerprint.
+ALGORITHM_VERSION = "algorithm_version"
 
 
 @dataclass(frozen=True)
@@ -21,20 +20,17 @@ class Header:
     definition: dict[str, Any]
     config: dict[str, Any]
     versions: dict[str, str]
+    # New for each store that is created. Those of earlier releases have none.
+    id: str = ""
 
     @property
-    def format_version(self) -> int:
-        """2 if a reader of version 1 would take the store for something else, and so must refuse it."""
-        strategies = [strategy_from_label(label, self.definition) for label in self.labels]
-        objectives = {name for s in strategies for name in (*dict(s.stages), *s.weights)}
-        beyond_format_1 = (
-            self.layout.carriers,
-            self.layout.self_interference,
-            self.definition.keys() & _KEYS_OF_FORMAT_2,
-            objectives & _OBJECTIVES_OF_FORMAT_2,
-            any(strategy.kind == "fairness" for strategy in strategies),
-        )
-        return 2 if any(beyond_format_1) else 1
+    def strategies(self) -> list[Strategy]:
+        return [strategy_from_label(label, self.definition) for label in self.labels]
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        """What stays when the store is extended, and tells it from any that takes its place."""
+        return self.id, self.definition, self.versions, replace(self.layout, realizations=0)
 
 
 def read_header(files: Files, *, copies: bool = False) -> Header:
@@ -50,7 +46,7 @@ def find_header(files: Files, *, copies: bool = False) -> Header | None:
     try:
         names = set(files.names())
         if ROOT in names:
-            header = _parse(files.url, files.read(ROOT) or b"", has_ledger=LEDGER in names)
+            header = parse_header(files.url, files.read(ROOT) or b"", has_ledger=LEDGER in names)
             if LEDGER not in names and not copies:
                 raise InputError(
                     f"{files.url} is a copy without {LEDGER}/: it can be reported on, but no more"
@@ -77,7 +73,7 @@ def _is_half_created(files: Files, names: set[str]) -> bool:
     return True
 
 
-def _parse(url: str, content: bytes, has_ledger: bool) -> Header:
+def parse_header(url: str, content: bytes, has_ledger: bool = False) -> Header:
     try:
         root = json.loads(content)
         attributes = root["attributes"]
@@ -100,9 +96,11 @@ def _parse(url: str, content: bytes, has_ledger: bool) -> Header:
         carriers = power["shape"][3] if len(power["shape"]) > 4 else None
         rows, columns, *_ = power["chunk_grid"]["configuration"]["chunk_shape"]
         sizes = realizations, powers, strategies, users, rows, columns
+        texts = {
+            name: json.loads(attributes[name]) for name in ("labels", "definition", "config", "versions")
+        }
         return Header(
-            Layout(*sizes, "self_interference" in arrays, carriers),
-            *(json.loads(attributes[name]) for name in ("labels", "definition", "config", "versions")),
+            Layout(*sizes, "self_interference" in arrays, carriers), **texts, id=attributes.get("id", "")
         )
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{url}/{ROOT} is damaged ({type(error).__name__}: {error})") from None

@@ -1,43 +1,54 @@
 """Create or extend a store so that a kill at any moment leaves the old one or the new one.
 
 The root is written last. Readers go by its consolidated copy, so that one write makes the whole change.
-The files are those that Zarr would write, made here since importing it would slow every command down.
 """
 
 import json
-from collections.abc import Sequence
+import warnings
 from typing import Any
 
 import numpy as np
-from numcodecs import VLenUTF8
 
 from ..status import STATUS_NAMES
-from .files import Files
+from .files import Files, retried_if_stale
 from .header import Header
-from .schema import ALL_VARIABLES, GENERATOR, LEDGER, ROOT
-from .stale_handles import retried_if_stale
+from .schema import ALL_VARIABLES, FORMAT_VERSIONS, GENERATOR, LEDGER, ROOT
 from .tiles import ZSTD
 
 _COORDINATE_CHUNK = 2**16
 
 
-def write_metadata(files: Files, header: Header, omegas: Sequence[float]) -> None:
+def write_metadata(files: Files, header: Header) -> None:
     """Make the store's metadata that of `header`. Files that are right already are not touched."""
-    contents = _metadata_files(header, omegas)
+    contents = _metadata_files(header)
     for folder in (*header.layout.variables, *header.layout.coordinates):
         files.make_folder(folder)
     for key in sorted(contents, key=lambda key: (key == ROOT, key.endswith(ROOT), key)):
-        if files.read(key) != contents[key]:
+        if not _says_the_same(key, files.read(key), contents[key]):
             files.write(key, contents[key])
 
 
-def wrong_coordinates(files: Files, header: Header, omegas: Sequence[float]) -> list[str]:
+def _says_the_same(key: str, found: bytes | None, wanted: bytes) -> bool:
+    """Versions of Zarr spell a document differently, and only its shapes ever change."""
+
+    def shapes(content: bytes) -> list[Any]:
+        node = json.loads(content)
+        members = (node.get("consolidated_metadata") or {}).get("metadata", {})
+        return [node.get("shape"), {name: member.get("shape") for name, member in members.items()}]
+
+    try:
+        return found == wanted or (key.endswith(ROOT) and shapes(found or b"") == shapes(wanted))
+    except (ValueError, AttributeError):
+        return False
+
+
+def wrong_coordinates(files: Files, header: Header) -> list[str]:
     """The coordinates that do not follow from the header, as Zarr reads them."""
     import zarr
 
     root = retried_if_stale(zarr.open_group)(files.for_zarr(), mode="r")
     wrong = []
-    for name, (_, expected, _) in coordinates(header, omegas).items():
+    for name, (_, expected, _) in coordinates(header).items():
         try:
             stored = retried_if_stale(np.asarray)(root[name])
             # A label shows ω to a limited number of digits.
@@ -53,73 +64,43 @@ def wrong_coordinates(files: Files, header: Header, omegas: Sequence[float]) -> 
     return wrong
 
 
-def _metadata_files(header: Header, omegas: Sequence[float]) -> dict[str, bytes]:
-    layout, contents = header.layout, {}
-    nodes = {LEDGER: _group({})}
-    for name, variable in layout.variables.items():
-        shape, chunks, attributes = layout.shape(name), layout.chunks(name), _variable_attributes(name)
-        nodes[name] = _array(
-            shape, chunks, np.dtype(variable.dtype), variable.fill, variable.dims, attributes
-        )
-    for name, (dim, values, attributes) in coordinates(header, omegas).items():
-        size = _COORDINATE_CHUNK if name == "realization" else len(values)
-        fill = np.zeros(1, values.dtype).item()
-        nodes[name] = _array(values.shape, (size,), values.dtype, fill, (dim,), attributes)
-        for index, start in enumerate(range(0, len(values), size)):
-            contents[f"{name}/c.{index}"] = _coordinate_chunk(values[start : start + size], size)
-    contents |= {f"{name}/{ROOT}": json.dumps(node, indent=2).encode() for name, node in nodes.items()}
-    nodes[LEDGER] = _group({}, members={})
-    root = _group(_attributes(header), {name: nodes[name] for name in sorted(nodes, key=str.casefold)})
-    return contents | {ROOT: json.dumps(root, indent=2).encode()}
+def _metadata_files(header: Header) -> dict[str, bytes]:
+    """Have Zarr write them into memory, since it neither syncs its files nor orders its writes."""
+    import zarr
+    from zarr.codecs import ZstdCodec
 
-
-def _group(attributes: dict[str, Any], members: dict[str, Any] | None = None) -> dict[str, Any]:
-    inline = {"kind": "inline", "must_understand": False, "metadata": members}
-    consolidated = {} if members is None else {"consolidated_metadata": inline}
-    return {"attributes": attributes, "zarr_format": 3, **consolidated, "node_type": "group"}
-
-
-def _array(
-    shape: Sequence[int],
-    chunks: Sequence[int],
-    dtype: np.dtype,
-    fill: Any,
-    dims: Sequence[str],
-    attributes: dict,
-) -> dict[str, Any]:
-    is_text = dtype.kind == "T"
-    serializer: dict[str, Any] = {"name": "vlen-utf8", "configuration": {}} if is_text else {"name": "bytes"}
-    if not is_text and dtype.itemsize > 1:
-        serializer["configuration"] = {"endian": "little"}
-    return {
-        "shape": list(map(int, shape)),
-        "data_type": "string" if is_text else dtype.name,
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": list(map(int, chunks))}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "fill_value": fill if is_text or not np.isnan(fill) else "NaN",
-        "codecs": [
-            serializer,
-            {"name": "zstd", "configuration": {"level": ZSTD.level, "checksum": ZSTD.checksum}},
-        ],
-        "attributes": attributes,
-        "dimension_names": dims,
-        "zarr_format": 3,
-        "node_type": "array",
-        "storage_transformers": [],
+    layout, written = header.layout, dict[str, Any]()
+    root = zarr.create_group(zarr.storage.MemoryStore(written), attributes=attributes_of(header))
+    root.create_group(LEDGER)
+    encoding: dict[str, Any] = {
+        "compressors": ZstdCodec(level=ZSTD.level, checksum=ZSTD.checksum),
+        "chunk_key_encoding": {"name": "default", "separator": "."},
+        "config": {"write_empty_chunks": True},
     }
+    for name, variable in layout.variables.items():
+        form: dict[str, Any] = {"shape": layout.shape(name), "chunks": layout.chunks(name)}
+        form |= {"dimension_names": variable.dims, "dtype": variable.dtype, "fill_value": variable.fill}
+        root.create_array(name, **form, attributes=_variable_attributes(name), **encoding)
+    for name, (dim, labels, attributes) in coordinates(header).items():
+        size = _COORDINATE_CHUNK if name == "realization" else len(labels)
+        form = {"shape": labels.shape, "chunks": (size,), "dimension_names": (dim,)}
+        array = root.create_array(name, **form, dtype=labels.dtype, attributes=attributes, **encoding)
+        for start in range(0, len(labels), size):
+            array[start : start + size] = np.asarray(labels[start : start + size])
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Consolidated metadata")
+        zarr.consolidate_metadata(root.store)
+    return {key: content.to_bytes() for key, content in written.items()}
 
 
-def _coordinate_chunk(values: np.ndarray, size: int) -> bytes:
-    if values.dtype.kind == "T":
-        return bytes(ZSTD.encode(VLenUTF8().encode(values.astype(object))))
-    return bytes(ZSTD.encode(np.pad(values, (0, size - len(values))).astype(values.dtype.newbyteorder("<"))))
+def coordinates(header: Header) -> dict[str, tuple[str, Any, dict[str, Any]]]:
+    """Return the dimension, values and attributes of each."""
+    import pandas as pd
 
-
-def coordinates(header: Header, omegas: Sequence[float]) -> dict[str, tuple[str, Any, dict[str, Any]]]:
-    """The dimension, values and attributes of each."""
+    omegas = [strategy.omega for strategy in header.strategies]
     users, carriers = np.arange(header.layout.users), header.layout.carriers
     return {
-        "realization": ("realization", np.arange(header.layout.realizations), {}),
+        "realization": ("realization", pd.RangeIndex(header.layout.realizations), {}),
         "P": ("P", np.array(header.definition["power_dbm"]), {"long_name": "power budget", "units": "dBm"}),
         # Strings of variable length: those of fixed length have no Zarr specification, and warn.
         "strategy": ("strategy", np.array(header.labels, dtype=np.dtypes.StringDType()), {}),
@@ -129,12 +110,12 @@ def coordinates(header: Header, omegas: Sequence[float]) -> dict[str, tuple[str,
     }
 
 
-def _attributes(header: Header) -> dict[str, Any]:
+def attributes_of(header: Header) -> dict[str, Any]:
     # As JSON text, which survives a conversion to netCDF.
     texts = {
         name: json.dumps(getattr(header, name)) for name in ("labels", "definition", "config", "versions")
     }
-    return {"generator": GENERATOR, "format_version": header.format_version, **texts}
+    return {"generator": GENERATOR, "format_version": FORMAT_VERSIONS[-1], **texts, "id": header.id}
 
 
 def _variable_attributes(name: str) -> dict[str, Any]:

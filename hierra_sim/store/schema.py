@@ -9,7 +9,7 @@ import numpy as np
 
 from ..status import Status
 
-# A store gets the lowest version whose readers understand all of it.
+# Those that are read. The last is written.
 FORMAT_VERSIONS = (1, 2)
 GENERATOR = "hierra_sim"
 ROOT = "zarr.json"

@@ -4,12 +4,14 @@ Chunks are encoded here, not through Zarr's arrays, which neither sync their fil
 """
 
 import json
+import math
 import zlib
 from collections import defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from numcodecs import Zstd
@@ -21,8 +23,16 @@ from .schema import SOLVE_VARIABLES, Layout, Tile
 # Entropy coding would save 4 % of the bytes, and cost a third more time.
 ZSTD = Zstd(level=-1, checksum=True)
 
-# For an error, what happened. For a stop at a limit, that limit in bytes, seconds or nodes.
-Cause = str | float
+
+class Stop(NamedTuple):
+    """The limit at which a solve has stopped, in bytes, seconds or nodes, and the memory that it had."""
+
+    limit: float
+    memory: float
+
+
+# For an error, it says what happened.
+Cause = str | Stop
 
 
 class DamagedTile(Exception):
@@ -74,10 +84,15 @@ def read_record(files: Files, tile: Tile) -> Record:
         raise DamagedTile(f"the record {tile.record} is missing")
     try:
         record = json.loads(content)
-        causes = {index: group["cause"] for group in record["causes"] for index in group["solves"]}
+        causes = {index: _cause_in(group) for group in record["causes"] for index in group["solves"]}
         return Record(int(record["rows"]), dict(record["checksums"]), causes)
     except (ValueError, KeyError, TypeError):
         raise DamagedTile(f"the record {tile.record} is truncated or corrupt") from None
+
+
+def _cause_in(group: dict[str, Any]) -> Cause:
+    cause = group["cause"]
+    return cause if isinstance(cause, str) else Stop(float(cause), float(group.get("memory", math.inf)))
 
 
 def read_tile(files: Files, layout: Layout, tile: Tile) -> tuple[TileData, list[str]]:
@@ -146,7 +161,12 @@ def _encode_record(layout: Layout, tile: Tile, data: TileData) -> bytes:
     record = {
         "rows": rows,
         "checksums": {name: _checksum(data.arrays[name], rows) for name in layout.variables},
-        "causes": [{"cause": cause, "solves": indices} for cause, indices in solves.items()],
+        "causes": [
+            {"cause": cause.limit, "memory": cause.memory, "solves": indices}
+            if isinstance(cause, Stop)
+            else {"cause": cause, "solves": indices}
+            for cause, indices in solves.items()
+        ],
     }
     return json.dumps(record, separators=(",", ":")).encode()
 

@@ -2,17 +2,16 @@
 
 import os
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from .atomic import PARTIAL
 from .claim import check_claim, claim
-from .files import Files, Folder, Remote
-from .header import Header, check_definition, find_header
+from .files import PARTIAL, Files, Folder, Remote
+from .header import ALGORITHM_VERSION, Header, check_definition, find_header
 from .metadata import write_metadata
 from .schema import ARRAYS, LEDGER, ROOT
 
@@ -24,7 +23,6 @@ class Writer:
     # What the store holds now, and what this run would have created.
     header: Header
     wanted: Header
-    omegas: Sequence[float]
 
     def extend(self, realizations: int) -> None:
         """Make room for so many realizations, and complete metadata that a killed run left half written."""
@@ -32,7 +30,7 @@ class Writer:
             layout = replace(self.header.layout, realizations=realizations)
             self.header = replace(self.header, layout=layout, config=self.wanted.config)
         check_claim(self.files, self.claim)
-        write_metadata(self.files, self.header, self.omegas)
+        write_metadata(self.files, self.header)
 
     def leave_token(self) -> str:
         """The address of a file that this run alone writes: no older copy of the store has it."""
@@ -57,9 +55,7 @@ def inspect(files: Files, wanted: Header) -> Header | None:
 
 
 @contextmanager
-def open_writer(
-    files: Files, wanted: Header, omegas: Sequence[float], note: Callable[[str], None]
-) -> Iterator[Writer]:
+def open_writer(files: Files, wanted: Header, note: Callable[[str], None]) -> Iterator[Writer]:
     """Hold the store. If bad input comes to light before anything is solved, a new store is removed again."""
     inspect(files, wanted)
     absent = _absent_folders(files)
@@ -68,9 +64,9 @@ def open_writer(
             # Once more, since another run may have come and gone meanwhile.
             found = inspect(files, wanted)
             _remove_partial_files(files)
-            empty = replace(wanted, layout=replace(wanted.layout, realizations=0))
+            empty = replace(wanted, layout=replace(wanted.layout, realizations=0), id=uuid.uuid4().hex)
             try:
-                yield Writer(files, key, found or empty, wanted, omegas)
+                yield Writer(files, key, found or empty, wanted)
             except InputError:
                 if found is None:
                     _discard_if_unsolved(files)
@@ -85,7 +81,8 @@ def open_writer(
 
 
 def _identity(header: Header) -> dict[str, Any]:
-    return header.definition | {"self-interference by realization": header.layout.self_interference}
+    keys = {key: value for key, value in header.definition.items() if key != ALGORITHM_VERSION}
+    return keys | {"self-interference by realization": header.layout.self_interference}
 
 
 def _absent_folders(files: Files) -> list[Path]:

@@ -9,9 +9,7 @@ from typing import Any
 from ..errors import InputError
 from ..solvers.engine import BASELINES
 from ..solvers.problems import UTILITIES, checked_objective, checked_stages, per_network, weighted_sum_goal
-from .custom import import_algorithm
-from .fingerprint import fingerprint_of
-from .marks import is_batched
+from ..user_code import UserFunction, import_function, is_batched, working_folder_importable
 from .strategy import Baseline, Htee, Optimum, Profile, Schedule, Strategy, UserAlgorithm, WeightedSum
 
 # The objective of each, and the constraint that it may be given.
@@ -31,7 +29,7 @@ _EXAMPLES = {
 # These take no arguments. The objective of each.
 _BARE = {"proportional": "proportional", "wsee": "wsee", "fairness": "fairness", "schedule": "throughput"}
 _NAMES = (*_EXAMPLES, "htee", *_BARE, *BASELINES)
-# No user's function has one of these labels. In format-1 stores it may have any other, so add none.
+# No user's function has one of these labels. In released stores it may have any other, so add none.
 _RESERVED = (
     "tp",
     "gee",
@@ -47,6 +45,7 @@ _RESERVED = (
 _HTEE = re.compile(r"htee(\d+\.?\d*)")
 
 
+@working_folder_importable()
 def parse_strategies(names: Sequence[str | Callable], omegas: Sequence[float]) -> tuple[Strategy, ...]:
     """`htee` stands for one strategy for each ω."""
     strategies: list[Strategy] = []
@@ -98,12 +97,16 @@ def _imported(name: str) -> Strategy:
             f"unknown strategy {name!r}; choose from {', '.join(_NAMES)}, "
             f"or name your own as module.function.{hint}"
         )
-    return _custom(name, import_algorithm(name))
+    try:
+        algorithm = import_function(name)
+    except InputError as error:
+        raise InputError(f"strategy {name!r} {error}") from None
+    return _custom(name, algorithm)
 
 
 def _custom(label: str, algorithm: Callable) -> Strategy:
-    identity = fingerprint_of(algorithm, label)
-    return UserAlgorithm(label, algorithm=algorithm, identity=identity, batched=is_batched(algorithm))
+    code = UserFunction.of(UserAlgorithm(label).name, algorithm)
+    return UserAlgorithm(label, code=code, batched=is_batched(algorithm))
 
 
 def _htee(omega: float) -> Strategy:

@@ -1,7 +1,7 @@
 """The ways of allocating power. Each solves itself, and judges allocations by its objective."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -23,7 +23,7 @@ from ..solvers.problems import (
     solve_stages,
     weighted_sum_goal,
 )
-from .fingerprint import Fingerprint
+from ..user_code import UserFunction
 from .outcome import Outcome
 
 # By objective: the rows of results of first stages that strategies share on one batch.
@@ -45,9 +45,8 @@ class Strategy:
     total_power: float = math.inf
     # Of a weighted sum or a profile, by objective.
     weights: dict[str, Any] = field(default_factory=dict)
-    # A user's own, and what tells it from any other version.
-    algorithm: Callable[[Network], Any] | None = None
-    identity: Fingerprint | None = None
+    # A user's own function, which only the driver holds.
+    code: UserFunction | None = None
     # Whether it takes many networks in one call.
     batched: bool = False
 
@@ -58,20 +57,18 @@ class Strategy:
     on_off = False
 
     @property
-    def kind(self) -> str:
-        """About to go."""
-        if self.heuristic:
-            return "custom" if self.user_defined else "baseline"
-        return "htee" if isinstance(self, Htee) else self.label.split(":")[0]
-
-    @property
     def fingerprint(self) -> str:
         """The text that defines its results."""
-        return f"{self.label}#{self.identity.digest}" if self.identity else self.label
+        return f"{self.label}#{self.code.fingerprint.digest}" if self.code else self.label
 
     @property
     def omega(self) -> float:
         return math.nan
+
+    @property
+    def is_free(self) -> bool:
+        """Whether it searches all feasible allocations, under no constraint but the network's."""
+        return not (self.heuristic or self.on_off or self.throughput or self.total_power < math.inf)
 
     @property
     def objective(self) -> str:
@@ -104,8 +101,6 @@ class Strategy:
 
     def check(self, net: Network, options: SolverOptions) -> None:
         """Refuse what cannot be run on networks like this one, by this method or under this memory cap."""
-        if isinstance(options, str):
-            options = SolverOptions(options)
         for goal, asked in self._goals(net):
             choose(net, goal, options, asked, label=self.label)
 
@@ -226,8 +221,6 @@ class Baseline(Strategy):
     heuristic = True
 
     def check(self, net: Network, options: SolverOptions) -> None:
-        if isinstance(options, str):
-            options = SolverOptions(options)
         choose(net, SEEKING["throughput"], options, PAPER_GOAL, baseline=self.label, label=self.label)
 
     def guess_seconds(self, net: Network, options: SolverOptions) -> float:
@@ -244,11 +237,33 @@ class UserAlgorithm(Strategy):
 
     heuristic = user_defined = True
 
+    @property
+    def name(self) -> str:
+        """What messages and the process that runs it call its function."""
+        return f"strategy {self.label!r}"
+
     def warm_up(self, like: Network | None, options: SolverOptions) -> None:
         """It needs no kernel."""
 
     def guess_seconds(self, net: Network, options: SolverOptions) -> float:
         return min(1e-4 if self.batched else 1e-3, _longest(options))
+
+
+def optimum_columns(strategies: Sequence[Strategy]) -> dict[str, int]:
+    """Return, by objective, the first strategy that optimises it alone and freely."""
+    columns: dict[str, int] = {}
+    for column, strategy in enumerate(strategies):
+        if len(strategy.stages) == 1 and strategy.is_free:
+            columns.setdefault(strategy.objective, column)
+    return columns
+
+
+def solve_strategies(strategies: Sequence[Strategy], net: Network, options: SolverOptions) -> list[Outcome]:
+    """Solve built-in strategies. A shared first stage is solved once, by the one that is this stage alone."""
+    first_stages: FirstStages = {}
+    order = sorted(range(len(strategies)), key=lambda index: len(strategies[index].stages))
+    outcomes = {index: strategies[index].solve(net, options, first_stages) for index in order}
+    return [outcomes[index] for index in range(len(strategies))]
 
 
 def _longest(options: SolverOptions) -> float:

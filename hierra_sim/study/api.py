@@ -18,7 +18,7 @@ def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
     """Run, resume or extend a study, and return all that its store holds.
 
     It prints nothing and draws nothing. The same keys again solve only what is missing.
-    On Linux, one idle process stays for five minutes, from which the next call starts its local workers.
+    On Linux, `multiprocessing`'s fork server stays, from which the next call starts its local workers.
 
     Parameters
     ----------
@@ -68,21 +68,21 @@ def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
     >>> folder.cleanup()
     """
     # Here, because every worker imports this package and needs none of these.
-    from ..cluster import check_cluster
     from ..store import open_results
     from .config.keywords import config_from
     from .config.plan import plan
     from .driver.execute import Observer, execute
-    from .driver.shortfalls import shortfalls
+    from .driver.progress import shortfalls
 
     study = plan(*config_from(overrides, keys))
     if client is None:
-        check_cluster(study.config.cluster, task_memory=study.memory)
+        study.config.cluster.check(study.memory)
     elif not hasattr(client, "scheduler_info") or client.asynchronous or client.status != "running":
         raise InputError(f"client must be a running, synchronous distributed.Client, got {client!r:.80}")
-    if lines := shortfalls(execute(study, Observer(), client)):
+    store, inventory = execute(study, Observer(), client)
+    if lines := shortfalls(inventory):
         warnings.warn("\n".join(lines), stacklevel=2)
-    return open_results(study.files.url)
+    return open_results(store)
 
 
 def draw_networks(*overrides: str, **keys: Any) -> "Network":

@@ -6,13 +6,13 @@ from contextlib import redirect_stdout
 import pandas as pd
 
 from hierra_sim.analysis.figures.catalogue import charts
-from hierra_sim.analysis.figures.dat_files import dat_table
-from hierra_sim.analysis.report import summarize_studies
+from hierra_sim.analysis.figures.charts import dat_table
+from hierra_sim.analysis.report import studies_of_datasets
 from hierra_sim.cli.table import print_tables
 
 
 def charts_of(*datasets):
-    return {chart.name: chart for chart in charts(summarize_studies(datasets))}
+    return {chart.name: chart for chart in charts(studies_of_datasets(datasets))}
 
 
 def table_of(chart):
@@ -23,5 +23,5 @@ def table_of(chart):
 
 def printed(ds):
     with redirect_stdout(io.StringIO()) as text:
-        print_tables(summarize_studies([ds]))
+        print_tables(studies_of_datasets([ds]))
     return text.getvalue()

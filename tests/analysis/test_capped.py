@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.analysis.figures.dat_files import dat_table
-from hierra_sim.analysis.figures.layout import drawn
+from hierra_sim.analysis.figures.charts import dat_table
+from hierra_sim.analysis.figures.drawing import drawn
 from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.status import LIMITS, Status
 from tests.analysis.made_up import cap, made_up, mark
@@ -32,13 +32,14 @@ def test_a_capped_solve_counts_in_the_means_and_the_bounds(status):
     ds = made_up(labels=("tp:total_power@0.1", "tp", "gee", "min_power", "wmmse"))
     cap(ds, 1.2, status, realization=slice(0, 49), P=23, strategy=["tp", "gee"])
     mark(ds, status, realization=slice(190, None), P=23, strategy="gee")
-    at, used = hs.summarize(ds).sel(P=23), ds.sel(P=23, realization=slice(189)).mean("realization")
-    np.testing.assert_allclose(at["throughput"], used["throughput"])
+    ds["bound"].loc[{"realization": slice(190, None), "P": 23, "strategy": "gee"}] = 1e8
+    at, used = hs.summarize(ds).sel(P=23), ds.sel(P=23).mean("realization", skipna=False)
+    np.testing.assert_allclose(at["throughput"], ds["throughput"].sel(P=23).fillna(0).mean("realization"))
     np.testing.assert_allclose(at["bound"], used["bound"])
     for name, label in {"throughput": "tp", "gee": "gee", "power": "min_power"}.items():
         np.testing.assert_allclose(at[f"{name}_bound"], used["bound"].sel(strategy=label))
-    np.testing.assert_allclose(at["certified"], [1, 140 / 190, 140 / 190, 1, np.nan])
-    assert (at["capped"].values.tolist(), at["left_out"]) == ([0, 50, 50, 0, 0], 10)
+    np.testing.assert_allclose(at["certified"], [1, 150 / 200, 140 / 200, 1, np.nan])
+    assert (at["capped"].values.tolist(), at["left_out"]) == ([0, 50, 50, 0, 0], 0)
 
 
 def test_gaps_are_measured_to_the_best_value_and_to_the_bound():

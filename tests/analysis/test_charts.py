@@ -1,22 +1,19 @@
 """What the figures, their .dat tables and the terminal table show of known numbers."""
 
-import io
 import re
 
 import matplotlib as mpl
 import numpy as np
 import pytest
-from PIL import Image
 
 import hierra_sim as hs
-from hierra_sim.analysis.figures.dat_files import dat_table
-from hierra_sim.analysis.figures.layout import drawn
-from hierra_sim.analysis.figures.rendering import rendered
+from hierra_sim.analysis.figures.charts import dat_table
+from hierra_sim.analysis.figures.drawing import drawn
 from hierra_sim.analysis.figures.styles import Styles
-from hierra_sim.analysis.report import summarize_studies, write_report
+from hierra_sim.analysis.report import studies_of_datasets, write_report
 from hierra_sim.cli.table import print_tables
 from hierra_sim.status import Status
-from tests.analysis.made_up import made_up, mark
+from tests.analysis.made_up import made_up, mark, with_allocations
 from tests.analysis.shown import charts_of, table_of
 from tests.support import files_of, without_warnings
 
@@ -43,28 +40,34 @@ def test_without_tp_power_is_absolute():
     assert list(charts_of(made_up(labels=["gee"])))[2:] == ["total_power", "total_power_over_throughput"]
 
 
-def test_figure_and_table_say_what_was_left_out(capsys):
+def test_figure_and_table_say_the_rule_and_why_a_draw_is_missing(capsys):
     ds = made_up(**{"network.min_rate": 1e4})
     mark(ds, Status.INFEASIBLE, realization=slice(0, 49), P=-10)
+    mark(ds, Status.PENDING, realization=190, P=-10, strategy="tp")
     mark(ds, Status.TIME_LIMIT, realization=slice(0, 9), P=23, strategy="gee")
     found = charts_of(ds)
-    note = "Left out, depending on P: 10 to 50 of 200 realizations (infeasible, stopped at a limit)."
+    rule = "The means are over the realizations whose minimum rates can be met."
     with drawn(found["gee"], Styles(ds["strategy"].values, [""])) as figure:
-        assert " ".join(figure.texts[0].get_text().split()) == note
-    assert table_of(found["gee"])["left_out"].tolist() == [50, 10]
-    assert table_of(found["outage"])["tp"].tolist() == [25, 0]
-    assert found["outage"].notes == ["Left out: 10 solves, unfinished or failed."]
+        notes = " ".join(figure.texts[0].get_text().split())
+    assert notes.startswith(f"{rule} A strategy in outage counts as 0")
+    assert "0 to 50 that nobody can serve; 0 to 10 that come from the first unfinished one on." in notes
+    assert notes.endswith("In outage though servable: gee in 10 of 340 solves.")
+    assert table_of(found["gee"])["left_out"].tolist() == [60, 0]
+    np.testing.assert_allclose(
+        table_of(found["outage"])[["tp", "gee"]], [[5000 / 190] * 2, [0, 5]], rtol=1e-7
+    )
 
-    print_tables(summarize_studies([ds]))
-    text = capsys.readouterr().out
-    assert "Left out: 50 realizations. The means are over 150." in text
-    assert "tp, htee95, gee: 50 infeasible; outage 25 %" in text
-    assert "gee: 10 stopped at a limit" in text
+    print_tables(studies_of_datasets([ds]))
+    text = " ".join(capsys.readouterr().out.split())
+    assert rule in text and "Left out of 200 realizations: 50 that nobody can serve; 10 that come" in text
+    assert "gee: outage 5 %; misses 10 of 200 that can be served; 10 stopped at a limit" in text
+    print_tables(studies_of_datasets([ds], "zero"))
+    assert "The realizations that nobody can serve count as 0." in capsys.readouterr().out
 
 
 def test_the_terminal_table_is_at_the_nearest_budgets(capsys):
     ds = made_up(dbm=(-20.0, -12.0, 0.0, 20.0, 30.0))
-    print_tables(summarize_studies([ds]))
+    print_tables(studies_of_datasets([ds]))
     text = capsys.readouterr().out
     assert re.findall(r"P = (\S+) dBm", text) == ["20", "-12"]
     row = hs.summarize(ds).sel(P=20, strategy="htee95")
@@ -73,7 +76,7 @@ def test_the_terminal_table_is_at_the_nearest_budgets(capsys):
 
 
 def test_a_narrow_terminal_cuts_no_number(capsys, monkeypatch):
-    studies = summarize_studies([made_up(labels=("tp", "a_package.a_long_module.allocate"))])
+    studies = studies_of_datasets([made_up(labels=("tp", "a_package.a_long_module.allocate"))])
     numbers = []
     for columns in ("200", "80", "40"):
         monkeypatch.setenv("COLUMNS", columns)
@@ -108,22 +111,22 @@ def test_other_studies_are_overlaid_on_a_common_grid():
 
 
 def test_studies_are_in_the_order_of_their_values():
-    studies = summarize_studies([made_up(**{"scenario.cells": cells}) for cells in (16, 4, 9)])
+    studies = studies_of_datasets([made_up(**{"scenario.cells": cells}) for cells in (16, 4, 9)])
     assert [study.name for study in studies] == ["cells=4", "cells=9", "cells=16"]
 
 
 def test_versions_of_an_algorithm_are_named_by_what_differs():
     datasets = [made_up(strategies=["tp", "htee", f"mine.f#{code}", "gee", "wmmse"]) for code in "ab"]
-    assert [study.name for study in summarize_studies(datasets)] == ["mine.f#a", "mine.f#b"]
+    assert [study.name for study in studies_of_datasets(datasets)] == ["mine.f#a", "mine.f#b"]
 
 
-def test_the_gap_figures_count_instances_without_a_gap():
+def test_the_gap_figures_count_outage_and_what_is_unfinished():
     ds = made_up(labels=("tp", "mine.f"))
     mark(ds, Status.ERROR, realization=0, strategy="mine.f")
-    mark(ds, Status.TIME_LIMIT, realization=1, P=23, strategy="tp")
+    mark(ds, Status.PENDING, realization=199, strategy="tp")
     assert charts_of(ds)["gap_throughput_cdf"].notes == [
-        "mine.f: 2 instances with no answer.",
-        "mine.f: 1 instance left out (pending, or no optimum).",
+        "Left out of 200 realizations: 1 that come from the first unfinished one on.",
+        "mine.f: 2 instances in outage, with a gap of 100 %.",
     ]
 
 
@@ -136,7 +139,7 @@ def test_corner_cases_are_drawn_inside_the_page(case, capsys):
         mark(ds, Status.PENDING)
     if case == "no power":
         ds["total_power"][:] = ds["throughput"][:] = 0
-    print_tables(summarize_studies([ds]))
+    print_tables(studies_of_datasets([ds]))
     assert labels[-1][:6] in capsys.readouterr().out
     for chart in charts_of(ds).values():
         assert re.fullmatch(r"[\w.+\-\s]+", dat_table(chart))
@@ -147,7 +150,7 @@ def test_corner_cases_are_drawn_inside_the_page(case, capsys):
 
 
 def test_files_are_the_same_under_any_matplotlibrc_and_embed_no_type_3_font(tmp_path):
-    studies = summarize_studies([made_up()])
+    studies = studies_of_datasets([made_up()])
     write_report(studies, tmp_path / "plain")
     with mpl.rc_context({"text.usetex": True, "font.size": 30, "savefig.dpi": 20}):
         write_report(studies, tmp_path / "styled")
@@ -158,10 +161,14 @@ def test_files_are_the_same_under_any_matplotlibrc_and_embed_no_type_3_font(tmp_
     assert b"/Type3" not in files["gee.pdf"]
 
 
-def test_a_png_has_the_pixels_and_the_resolution_that_matplotlib_would_save():
-    chart, styles, file = charts_of(made_up())["gee"], Styles(["tp", "htee95", "gee"], [""]), io.BytesIO()
-    with drawn(chart, styles) as figure:
-        figure.savefig(file, format="png")
-    ours, theirs = Image.open(io.BytesIO(rendered(chart, styles)["gee.png"])), Image.open(file)
-    np.testing.assert_array_equal(np.asarray(ours), np.asarray(theirs))
-    assert ours.info["dpi"] == theirs.info["dpi"]
+@pytest.mark.parametrize("is_ours", [True, False])
+def test_a_report_replaces_an_earlier_one_and_nothing_else(tmp_path, is_ours):
+    labels = ("tp", "htee95", "htee90", "wmmse", "gee")
+    earlier = with_allocations(made_up(3, labels, **{"network.min_rate": 1.0}))
+    for name in charts_of(earlier):
+        for suffix in (".pdf", ".png", ".dat"):
+            (tmp_path / f"{name}{suffix}").touch()
+    for name in ("notes.dat", "wsee.pdf"):
+        (tmp_path / name).touch()
+    write_report(studies_of_datasets([made_up(3)]), tmp_path, is_ours)
+    assert {path.stem for path in tmp_path.iterdir()} == {*FOUR, "notes", *["wsee"] * (not is_ours)}

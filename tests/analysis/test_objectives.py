@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import hierra_sim as hs
-from hierra_sim.analysis.figures.layout import drawn
+from hierra_sim.analysis.figures.drawing import drawn
 from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.status import Status
 from tests.analysis.made_up import WEIGHTS, cap, made_up, mark, objectives_of, with_allocations
@@ -34,9 +34,10 @@ def test_means_and_gaps(carriers, chunks):
     mark(ds, Status.ERROR, realization=slice(50, None), strategy="wmmse")
     summary = hs.summarize(ds.chunk(chunks) if chunks else ds)
     assert summary["objective"].values.tolist() == list(NAMES)
-    for column, (name, values) in enumerate(objectives_of(ds.isel(realization=slice(50))).items()):
+    for column, (name, values) in enumerate(objectives_of(ds).items()):
+        values[50:, :, -1] = 0
         np.testing.assert_allclose(summary[name], values.mean(axis=0), rtol=1e-12)
-        np.testing.assert_allclose(summary[f"{name}_ci"], stats.t.ppf(0.975, 49) * stats.sem(values))
+        np.testing.assert_allclose(summary[f"{name}_ci"], stats.t.ppf(0.975, 59) * stats.sem(values))
         gap = 1 - values[..., -1] / values[..., column]
         row = summary.sel(heuristic="wmmse", objective=name)
         np.testing.assert_allclose(row["gap_mean"], gap.mean(axis=0))

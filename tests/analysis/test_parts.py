@@ -2,31 +2,34 @@
 
 import shutil
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import xarray as xr
 
 import hierra_sim as hs
-from hierra_sim.analysis import tile_reading
-from hierra_sim.analysis.figures import rendering
-from hierra_sim.analysis.report import summarize_stores
-from hierra_sim.analysis.statistics.parts import on_threads
-from hierra_sim.cli.report import is_up_to_date, show_report, sum_up
-from tests.support import files_of
+from hierra_sim.analysis import parts
+from hierra_sim.analysis.report import studies_of_stores
+from hierra_sim.analysis.summary import on_threads
+from hierra_sim.cli.report import sum_up
+from hierra_sim.store.files import open_files
+from hierra_sim.store.header import read_header
+from hierra_sim.store.metadata import write_metadata
+from hierra_sim.store.reader import Reader
 
 RATES = ["rate_p5", "rate_median", "rate_percentile"]
 
 
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
-    monkeypatch.setattr(tile_reading, "_SOLVES_PER_PART", 1)
-    monkeypatch.setattr(tile_reading, "_PARTS_OF_A_LARGE_STORE", 2)
+    monkeypatch.setattr(parts, "_SOLVES_PER_PART", 1)
+    monkeypatch.setattr(parts, "_PARTS_OF_A_LARGE_STORE", 2)
 
 
 def summary(stores, map=on_threads):
-    [study], _ = summarize_stores([str(store) for store in stores], map)
-    return xr.Dataset(study.summary.variables, attrs=study.summary.attrs)
+    [study], _ = studies_of_stores([str(store) for store in stores], "exclude", map)
+    return study.summary
 
 
 def assert_as_in_one_go(*stores):
@@ -57,7 +60,7 @@ def test_pooled_seeds_with_carriers_and_repeated_channels(tmp_path, client):
         ds = hs.run("scenario=rayleigh", seed=seed, store=tmp_path / str(seed), **keys)
     assert assert_as_in_one_go(tmp_path / "1", tmp_path / "2").attrs["realizations"] == 10
     shutil.copytree(tmp_path / "2", tmp_path / "again")
-    assert summarize_stores([str(tmp_path / name) for name in ("1", "2", "again")], map)[1] == 5
+    assert studies_of_stores([str(tmp_path / name) for name in ("1", "2", "again")], "exclude")[1] == 5
     np.testing.assert_allclose(summary([tmp_path / "2"])["gee"], ds["gee"].mean("realization"), rtol=1e-12)
 
 
@@ -74,19 +77,20 @@ def test_no_bit_depends_on_who_sums_up_or_when(store, client):
             xr.testing.assert_identical(summary([store], other), summary([store], map))
 
 
-def test_a_runs_workers_give_the_same_report_and_may_fail(store, tmp_path, client, capsys, monkeypatch):
+def test_a_runs_workers_give_the_same_summary_and_may_fail(store, client):
     def gone(function, items):
         raise OSError("the workers are gone")
 
-    monkeypatch.setattr(rendering, "rendered", lambda chart, styles, formats: {})
-    assert sum_up(str(store), gone) is None
-    summed = sum_up(
-        str(store), lambda function, items: client.gather(client.map(function, items, pure=False))
-    )
-    assert summed is not None
-    show_report([str(store)], tmp_path, summed)
-    assert is_up_to_date([str(store)], tmp_path)
-    first = capsys.readouterr().out, files_of(tmp_path)
-    (tmp_path / ".stamp").unlink()
-    show_report([str(store)], tmp_path)
-    assert (capsys.readouterr().out, files_of(tmp_path)) == first
+    assert sum_up(str(store), "exclude", gone) is None
+    [study] = sum_up(str(store), "exclude", lambda f, items: client.gather(client.map(f, items, pure=False)))
+    xr.testing.assert_identical(study.summary, summary([store]))
+
+
+def test_only_what_has_begun_is_read(store, tmp_path, monkeypatch):
+    files = open_files(shutil.copytree(store, tmp_path / "a.zarr"))
+    header, tiles, read = read_header(files), [], Reader.read
+    write_metadata(files, replace(header, layout=replace(header.layout, realizations=10**6)))
+    monkeypatch.setattr(Reader, "read", lambda *args: tiles.append(args[1]) or read(*args))
+    found = summary([files.url])
+    assert len(tiles) == 8 and (found["unfinished"] == 10**6 - 11).all()
+    xr.testing.assert_allclose(found["throughput"], summary([store])["throughput"])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.analysis.figures.layout import drawn
+from hierra_sim.analysis.figures.drawing import drawn
 from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.status import Status
 from tests.analysis.made_up import made_up, mark, with_allocations
@@ -40,13 +40,13 @@ def test_rates_far_below_the_largest_still_count():
     )
 
 
-def test_they_are_over_the_realizations_of_the_means():
-    ds = with_allocations(made_up(100))
-    mark(ds, Status.INFEASIBLE, realization=slice(49), P=23, strategy="gee")
-    mark(ds, Status.INFEASIBLE, P=-10, strategy="gee")
-    median = hs.summarize(ds)["rate_median"]
-    np.testing.assert_allclose(median[1], percentiles(ds["rate"][50:, 1], 50), rtol=5e-3)
-    assert median[0].isnull().values.tolist() == [False, False, True]
+def test_users_in_outage_have_the_rate_0():
+    ds = with_allocations(made_up(100, ("tp", "wmmse")))
+    mark(ds, Status.INFEASIBLE, realization=slice(19), strategy="tp")
+    mark(ds, Status.INFEASIBLE, realization=slice(39), strategy="wmmse")
+    rate = ds["rate"][20:].copy()
+    rate[:20, :, 1] = 0
+    np.testing.assert_allclose(hs.summarize(ds)["rate_median"], percentiles(rate, 50), rtol=5e-3)
 
 
 def test_one_users_own():

@@ -9,7 +9,7 @@ import xarray as xr
 
 import hierra_sim as hs
 from hierra_sim.cli import main
-from tests.support import cli, files_of, start_cli, wait_until
+from tests.support import cli, files_of, gated_study, start_cli, wait_until
 
 WAITS = """
 import os, time
@@ -77,7 +77,9 @@ def test_a_run_in_progress(tmp_path, capsys):
         (tmp_path / "gate").touch()
         output = run.communicate()[0]
     assert run.returncode == 0, output
-    assert "Left out: 2 realizations. The means are over 4." in capsys.readouterr().out
+    assert "2 that come from the first unfinished one on. The means are over 4." in " ".join(
+        capsys.readouterr().out.split()
+    )
     expected = hs.Network(gain[:4], p_max=10**-0.7, bandwidth=0.18).throughput(10**-0.7).mean()
     np.testing.assert_allclose(read_dat(tmp_path / "early/throughput.dat")["waits.allocate"], expected)
     assert read_dat(tmp_path / "a-report/throughput.dat")["used"].item() == 6
@@ -106,3 +108,16 @@ def test_a_damaged_or_missing_store_gets_one_message(store, tmp_path, capsys):
         assert main(["report", str(path)]) == 2
         assert message in capsys.readouterr().err
     assert [path.name for path in tmp_path.iterdir()] == ["copy.zarr"]
+
+
+def test_a_new_study_removes_the_figures_of_the_one_that_had_its_name(folder):
+    (folder / "a-report").mkdir()
+    (folder / "a-report/gap_gee.pdf").touch()
+    keys = gated_study(folder)
+    run = start_cli("run", *keys, "store=a.zarr", cwd=folder)
+    try:
+        wait_until((folder / "waiting").exists, run)
+    finally:
+        run.terminate()
+        run.communicate()
+    assert not list((folder / "a-report").iterdir())

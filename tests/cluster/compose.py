@@ -9,7 +9,7 @@ from contextlib import contextmanager
 import psutil
 import yaml
 
-from hierra_sim.cluster.kinds.remote import RemoteCluster
+from hierra_sim.cluster.remote import RemoteCluster
 from tests.cluster.tools import ROOT, until
 
 SERVICES = yaml.safe_load((ROOT / "docker/compose.yaml").read_text())["services"]

@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from tests.cluster.tools import ROOT, alive, assert_seeds_0_and_1, queue, slurm, until
-from tests.support import SMALL, assert_same_results
+from tests.support import SMALL, assert_same_results, is_worker
 
 pytestmark = pytest.mark.slurm
 LOOPBACK = "cluster.interface=lo"
@@ -35,6 +35,10 @@ def processes(job, word):
     return [
         p for p in psutil.process_iter(["cmdline"]) if p.pid in pids and word in (p.info["cmdline"] or ())
     ]
+
+
+def workers_of(job):
+    return list(filter(is_worker, processes(job, "--multiprocessing-fork")))
 
 
 def test_the_papers_job_runs_a_sweep(folder, small_store, client):
@@ -86,8 +90,8 @@ def test_each_cpu_gets_a_worker_that_ends_with_its_driver(folder, gate):
     script.write_text('#!/bin/sh\nhierra-sim run cluster=allocation "$@"\nsleep 1000\n')
     job = slurm("sbatch", "--parsable", "--ntasks=2", "--cpus-per-task=2", script, LOOPBACK, *gate.keys)
     gate.await_arrival(lambda: queue(folder))
-    until(lambda: len(processes(job, "hierra_sim.cluster.processes.worker")) == 4)
-    workers = processes(job, "hierra_sim.cluster.processes.worker")
+    until(lambda: len(workers_of(job)) == 4)
+    workers = workers_of(job)
     (driver,) = processes(job, "cluster=allocation")
     driver.kill()
     until(lambda: not any(alive(worker.pid) for worker in workers))

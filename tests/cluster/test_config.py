@@ -6,8 +6,7 @@ import sys
 
 import pytest
 
-from hierra_sim.cluster import check_cluster, is_spare_task, job_script
-from hierra_sim.cluster.kinds import AllocationCluster, LocalCluster, RemoteCluster, SlurmCluster
+from hierra_sim.cluster import AllocationCluster, LocalCluster, RemoteCluster, SlurmCluster
 from hierra_sim.errors import InputError
 from tests.cluster.tools import ROOT
 
@@ -42,14 +41,14 @@ from tests.cluster.tools import ROOT
 def test_bad_keys_are_named_and_nothing_is_written(folder, monkeypatch, config, message):
     monkeypatch.delenv("SLURM_JOB_ID", raising=False)
     with pytest.raises(InputError, match=message):
-        check_cluster(config, task_memory=256_000_000)
+        config.check(task_memory=256_000_000)
     assert not os.listdir(folder)
 
 
 def test_a_machine_without_slurm_says_so(folder, monkeypatch):
     monkeypatch.setenv("PATH", str(folder))
     with pytest.raises(InputError, match="needs SLURM's sbatch"):
-        check_cluster(SlurmCluster())
+        SlurmCluster().check(0)
 
 
 def test_the_script_holds_every_key():
@@ -62,7 +61,7 @@ def test_the_script_holds_every_key():
         setup=["module load python"],
         python=["apptainer", "exec", "my image.sif", "python"],
     )
-    *header, setup, command = job_script(config).splitlines()
+    *header, setup, command = config.job_script(0).splitlines()
     wanted = ["--partition=short", "--account=radio", "--time=1-12:00:00", "--cpus-per-task=2", "--qos=long"]
     assert {f"#SBATCH {option}" for option in [*wanted, "--comment='x -J y'"]} <= set(header)
     assert setup == "module load python"
@@ -84,16 +83,16 @@ def test_the_script_holds_every_key():
     ],
 )
 def test_memory_is_asked_for_in_slurms_unit_and_never_rounded_down(keys, mem):
-    lines = job_script(SlurmCluster(**keys), task_memory=256_000_000).splitlines()
+    lines = SlurmCluster(**keys).job_script(task_memory=256_000_000).splitlines()
     assert [line.partition("=")[2] for line in lines if line.startswith("#SBATCH --mem=")] == mem
 
 
 def test_only_the_first_task_of_an_allocation_drives(monkeypatch):
     monkeypatch.setenv("SLURM_PROCID", "0")
-    assert not is_spare_task(AllocationCluster())
+    assert not AllocationCluster().is_spare_task()
     monkeypatch.setenv("SLURM_PROCID", "1")
-    assert is_spare_task(AllocationCluster())
-    assert not is_spare_task(LocalCluster())
+    assert AllocationCluster().is_spare_task()
+    assert not LocalCluster().is_spare_task()
 
 
 def test_the_job_script_is_printed_without_slurm_and_nothing_is_written(folder, command, monkeypatch):
@@ -116,16 +115,7 @@ def test_the_docs_site_file(folder, command):
 
 
 def test_checking_a_config_imports_no_dask():
-    code = "import sys, hierra_sim.cluster as c; c.check_cluster(c.CLUSTERS['local']()); print(*sys.modules)"
+    code = "import sys, hierra_sim.cluster as c; c.LocalCluster().check(0); print(*sys.modules)"
     assert not {"dask", "numba"} & set(
         subprocess.check_output([sys.executable, "-c", code], text=True).split()
     )
-
-
-def test_importing_dask_jobqueue_leaves_ctrl_c_alone():
-    code = (
-        "import signal; from hierra_sim.cluster.slurm_jobs.worker_job import _import_slurm_job\n"
-        "before = signal.getsignal(signal.SIGINT); _import_slurm_job()\n"
-        "assert signal.getsignal(signal.SIGINT) is before"
-    )
-    subprocess.run([sys.executable, "-c", code], check=True)

@@ -5,10 +5,9 @@ import subprocess
 
 import pytest
 
-from hierra_sim.cluster import job_script
-from hierra_sim.cluster.kinds import SlurmCluster
-from hierra_sim.cluster.slurm_tools.commands import environment
-from hierra_sim.cluster.slurm_tools.directives import options_in
+from hierra_sim.cluster import SlurmCluster
+from hierra_sim.cluster.slurm.commands import environment
+from hierra_sim.cluster.slurm.directives import options_in
 from hierra_sim.errors import InputError
 from tests.cluster.tools import slurm
 
@@ -46,12 +45,12 @@ HARMLESS = [
 @pytest.mark.parametrize("directives", RENAMING)
 def test_no_spelling_renames_the_jobs(directives):
     with pytest.raises(InputError, match=r"cluster.directives must not set .*job-name"):
-        job_script(SlurmCluster(directives=directives.split("|")))
+        SlurmCluster(directives=directives.split("|")).job_script(0)
 
 
 @pytest.mark.parametrize("directives", [*HARMLESS, "--a-plugins-option=-J", "--requeue"])
 def test_what_only_looks_reserved_is_passed_on(directives):
-    lines = job_script(SlurmCluster(directives=directives.split("|"))).splitlines()
+    lines = SlurmCluster(directives=directives.split("|")).job_script(0).splitlines()
     assert {f"#SBATCH {directive}" for directive in directives.split("|")} <= set(lines)
 
 
@@ -94,7 +93,7 @@ def test_every_option_in_sbatchs_help_is_read_as_sbatch_reads_it():
 )
 def test_a_reserved_option_is_named_in_full(keys, message):
     with pytest.raises(InputError, match=message):
-        job_script(SlurmCluster(**keys))
+        SlurmCluster(**keys).job_script(0)
 
 
 def test_only_variables_that_would_overrule_the_script_are_unset(monkeypatch):
@@ -102,5 +101,5 @@ def test_only_variables_that_would_overrule_the_script_are_unset(monkeypatch):
     others = {"SBATCH_ACCOUNT", "SBATCH_MEM_BIND", "SLURM_CONF"}
     for name in overruling | others:
         monkeypatch.setenv(name, "1")
-    script = job_script(SlurmCluster(directives=["-p short --qo=long", "-Cfast --mem-per-cpu=2G"]))
+    script = SlurmCluster(directives=["-p short --qo=long", "-Cfast --mem-per-cpu=2G"]).job_script(0)
     assert environment(script).keys() & (overruling | others) == others

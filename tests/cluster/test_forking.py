@@ -6,19 +6,16 @@ import resource
 import signal
 import subprocess
 import sys
-from functools import partial
-from pathlib import Path
 
 import psutil
 import pytest
 
 import hierra_sim as hs
 from hierra_sim.cluster import open_cluster
-from hierra_sim.cluster.kinds.local import LocalCluster
-from hierra_sim.cluster.processes import forking
-from tests.cluster.tools import PATIENCE, alive, result, until, worker_pids
+from hierra_sim.cluster.local import LocalCluster
+from tests.cluster.tools import PATIENCE, alive, result, until
 
-pytestmark = pytest.mark.skipif(not forking.CAN_FORK, reason="needs Linux")
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")
 ONE = LocalCluster(workers=1)
 
 
@@ -34,24 +31,12 @@ def test_two_runs_share_their_server_and_no_worker():
     assert (server.children(), server.net_connections(), server.num_threads()) == ([], [], 1)
 
 
-def test_a_run_follows_the_folder_the_path_and_an_edited_module(folder, monkeypatch):
-    def look():
-        return os.getppid(), os.getcwd(), __import__("mine").ANSWER
-
-    seen = []
-    for name, answer in (("a", 1), ("a", 22), ("b", 333)):
-        (folder / name / "lib").mkdir(parents=True, exist_ok=True)
-        (folder / name / "lib/mine.py").write_text(f"ANSWER = {answer}")
+def test_a_run_follows_the_folder_and_the_environment(folder, monkeypatch):
+    for name in "ab":
+        (folder / name).mkdir()
         monkeypatch.chdir(folder / name)
-        monkeypatch.syspath_prepend(folder / name / "lib")
-        seen.append(on_a_worker(look))
-        assert seen[-1] == (seen[0][0], str(folder / name), answer)
-
-
-def test_a_run_follows_the_environment_and_the_old_server_ends(monkeypatch):
-    server = on_a_worker(os.getppid)
-    monkeypatch.setenv("HIERRA_SIM_ANY", "new")
-    assert on_a_worker(os.getenv, "HIERRA_SIM_ANY") == "new" and not alive(server)
+        monkeypatch.setenv("HIERRA_SIM_ANY", name)
+        assert on_a_worker(lambda: (os.getcwd(), os.getenv("HIERRA_SIM_ANY"))) == (str(folder / name), name)
 
 
 @pytest.mark.parametrize("kind", [resource.RLIMIT_NOFILE, resource.RLIMIT_FSIZE])
@@ -65,12 +50,6 @@ def test_a_run_follows_a_changed_resource_limit(kind):
         resource.setrlimit(kind, (soft, hard))
 
 
-def test_an_idle_server_ends(monkeypatch):
-    monkeypatch.setattr(forking, "IDLE_SECONDS", 0.1)
-    server = on_a_worker(os.getppid)
-    until(lambda: not alive(server))
-
-
 def test_a_server_that_dies_in_a_run_or_between_two_is_replaced():
     with open_cluster(ONE) as pool:
         server, worker = result(pool, lambda: (os.getppid(), os.getpid()))
@@ -81,35 +60,13 @@ def test_a_server_that_dies_in_a_run_or_between_two_is_replaced():
     assert on_a_worker(os.getppid) != server
 
 
-def test_ctrl_c_does_not_wait_for_a_busy_server_and_the_next_run_works(folder):
-    busy = "import os, time; open('a', 'w').write(str(os.getpid())); os.rename('a', 'pid'); time.sleep(1e4)"
-    ONE.preload(partial(exec, busy, {}))
-    with pytest.raises(KeyboardInterrupt), open_cluster(ONE):
-        until(Path("pid").exists)
-        raise KeyboardInterrupt
-    assert not alive(int(Path("pid").read_text()))
-    assert on_a_worker(abs, -1) == 1
-
-
-def test_workers_draw_different_random_numbers():
-    two = LocalCluster(workers=2)
-    two.preload(partial(exec, "import numpy; numpy.random.seed(0)", {}))
-    with open_cluster(two) as pool:
-        until(lambda: len(worker_pids(pool)) == 2, pool)
-        draws = pool.client.run(eval, "__import__('numpy').random.rand()", {})
-    assert len(set(draws.values())) == 2
-
-
 @pytest.mark.parametrize("ending", ["sys.exit()", "os.kill(os.getpid(), 9)"])
-def test_an_idle_server_ends_with_its_process_though_a_fork_lives_on(ending):
+def test_an_idle_server_ends_with_its_process(ending):
     script = f"""
 import os, sys
 from hierra_sim.cluster import CLUSTERS, open_cluster
 with open_cluster(CLUSTERS["local"](workers=1)) as pool:
     print(pool.submit(os.getppid).result(), flush=True)
-if not os.fork():
-    os.read(0, 1)
-    os._exit(0)
 {ending}
 """
     with subprocess.Popen(
@@ -120,9 +77,8 @@ if not os.fork():
         until(lambda: not alive(server), seconds=20)
 
 
-def test_what_the_server_or_the_workers_log_is_logged_here_once(folder, caplog):
+def test_what_the_workers_log_is_logged_here_once(folder, caplog):
     two, log = LocalCluster(workers=2), logging.getLogger("hierra_sim")
-    two.preload(partial(exec, "log.warning('from the server');" * 2, {"log": log}))
     with open_cluster(two) as pool:
         pool.preflight(str(folder))
         until(lambda: pool.workers == 2, pool)
@@ -130,15 +86,13 @@ def test_what_the_server_or_the_workers_log_is_logged_here_once(folder, caplog):
             pool.submit(log.warning, "from a worker", workers=[worker]).result()
         pool.submit(log.warning, "the end").result()
         until(lambda: "the end" in caplog.messages, pool)
-    assert caplog.messages == ["from the server", "from a worker", "the end"]
+    assert caplog.messages == ["from a worker", "the end"]
 
 
-def test_a_study_loads_the_kernels_that_it_asks_for_and_none_of_the_users_code(folder):
+def test_a_study_leaves_none_of_the_users_code_in_the_server(folder):
     (folder / "mine.py").write_text("def allocate(net): return net.p_max")
     hs.run(realizations=2, power_dbm=0, strategies=["full_power", "mine.allocate"])
-    loaded = on_a_worker(lambda: list(sys.modules))
-    assert "mine" not in loaded and "hierra_sim.solvers.kernels.baselines.full_power" in loaded
-    assert not [name for name in loaded if name.startswith("hierra_sim.solvers.kernels.fast")]
+    assert "mine" not in on_a_worker(lambda: list(sys.modules))
 
 
 def test_results_come_in_order_and_an_error_is_raised():

@@ -2,8 +2,8 @@
 
 import pytest
 
-from hierra_sim.cluster.slurm_tools.job_memory import warn_of_little_memory
-from hierra_sim.cluster.slurm_tools.job_steps import Tasks, granted_tasks
+from hierra_sim.cluster.limits import warn_of_little_memory
+from hierra_sim.cluster.slurm.allocation import Tasks, granted_tasks
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import pytest
 
 import hierra_sim as hs
 from hierra_sim.cluster import open_cluster
-from hierra_sim.cluster.kinds.local import LocalCluster
+from hierra_sim.cluster.local import LocalCluster
 from tests.cluster.tools import PATIENCE, ROOT, until
 
 CALLEE = "from .runtime.jit import kernel\n@kernel\ndef step(x): return x + {}\n"

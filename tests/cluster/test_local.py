@@ -14,7 +14,7 @@ import pytest
 from distributed import Client, KilledWorker, Security
 
 from hierra_sim.cluster import ClusterError, open_cluster
-from hierra_sim.cluster.kinds.local import LocalCluster
+from hierra_sim.cluster.local import LocalCluster
 from hierra_sim.cluster.scheduler import ALLOWED_FAILURES
 from tests.cluster.tools import PATIENCE, alive, listening, result, until, worker_pids
 from tests.support import SMALL, cli

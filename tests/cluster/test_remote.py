@@ -15,8 +15,7 @@ from distributed import Client, Security
 from distributed.protocol.pickle import dumps
 
 import hierra_sim as hs
-from hierra_sim.cluster import ClusterError, open_cluster
-from hierra_sim.cluster.kinds import remote
+from hierra_sim.cluster import ClusterError, open_cluster, remote
 from hierra_sim.cluster.worker_checks import WorkerChecks
 from hierra_sim.errors import InputError
 from tests.cluster.compose import Compose

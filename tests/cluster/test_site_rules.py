@@ -9,11 +9,10 @@ from itertools import pairwise
 import psutil
 import pytest
 
-from hierra_sim.cluster import ClusterError, cancel_jobs_at_exit, check_cluster
-from hierra_sim.cluster.kinds import SlurmCluster
-from hierra_sim.cluster.slurm_jobs import cleanup, submission
-from hierra_sim.cluster.slurm_tools import commands
-from hierra_sim.errors import InputError
+from hierra_sim.cluster import SlurmCluster
+from hierra_sim.cluster.slurm import cleanup, commands, job_queue, submission
+from hierra_sim.cluster.slurm.cleanup import cancel_jobs_at_exit
+from hierra_sim.errors import ClusterError, InputError
 from tests.cluster.tools import PATIENCE, ROOT, alive, jobs, queue, result, slurm, until
 from tests.support import SMALL, assert_same_results, cli, start_cli
 
@@ -273,7 +272,7 @@ def test_a_site_that_takes_no_mem_says_so_and_runs_without(folder, site):
     done = cli("run", *SMALL, *SLURM, cwd=folder)
     assert done.returncode == 2
     assert "without --mem: set cluster.memory=none" in done.stderr
-    check_cluster(SlurmCluster(memory="none"))
+    SlurmCluster(memory="none").check(0)
     for file in (ROOT / "jobs").glob("*.sbatch"):
         slurm("sbatch", "--test-only", file)
 
@@ -301,5 +300,30 @@ with jobs(python=["srun", "--overlap", os.sys.executable]) as pool:
 def test_a_sweep_makes_one_trial_of_one_job(wrappers):
     wrappers.wrap("sbatch")
     for walltime in ("1:00:00", "1:00:00", "2:00:00"):
-        check_cluster(SlurmCluster(walltime=walltime))
+        SlurmCluster(walltime=walltime).check(0)
     assert len(wrappers.calls("sbatch")) == 2
+
+
+@pytest.mark.parametrize(
+    "what", ["PartitionName={partition} State=DOWN", "NodeName={node} State=DRAIN Reason=test"]
+)
+def test_a_run_waits_for_the_end_of_maintenance(folder, site, what):
+    site.start()
+    partition, node = slurm("sinfo", "-h", "-o", "%R %N").splitlines()[0].split()
+    slurm("scontrol", "update", *what.format(partition=partition, node=node).split())
+    with jobs() as pool:
+        until(lambda: list(queue(folder).values()) == ["PENDING"], pool)
+        ended = (
+            f"PartitionName={partition} State=UP" if "Partition" in what else f"NodeName={node} State=RESUME"
+        )
+        slurm("scontrol", "update", *ended.split())
+        assert result(pool, abs, -1) == 1
+
+
+def test_a_job_that_went_to_a_sibling_is_replaced_and_reported(folder, wrappers, monkeypatch):
+    monkeypatch.setattr(job_queue, "_REVOKED_SECONDS", 1)
+    wrappers.wrap("sbatch")
+    wrappers.wrap("squeue", '[[ $* == *--states=all* ]] && { $real "$@" | sed s/PENDING/REVOKED/; exit; }')
+    with pytest.raises(ClusterError, match="another cluster of the federation"), jobs(**HELD) as pool:
+        until(lambda: False, pool)
+    assert len(submissions(wrappers)) > 1 and not queue(folder)

@@ -11,7 +11,7 @@ import psutil
 import pytest
 
 from hierra_sim.cluster import ClusterError, open_cluster
-from hierra_sim.cluster.kinds.slurm import SlurmCluster
+from hierra_sim.cluster.slurm.jobs import SlurmCluster
 from hierra_sim.errors import InputError
 from tests.cluster.tools import PATIENCE, alive, jobs, listening, queue, result, slurm, until, worker_pids
 

@@ -8,8 +8,8 @@ from pathlib import Path
 import psutil
 
 import hierra_sim as hs
-from hierra_sim.cluster import check_cluster, open_cluster
-from hierra_sim.cluster.kinds.slurm import SlurmCluster
+from hierra_sim.cluster import open_cluster
+from hierra_sim.cluster.slurm.jobs import SlurmCluster
 from tests.support import SMALL, assert_same_results, gated_study
 
 ROOT = Path(__file__).parents[2]
@@ -55,7 +55,7 @@ def slurm(*command):
 
 def jobs(**keys):
     config = SlurmCluster(**{"workers": 1, "interface": "lo"} | keys)
-    check_cluster(config)
+    config.check(0)
     return open_cluster(config)
 
 

@@ -14,6 +14,7 @@ from pathlib import Path
 import psutil
 
 from tests.cluster.tools import PATIENCE, ROOT, until
+from tests.support import is_worker
 
 PACKAGES = {
     "ip": "iproute2",
@@ -133,6 +134,13 @@ class Host:
             with suppress(OSError, psutil.Error):
                 if os.readlink(f"/proc/{process.pid}/ns/pid") == ours and word in process.cmdline():
                     found.append(process)
+        return found
+
+    def workers(self):
+        found = []
+        for process in self.processes("--multiprocessing-fork"):
+            with suppress(psutil.Error):
+                found += [process] * is_worker(process)
         return found
 
     def firewall(self, verdict, *open_ports):

@@ -7,12 +7,11 @@ import pytest
 from tests.nodes.runs import BOTH_NODES, COMMAND, Run
 
 pytestmark = pytest.mark.nodes
-WORKER = "hierra_sim.cluster.processes.worker"
 WAIT_TIME = 15
 
 
 def workers(run):
-    return [sum(p.cwd() == str(run.folder) for p in node.processes(WORKER)) for node in run.site.nodes]
+    return [sum(p.cwd() == str(run.folder) for p in node.workers()) for node in run.site.nodes]
 
 
 def test_a_job_that_was_submitted_from_another_heeds_only_its_own_options(site, local_store):

@@ -11,7 +11,6 @@ from tests.nodes.runs import BOTH_NODES, COMMAND, Run, start_each_kind
 from tests.support import assert_same_results
 
 pytestmark = pytest.mark.nodes
-WORKER = "hierra_sim.cluster.processes.worker"
 
 
 def is_solved_on_node1(run, call):
@@ -58,7 +57,7 @@ def test_a_node_is_cut_off_for_a_minute_and_comes_back(site, local_store, comman
     site.cut_off(site.node2)
     back = time.monotonic() + 60
     # One worker hangs meanwhile, as on a file server that it cannot reach, and wakes with its old task.
-    (frozen,) = [each for each in site.node2.processes(WORKER) if each.cwd() == str(slurm.folder)]
+    (frozen,) = [each for each in site.node2.workers() if each.cwd() == str(slurm.folder)]
     frozen.suspend()
     for run in runs:
         (run.folder / "slow").touch()

@@ -10,8 +10,8 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import hierra_sim as hs
+from hierra_sim.errors import RunFailed
 from hierra_sim.store import claim as claims
-from hierra_sim.store.errors import RunFailed
 from hierra_sim.store.files import open_files
 from tests.support import SMALL, assert_same_results, files_of, gated_study, wait_until
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 import xarray as xr
 
-from hierra_sim.store import files, stale_handles
+from hierra_sim.store import files
 from tests.support import SMALL, assert_same_results, cli, files_of
 
 
@@ -38,7 +38,7 @@ def test_a_lasting_fault_is_raised_and_not_taken_for_a_missing_file(folder, monk
 
     store = files.open_files(folder)
     with monkeypatch.context() as patch, pytest.raises(OSError, match=os.strerror(number)):
-        patch.setattr(stale_handles.time, "sleep", lambda seconds: None)
+        patch.setattr(files.time, "sleep", lambda seconds: None)
         patch.setattr(os, "stat", stat)
         store.has_all(["power/c.0.0.0.0"])
     assert len(calls) == tries

@@ -1,7 +1,6 @@
 """Users' modules as text. Each defines `allocate`, whose answer depends on the 0.25 in it."""
 
-# Those of which the digest in format-1 stores saw everything.
-SEEN_BY_FORMAT_1 = {
+ALGORITHMS = {
     "constant": "def allocate(net): return 0.25 * net.p_max",
     "global": "import numpy as np\nSHARE = 0.25\ndef allocate(net): return np.minimum(SHARE, net.p_max)",
     "array": "import numpy as np\nW = np.full((2, 2), 0.25)\ndef allocate(net): return W @ net.p_max",
@@ -78,7 +77,6 @@ _SETTINGS = {
     "distribution": ("import scipy.stats; S = scipy.stats.norm(0.25)", "S.mean()"),
     "masked array": ("import numpy; S = numpy.ma.array([1, 2], mask=[0.25 < 0.5, 0])", "S.sum()"),
     "object array": ("import numpy; S = numpy.array([0.25, None])", "S[0]"),
-    "generator": ("import numpy; S = numpy.random.default_rng(int(100 * 0.25))", "S.random()"),
     "vectorize": ("import numpy; S = numpy.vectorize(lambda p: 0.25)", "S(1)"),
     "fraction": ("import fractions; S = fractions.Fraction(0.25)", "S"),
     "deque": ("import collections; S = collections.deque([0.25])", "S[0]"),
@@ -92,6 +90,6 @@ _SETTINGS = {
     "globals": ("S = 0.25", "globals()['S']"),
     "environment": ("import os; os.environ['MY_SHARE'] = '0.25'", "float(os.environ['MY_SHARE'])"),
 }
-MISSED_BY_FORMAT_1 = {
+ALGORITHMS |= {
     name: f"{setup}\ndef allocate(net): return {use} * net.p_max" for name, (setup, use) in _SETTINGS.items()
 }

@@ -4,18 +4,16 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
+from hierra_sim import batched
 from hierra_sim.status import Status
-from hierra_sim.strategies import SolverOptions, batched, parse_strategies, solve_strategies
+from hierra_sim.strategies import parse_strategies
+from tests.strategies.running import run
 
 GAIN = np.random.default_rng(0).uniform(1, 9, (5, 5, 3, 3))
 SHARED = {"budget_weights": [[1, 0, 0], [0, 1, 1]], "budget_limits": [1, 1]}
 STATIONS = hs.Network(GAIN[0], 1.0, **SHARED)
 OFDM = hs.Network(GAIN, 1.0, carriers=True, **SHARED)
 EVEN = np.tile([0.2, 0.1, 0.1], (5, 1))
-
-
-def run(algorithm, net):
-    return solve_strategies(parse_strategies([algorithm], []), net, SolverOptions())[0]
 
 
 def by_direct_gain(net):

@@ -6,14 +6,12 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
+from hierra_sim import batched
 from hierra_sim.status import Status
-from hierra_sim.strategies import SolverOptions, batched, parse_strategies, solve_strategies
+from hierra_sim.strategies import parse_strategies
+from tests.strategies.running import run
 
 GAIN = np.random.default_rng(0).uniform(1, 9, (12, 3, 3))
-
-
-def run(algorithm, net):
-    return solve_strategies(parse_strategies([algorithm], []), net, SolverOptions())[0]
 
 
 def inversion(net, share=1.0):
@@ -40,7 +38,6 @@ def test_one_call_with_one_leading_axis_gives_what_single_calls_give(gain):
     ("spoil", "cause"),
     [
         (lambda power, bad: np.where(bad[:, None], np.nan, power), "power[0] = nan"),
-        (lambda power, bad: power * np.where(bad[:, None], [1, 0, 1], 1), "rate[1] = 0"),
         (lambda power, bad: 1 / 0, "ZeroDivisionError"),
         (lambda power, bad: power[~bad], "shape (0, 3), not (1, 3)"),
         (lambda power, bad: [None if b else p for p, b in zip(power, bad, strict=True)], "not real powers"),

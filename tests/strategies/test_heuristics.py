@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import sys
 
 import numpy as np
 import pytest
@@ -9,17 +10,14 @@ import pytest
 import hierra_sim as hs
 from hierra_sim.solvers.engine import BASELINES
 from hierra_sim.status import Status
-from hierra_sim.strategies import SolverOptions, parse_strategies, solve_strategies, solving
+from hierra_sim.strategies import parse_strategies
+from tests.strategies.running import run
 
 
 def networks(users, **more):
     rng = np.random.default_rng(users)
     gain = rng.exponential(size=(30, users, users)) * 50
     return hs.Network(gain, rng.uniform(0.5, 1, users), weights=rng.uniform(0.5, 2, users), **more)
-
-
-def run(name, net):
-    return solve_strategies(parse_strategies([name], []), net, SolverOptions())[0]
 
 
 @pytest.mark.parametrize("users", [1, 2, 3, 7])
@@ -149,7 +147,8 @@ def test_a_bad_call_of_baseline_is_refused(net, name, message):
         (lambda net: net.p_max * 1.001, "infeasible: power[0]"),
         (lambda net: -net.p_max, "infeasible: power[0]"),
         (lambda net: net.p_max * np.nan, "infeasible: power[0] = nan"),
-        (lambda net: net.p_max * [1, 0, 1], "infeasible: rate[1] = 0"),
+        (lambda net: sys.exit(3), "SystemExit: 3"),
+        (lambda net: exec("raise KeyboardInterrupt"), "KeyboardInterrupt"),
     ],
 )
 def test_a_wrong_answer_marks_its_instance_alone(answer, cause):
@@ -172,11 +171,12 @@ def test_rounding_below_zero_counts_as_off():
     assert run(lambda net: net.p_max * [1, -1e-12], hs.Network(np.eye(2), 0.2)).power.tolist() == [0.2, 0.0]
 
 
-def test_each_baseline_is_warmed_up(monkeypatch):
-    warmed = []
-    monkeypatch.setattr(solving, "solve_baseline", lambda net, name, options: warmed.append(name))
-    solving.warm_up(parse_strategies(["wmmse", "binary"], []), SolverOptions())
-    assert warmed == ["wmmse", "binary"]
+def test_a_missed_minimum_rate_is_a_result_with_its_allocation():
+    net = networks(3, min_rate=0.2)
+    outcome, feasible = run(lambda one: one.p_max, net), net.is_feasible(net.p_max)
+    np.testing.assert_array_equal(outcome.status, run("full_power", net).status)
+    assert 0 < feasible.sum() < 30 and not outcome.errors
+    np.testing.assert_array_equal(outcome.power, net.p_max)
 
 
 def test_a_function_never_takes_a_built_in_or_used_label():
@@ -187,7 +187,7 @@ def test_a_function_never_takes_a_built_in_or_used_label():
     assert [strategy.label for strategy in strategies] == ["own_tp", "tp", "lambda", "lambda_2", "own_tp_2"]
 
 
-def test_a_function_keeps_the_label_that_it_has_in_format_1_stores():
+def test_a_function_may_have_the_name_of_a_strategy_that_is_not_listed():
     def schedule(net):
         return net.p_max
 

@@ -82,7 +82,7 @@ def test_a_bad_name_is_refused(names, message):
         ("profile:rates@1@2", 3, "fast", "one for each of 3 users"),
         ("profile:gee@0", 3, "fast", "at least one positive weight"),
         ("weighted_sum:1:1", 3, "paper", "solver=paper covers"),
-        ("schedule", 3, "paper", "solver=paper covers"),
+        ("schedule", 3, "paper", "solver=paper does not cover link scheduling"),
         ("gee:throughput@1", 3, "paper", "solver=paper covers"),
     ],
 )

@@ -1,15 +1,27 @@
 """A user's own algorithms on the workers: however they are given, and whatever they do."""
 
+import ctypes
+import importlib.util
+import os
 import subprocess
 import sys
 import threading
 
 import numpy as np
+import psutil
 import pytest
 
 import hierra_sim as hs
 from hierra_sim.status import Status
-from tests.support import PATIENCE, numbered_channels
+from tests.support import (
+    PATIENCE,
+    assert_same_results,
+    cli,
+    has_ended,
+    numbered_channels,
+    start_cli,
+    wait_until,
+)
 
 SCRIPT = """
 import os
@@ -142,10 +154,125 @@ def test_a_callable_that_cannot_travel_is_refused_and_leaves_nothing(client, fol
 
 def test_a_module_that_the_workers_cannot_import_gets_one_message(client, folder):
     (folder / "picky.py").write_text(
-        "import threading\n"
-        "if threading.current_thread() is not threading.main_thread(): import gpu_library\n"
+        f"import os\nif os.getpid() != {os.getpid()}: import gpu_library\n"
         "def allocate(net): return net.p_max\n"
     )
-    with pytest.raises(ValueError, match=r"cannot load the strategies.*gpu_library"):
+    with pytest.raises(ValueError, match=r"cannot load strategy 'picky.allocate'.*gpu_library"):
         hs.run(strategies="picky.allocate", realizations=1, client=client)
     assert not (folder / "results").exists()
+
+
+def test_nothing_that_it_does_to_its_input_reaches_anything_else(client, folder):
+    def vandal(net):
+        for array in (net.gain, net.p_max, net.weights):
+            ctypes.memset(array.ctypes.data, 0, array.nbytes)
+        return np.full(net.users, 1e-3)
+
+    keys = {"realizations": 3, "power_dbm": [0, 20], "client": client}
+    ds = hs.run(strategies=[vandal, lambda net: net.p_max, "tp", "full_power"], **keys).load()
+    assert_same_results(ds.sel(strategy=["tp"]), hs.run(strategies=["tp"], **keys))
+    np.testing.assert_array_equal(ds.power[:, :, 1], ds.power[:, :, 3])
+    np.testing.assert_allclose(ds.rate[:, 0, 0], ds.rate[:, 0, 3])
+
+
+def test_a_miss_keeps_its_allocation_and_is_never_tried_again(client, command):
+    def lucky(net):
+        return net.p_max * np.random.default_rng().random(net.users)
+
+    keys = {"realizations": 40, "power_dbm": 23, "network.min_rate": 2e4, "store": "a.zarr", "client": client}
+    first = hs.run(strategies=[lucky], **keys).load()
+    missed = first.status == Status.INFEASIBLE
+    assert 0 < missed.sum() < 40 and first.power.notnull().all()
+    assert (first.rate.min("user") < 2e4).equals(missed) and first.throughput.isnull().equals(missed)
+    assert_same_results(hs.run(strategies=[lucky], **keys), first)
+    assert command("verify", "a.zarr").returncode == 0
+
+
+RANDOM = """
+import random
+import numpy as np
+np.random.seed(0)
+AT_IMPORT = np.random.default_rng(0)
+def given(net, rng): return net.p_max * rng.random(net.users)
+def at_import(net): return net.p_max * AT_IMPORT.random(net.users)
+def legacy(net): return net.p_max * np.random.random(net.users)
+def python(net): return net.p_max * [random.random() for _ in range(net.users)]
+"""
+
+
+def test_random_numbers_follow_the_seed_and_the_instance_and_never_repeat(client, folder):
+    (folder / "drawing.py").write_text(RANDOM)
+    names = [f"drawing.{name}" for name in ("given", "at_import", "legacy", "python")]
+
+    def shares(strategies, **keys):
+        ds = hs.run(strategies=strategies, client=client, **{"realizations": 6, "power_dbm": [0, 30]} | keys)
+        return (ds.power / 10 ** (ds.P / 10 - 3)).load()
+
+    first = shares(names, task={"realizations": 2})
+    both = np.array([first, shares(names, seed=1)])
+    assert np.unique(both.round(12)).size == both.size
+    other = shares(["full_power", *names[::-1]], realizations=4, power_dbm=30)
+    assert other.sel(strategy=names).equals(first.sel(P=[30], realization=range(4)))
+
+
+TORCH = """
+import torch
+torch.manual_seed(0)
+WEIGHT = torch.nn.Parameter(torch.zeros(4, dtype=torch.float64))
+def in_place(net):
+    features = torch.from_numpy(net.gain)
+    features /= features.max()
+    return net.p_max / 2
+def gradient(net): return torch.tensor(net.p_max) * WEIGHT.sigmoid()
+def brain(net): return (torch.tensor(net.p_max) / 2).bfloat16()
+def half(net): return torch.tensor(net.p_max).half()
+def noisy(net): return torch.tensor(net.p_max) * torch.rand(4)
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("on_path", [False, True])
+def test_pytorch(client, folder, on_path):
+    if not (spec := importlib.util.find_spec("torch")):
+        pytest.skip("needs PyTorch")
+    (folder / "modules").mkdir()
+    # As an environment module provides it, outside any site-packages.
+    (folder / "modules/torch").symlink_to(spec.submodule_search_locations[0])
+    (folder / "nets.py").write_text(TORCH)
+    names = [f"nets.{name}" for name in ("in_place", "gradient", "brain", "half", "noisy")]
+    keys, env = ("realizations=4", "power_dbm=23"), {"PYTHONPATH": str(folder / "modules")} if on_path else {}
+    done = cli("run", *keys, f"strategies=[{','.join(names)},tp]", "store=a.zarr", cwd=folder, env=env)
+    assert done.returncode == 0, done.stderr
+    ds = hs.open_results("a.zarr").load()
+    assert_same_results(ds.sel(strategy=["tp"]), hs.run(*keys, strategies=["tp"], client=client))
+    share = ds.power.values[:, 0] / 10**-0.7
+    np.testing.assert_allclose(share[:, :4].mean(axis=(0, 2)), [0.5, 0.5, 0.5, 1], rtol=4e-3)
+    assert np.unique(share[:, 4]).size == 16
+
+
+SLOW = """
+import pathlib, subprocess
+def allocate(net):
+    if net.gain[0, 0] == 1003:
+        solver = subprocess.Popen(["sleep", "1000"])
+        pathlib.Path("new").write_text(str(solver.pid))
+        pathlib.Path("new").rename("child")
+        solver.wait()
+    return net.p_max
+"""
+
+
+@pytest.mark.parametrize("ending", ["terminate", pytest.param("kill", marks=pytest.mark.slow)])
+def test_no_child_outlives_the_run_and_what_precedes_a_long_solve_is_saved(folder, ending):
+    (folder / "slow.py").write_text(SLOW)
+    keys = *numbered_channels(folder, 4), "strategies=[slow.allocate]", "power_dbm=0", "task.realizations=4"
+    with start_cli("run", *keys, "store=a.zarr", cwd=folder) as run:
+        try:
+            wait_until((folder / "child").exists, run)
+            child = psutil.Process(int((folder / "child").read_text()))
+            if ending == "kill":
+                wait_until((folder / "a.zarr/status/c.0.0.0").exists, run)
+                assert hs.open_results("a.zarr").status.values.ravel()[0] == Status.HEURISTIC
+        finally:
+            getattr(run, ending)()
+    wait_until(lambda: has_ended(child))

@@ -13,7 +13,7 @@ from hierra_sim.store.schema import Layout
 from hierra_sim.strategies import SolverOptions
 from hierra_sim.study.config.compose import Composer, to_study_config
 from hierra_sim.study.config.plan import plan
-from hierra_sim.study.driver import backlog, costs, progress
+from hierra_sim.study.driver import backlog, progress
 from hierra_sim.study.worker.bundle import Report
 from hierra_sim.study.worker.task import Ending
 
@@ -30,7 +30,7 @@ class Simulated:
 def simulate(folder, monkeypatch):
     """Run a study whose solves take `seconds`, by realization and budget."""
     clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
-    for module in (backlog, costs, progress):
+    for module in (backlog, progress):
         monkeypatch.setattr(module, "time", clock)
 
     def run(layout, seconds, slots):
@@ -83,7 +83,7 @@ def test_quick_tiles_travel_together_and_workers_still_end_together(simulate):
 
 def test_no_time_left_is_promised_while_the_end_hangs_on_one_long_solve(folder, monkeypatch):
     clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
-    for module in (costs, progress):
+    for module in (backlog, progress):
         monkeypatch.setattr(module, "time", clock)
     state = progress.Progress(open_files("absent"), Layout(3, 1, 1, 4, 1, 1), range(3), SolverOptions())
     waiting = state.assignments()

@@ -70,7 +70,7 @@ def test_a_smaller_count_solves_no_more_than_it_asks_for(client, store):
 
 
 def test_the_memory_cap_holds_with_valid_bounds_and_no_dead_worker(command, folder, monkeypatch):
-    from hierra_sim.cluster.processes.supervisor import Supervisor
+    from hierra_sim.cluster.supervisor import Supervisor
 
     starts, start = [], Supervisor._run_once
     monkeypatch.setattr(Supervisor, "_run_once", lambda self: starts.append(1) or start(self))
@@ -112,3 +112,35 @@ def test_stopped_solves_are_tried_again_only_under_a_higher_limit(client, tmp_pa
     assert_same_results(raised, hs.run(*keys, store=tmp_path / "b.zarr", client=client))
     finished = (stopped.status == Status.OPTIMAL).values
     np.testing.assert_array_equal(raised.seconds.values[finished], stopped.seconds.values[finished])
+
+
+CAPPED = "scenario=d2d", "scenario.users=24", "realizations=1", "strategies=[tp]", "solver.rtol=0.01"
+
+
+@pytest.mark.filterwarnings("ignore:.*stopped at the")
+def test_a_retry_under_another_cap_keeps_the_best_allocation_and_the_best_bound(client, command):
+    first = hs.run(*CAPPED, "task.nodes=30000", store="a.zarr", client=client).load()
+    for task in ({"nodes": 60_000, "seconds": 0.002}, {"nodes": 50}):
+        ds = hs.run(*CAPPED, store="a.zarr", task=task, client=client)
+        assert first.throughput <= ds.throughput <= ds.bound <= first.bound
+    assert command("verify", "a.zarr").returncode == 0
+
+
+@pytest.mark.filterwarnings("ignore:.*stopped at the")
+def test_more_memory_tries_again_what_had_too_little_for_its_nodes(client, folder):
+    def run(memory, store):
+        return hs.run(
+            *CAPPED, "task.nodes=120000", f"task.memory={memory}", store=store, client=client
+        ).load()
+
+    small, raised, fresh = run("1MB", "a"), run("256MB", "a"), run("256MB", "b")
+    assert raised.bound <= fresh.bound < small.bound and raised.throughput >= fresh.throughput
+
+
+def test_a_dataset_refuses_the_store_that_has_replaced_its_own(client, store):
+    ds = hs.open_results(store)
+    shutil.rmtree(store)
+    for _ in range(2):
+        with pytest.raises(ValueError, match="removed or replaced"):
+            ds.throughput.load()
+        hs.run(*SMALL, seed=1, store=store, client=client)

@@ -5,6 +5,7 @@ import importlib
 import logging
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -90,12 +91,65 @@ def test_a_model_that_is_retrained_during_a_run_ends_it(shares, folder):
     assert not list(folder.glob("results/*/power/c.*"))
 
 
-def test_what_cannot_be_fingerprinted_runs_with_a_warning_and_is_not_resumed(shares, folder, caplog):
-    imported(folder, "import mmap\nMODEL = mmap.mmap(-1, 8)\ndef allocate(net): return MODEL[0] * net.p_max")
-    assert shares("mine.allocate", store="a.zarr") == {0.0}
-    assert "uses MODEL (a mmap.mmap), which cannot be fingerprinted" in caplog.text
-    with pytest.raises(ValueError, match="strategies"):
-        shares("mine.allocate", store="a.zarr")
+def test_a_model_in_an_undeclared_file_gets_a_store_for_each_version(shares, folder, caplog):
+    def allocate(net):
+        return np.load("model.npy") * net.p_max
+
+    stores = []
+    for share in (0.25, 0.75, 0.25, 0.75):
+        np.save("model.npy", share)
+        assert shares(allocate) == {share}
+        stores.append(files_of(folder / "results"))
+    assert stores[0].items() < stores[1].items() == stores[3].items()
+    assert caplog.text.count("a power that was 0.25 W is now 0.75 W") == 1
+
+
+def test_a_named_store_of_another_version_is_refused_and_kept(shares, folder):
+    def allocate(net):
+        return np.load("model.npy") * net.p_max
+
+    np.save("model.npy", 0.25)
+    shares(allocate, store="a.zarr")
+    before = files_of("a.zarr")
+    np.save("model.npy", 0.75)
+    with pytest.raises(ValueError, match="another version of strategy 'allocate'"):
+        shares(allocate, realizations=4, store="a.zarr")
+    assert files_of("a.zarr") == before
+
+
+def test_an_upgraded_package_gets_a_new_store(shares, folder):
+    (folder / "site-packages").mkdir()
+    sys.path.append(str(folder / "site-packages"))
+
+    def allocate(net):
+        import installed
+
+        return installed.SHARE * net.p_max
+
+    for share in (0.25, 0.125):
+        (folder / "site-packages/installed.py").write_text(f"SHARE = {share}")
+        assert shares(allocate) == {share}
+
+
+def test_each_folder_runs_its_own_module(shares, folder, monkeypatch):
+    for share in (0.25, 0.75):
+        (folder / str(share)).mkdir()
+        monkeypatch.chdir(folder / str(share))
+        Path("of_the_folder.py").write_text(MODULE.replace("0.25", str(share)))
+        assert shares("of_the_folder.allocate") == {share}
+
+
+def test_an_algorithm_that_differs_from_itself_resumes_until_it_clearly_changes(shares, folder, caplog):
+    def allocate(net):
+        return (np.load("model.npy") + 0.1 * np.random.default_rng().random(net.users)) * net.p_max
+
+    np.save("model.npy", 0.25)
+    first = shares(allocate, realizations=8, store="a.zarr")
+    assert first < shares(allocate, realizations=10, store="a.zarr")
+    assert "gives other answers in each call" in caplog.text
+    np.save("model.npy", 0.75)
+    with pytest.raises(ValueError, match="another version"):
+        shares(allocate, realizations=12, store="a.zarr")
 
 
 class Transposed:

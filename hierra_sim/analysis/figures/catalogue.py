@@ -1,20 +1,34 @@
 """What each figure shows."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+import xarray as xr
 
 from ...checks import Floats
 from ...solvers.goals import OBJECTIVES
 from ...strategies import strategy_from_label
-from ..labelled import Labelled
 from ..objectives import OWN, further_objectives, variable_of
-from ..presentation import Study, Unit, has_outage, plural, shown_budgets, units_for, word_for
+from ..presentation import (
+    Study,
+    Unit,
+    about,
+    gap_notes,
+    has_outage,
+    left_out,
+    mean_notes,
+    shown_budgets,
+    units_for,
+    word_for,
+)
 from ..reading import definition_of, labels_of, strategies_of
-from .notes import about, gap_notes, mean_notes
-from .specification import Chart, Curve, Values
+from .charts import Chart, Curve, Values
 
+_MEANS = "|".join([*map(variable_of, OBJECTIVES), OWN, "relative_power"])
+# Every name that a chart can have.
+CHART_NAME = re.compile(rf"(gap_)?({_MEANS})(_over_throughput|_cdf)?|rate_cdf|outage|pareto_[-+.e\d]+dBm")
 _BUDGET = "Power budget $P$ (dBm)"
 _TITLES = {
     "throughput": "Throughput",
@@ -28,9 +42,7 @@ _TITLES = {
 
 
 def charts(studies: list[Study]) -> Iterator[Chart]:
-    studies = [
-        replace(study, summary=study.summary.isel(P=np.argsort(study.summary["P"]))) for study in studies
-    ]
+    studies = [replace(study, summary=study.summary.sortby("P")) for study in studies]
     units = units_for(studies)
     yield from _paper_charts(studies, units)
     for name in dict.fromkeys(name for study in studies for name in further_objectives(study.summary)):
@@ -41,9 +53,11 @@ def charts(studies: list[Study]) -> Iterator[Chart]:
         yield _outage(studies)
     fronts = [study for study in studies if np.isfinite(_front_omegas(study.summary, tp=np.nan)).sum() > 1]
     for dbm in dict.fromkeys(dbm for study in fronts for dbm in shown_budgets(study.summary)):
-        yield _pareto([study for study in fronts if dbm in study.summary["P"]], dbm, units)
+        yield _pareto([study for study in fronts if dbm in study.summary["P"].values], dbm, units)
     for objective in OBJECTIVES:
-        measured = [s for s in studies if "objective" in s.summary and objective in s.summary["objective"]]
+        measured = [
+            s for s in studies if "objective" in s.summary and objective in s.summary["objective"].values
+        ]
         if measured:
             yield from _gap_charts(measured, objective)
 
@@ -64,7 +78,7 @@ def _means(studies: list[Study], x: str, y: str, units: dict[str, Unit]) -> Char
         # The other strategies' own objectives have their charts.
         if y == OWN and not strategy_from_label(label, definition_of(row)).weights:
             continue
-        budget, counts = Values("P", row["P"]), _counts(row)
+        budget, counts = Values("P", row["P"].values), _counts(row)
         if x == "P":
             values = replace(_mean(row, y, units), bound=_bound(row, label, y, units))
             curves.append(Curve(label, study, budget, values, counts))
@@ -79,8 +93,8 @@ def _rate_cdf(studies: list[Study], units: dict[str, Unit]) -> Chart:
     studies = [replace(s, summary=s.summary.sel(P=shown_budgets(s.summary)[:1])) for s in studies]
     curves = []
     for study, label, row in _strategies(studies):
-        rate = Values("rate", units["rate"].factor * row["rate_percentile"][0])
-        curves.append(Curve(label, study, rate, Values("share", row["percentile"])))
+        rate = Values("rate", units["rate"].factor * row["rate_percentile"].values[0])
+        curves.append(Curve(label, study, rate, Values("share", row["percentile"].values)))
     budgets = [f"{study.summary['P'].item():g} dBm" for study in studies]
     x_label, notes = _axis("rate", units), mean_notes(studies)
     if len(set(budgets)) == 1:
@@ -93,13 +107,9 @@ def _rate_cdf(studies: list[Study], units: dict[str, Unit]) -> Chart:
 def _outage(studies: list[Study]) -> Chart:
     curves = []
     for name, label, row in _strategies(studies):
-        share = Values("outage", *(100 * row[f"outage{end}"] for end in ("", "_low", "_high")))
-        curves.append(Curve(label, name, Values("P", row["P"]), share))
-    notes = []
-    for study in studies:
-        unknown = int(study.summary["solves"].sum() - study.summary["outage_instances"].sum())
-        if unknown:
-            notes.append(about(study, f"Left out: {plural(unknown, 'solve')}, unfinished or failed."))
+        share = Values("outage", *(100 * row[f"outage{end}"].values for end in ("", "_low", "_high")))
+        curves.append(Curve(label, name, Values("P", row["P"].values), share))
+    notes = [about(s, text) for s in studies if (text := left_out(s.summary, ("undecided", "unfinished")))]
     return Chart("outage", _BUDGET, "Outage (%)", curves, notes)
 
 
@@ -123,25 +133,25 @@ def _pareto(studies: list[Study], dbm: float, units: dict[str, Unit]) -> Chart:
     )
 
 
-def _front_omegas(summary: Labelled, tp: float) -> Floats:
+def _front_omegas(summary: xr.Dataset, tp: float) -> Floats:
     strategies = strategies_of(summary)
-    return np.array([s.omega if s.kind == "htee" else tp if s.label == "tp" else np.nan for s in strategies])
+    return np.array([tp if s.label == "tp" else s.omega for s in strategies])
 
 
 def _gap_charts(studies: list[Study], objective: str) -> Iterator[Chart]:
     means, cdfs = [], []
     for study in studies:
         gaps = study.summary.sel(objective=objective)
-        for label in map(str, gaps["heuristic"]):
+        for label in map(str, gaps["heuristic"].values):
             row = gaps.sel(heuristic=label)
-            mean, width = 100 * row["gap_mean"], 100 * row["gap_mean_ci"]
+            mean, width = 100 * row["gap_mean"].values, 100 * row["gap_mean_ci"].values
             y = Values("gap", mean, np.maximum(mean - width, 0.0), mean + width, _upper(row, "gap_mean"))
-            means.append(Curve(label, study.name, Values("P", row["P"]), y))
+            means.append(Curve(label, study.name, Values("P", row["P"].values), y))
             # Below the solver's tolerance, a gap says nothing.
             least = 0.99 * min(definition_of(gaps).get("solver.rtol") or 1e-4, 1e-2)
             row = row.isel(gap=np.flatnonzero(row["gap"] >= least))
-            share = Values("share", 100 * row["overall_gap_cdf"], bound=_upper(row, "overall_gap_cdf"))
-            cdfs.append(Curve(label, study.name, Values("gap", 100 * row["gap"]), share))
+            share = Values("share", 100 * row["overall_gap_cdf"].values, bound=_upper(row, "overall_gap_cdf"))
+            cdfs.append(Curve(label, study.name, Values("gap", 100 * row["gap"].values), share))
     word, notes = word_for(objective), gap_notes(studies, objective)
     yield Chart(
         f"gap_{objective}",
@@ -154,31 +164,31 @@ def _gap_charts(studies: list[Study], objective: str) -> Iterator[Chart]:
     yield Chart(f"gap_{objective}_cdf", x_label, "Share of instances, all $P$ (%)", cdfs, notes, "cdf")
 
 
-def _upper(row: Labelled, name: str) -> Floats | None:
-    return 100 * row[f"{name}_upper"] if row["gap_capped"].any() else None
+def _upper(row: xr.Dataset, name: str) -> Floats | None:
+    return 100 * row[f"{name}_upper"].values if row["gap_capped"].any() else None
 
 
-def _bound(row: Labelled, label: str, name: str, units: dict[str, Unit]) -> Floats | None:
+def _bound(row: xr.Dataset, label: str, name: str, units: dict[str, Unit]) -> Floats | None:
     """The other end of the range of the optimum. A later stage has none, and a schedule's would mislead."""
     strategy = strategy_from_label(label, definition_of(row))
     has_range = len(strategy.stages) <= 1 and variable_of(strategy.objective) == name and not strategy.on_off
-    return units[name].factor * row["bound"] if has_range and (row["certified"] < 1).any() else None
+    return units[name].factor * row["bound"].values if has_range and (row["certified"] < 1).any() else None
 
 
-def _strategies(studies: list[Study]) -> Iterator[tuple[str, str, Labelled]]:
+def _strategies(studies: list[Study]) -> Iterator[tuple[str, str, xr.Dataset]]:
     for study in studies:
         for column, label in enumerate(labels_of(study.summary)):
             yield study.name, label, study.summary.isel(strategy=column)
 
 
-def _mean(row: Labelled, name: str, units: dict[str, Unit]) -> Values:
-    mean, width = (units[name].factor * row[key] for key in (name, f"{name}_ci"))
+def _mean(row: xr.Dataset, name: str, units: dict[str, Unit]) -> Values:
+    mean, width = (units[name].factor * row[key].values for key in (name, f"{name}_ci"))
     # A weighted sum alone may be negative.
     return Values(name, mean, np.maximum(mean - width, -np.inf if name == OWN else 0.0), mean + width)
 
 
-def _counts(row: Labelled) -> tuple[Values, ...]:
-    return tuple(Values(name, row[name]) for name in ("used", "left_out"))
+def _counts(row: xr.Dataset) -> tuple[Values, ...]:
+    return tuple(Values(name, row[name].values) for name in ("used", "left_out"))
 
 
 def _axis(name: str, units: dict[str, Unit]) -> str:

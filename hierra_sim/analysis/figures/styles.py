@@ -65,7 +65,7 @@ class Styles:
         parsed = [strategy_from_label(label) for label in dict.fromkeys(strategies)]
         self._looks: dict[str, tuple[Any, str]] = dict(_FIXED)
         self._names = {label: name for label, name in _NAMES.items() if label not in own}
-        htee = sorted((s for s in parsed if s.kind == "htee"), key=lambda s: -s.omega)
+        htee = sorted((s for s in parsed if not np.isnan(s.omega)), key=lambda s: -s.omega)
         shades = colormaps["YlOrBr"](np.linspace(0.9, 0.5, len(htee)))
         for strategy, shade, marker in zip(htee, shades, cycle("sdph8H"), strict=False):
             self._looks[strategy.label] = (tuple(shade), marker) if len(htee) > 1 else _FIXED["htee"]

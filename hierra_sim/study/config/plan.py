@@ -2,13 +2,10 @@
 
 import hashlib
 import json
-import os
 import platform
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from importlib import invalidate_caches
 from importlib.metadata import version
 from itertools import groupby
 from typing import Any, cast
@@ -20,14 +17,14 @@ from ...errors import InputError
 from ...network import Network
 from ...store import network_at
 from ...store.files import Files, open_files
-from ...store.header import Header
+from ...store.header import ALGORITHM_VERSION, Header
 from ...strategies import SolverOptions, Strategy, parse_strategies
 from ...strategies.strategy import Htee
 from .grid import parse_grid
 from .keys import KEYS
 from .network_keys import network_definition
 from .schema import AUTO, StudyConfig
-from .tiling import choose_layout
+from .tiling import choose_layout, extra_memory
 from .values import as_floats
 
 MOST_REALIZATIONS = 10**8
@@ -36,8 +33,6 @@ _USUAL_REALIZATIONS = 1000
 _LARGE_USERS, _LARGE_REALIZATIONS, _LARGE_NODES = 20, 20, 2_000_000
 # A strategy that is expected to take less needs no cap, as with one that does not search.
 _QUICK_SECONDS = 0.1
-# Recorded only if they are set, so that a study without them has the bytes of a released one.
-_LATER_KEYS = {"network": ("groups", "max_sinr_db", "p_circuit"), "scenario": ("carriers",)}
 _LIBRARIES = ("numpy", "numba", "dask", "distributed", "xarray", "zarr", "hydra-core")
 
 
@@ -47,6 +42,7 @@ class Study:
     channels: ChannelSource
     strategies: tuple[Strategy, ...]
     options: SolverOptions
+    # The bytes that a worker needs beyond the usual: `task.memory`, and those of a very large tile.
     memory: int
     files: Files
     # That of a new store for this study.
@@ -55,6 +51,12 @@ class Study:
     has_default_cap: bool = False
     # What `auto` has chosen for a large study, in words for the user.
     note: str = ""
+
+    def with_algorithm_version(self, version: int) -> "Study":
+        """Return the study for algorithms that have changed although their fingerprints have not."""
+        definition = dict(sorted((self.header.definition | {ALGORITHM_VERSION: version}).items()))
+        header = replace(self.header, definition=definition)
+        return replace(self, header=header, files=_files_of(self.config, definition))
 
 
 @dataclass(frozen=True)
@@ -100,10 +102,6 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
     names = config.strategies if strategies is None else strategies
     if not names:
         raise KEYS["strategies"].refusal(names)
-    # For the user's modules. At the end, where a file such as random.py cannot hide a library.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
-    invalidate_caches()
     parsed = parse_strategies(names, omegas)
 
     instances = plan_instances(config)
@@ -121,15 +119,13 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
         **instances.network,
         **{f"solver.{key}": value for key, value in asdict(config.solver).items()},
     }
-    text = json.dumps(definition, sort_keys=True)
-
-    digest = hashlib.sha256(text.encode()).hexdigest()[:10]
-    store = f"results/{config.scenario.name}-{digest}.zarr" if config.store is None else config.store
+    # As a store gives it back.
+    definition = json.loads(json.dumps(definition, sort_keys=True))
     layout = choose_layout(realizations, len(dbm), instances.sample, parsed, options, config.task)
     header = Header(
         replace(layout, self_interference=channels.has_self_interference),
         [strategy.label for strategy in parsed],
-        json.loads(text),
+        definition,
         _recorded(config) | {"realizations": realizations},
         {
             "hierra_sim": __version__,
@@ -139,7 +135,15 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
     )
     has_default_cap = asked.task.nodes == AUTO and config.task.nodes is not None
     note = _note_on_size(channels.users, has_default_cap, realizations != instances.realizations)
-    return Study(config, channels, parsed, options, memory, open_files(store), header, has_default_cap, note)
+    files, memory = _files_of(config, definition), memory + extra_memory(layout)
+    return Study(config, channels, parsed, options, memory, files, header, has_default_cap, note)
+
+
+def _files_of(config: StudyConfig, definition: dict[str, Any]) -> Files:
+    digest = hashlib.sha256(json.dumps(definition, sort_keys=True).encode()).hexdigest()[:10]
+    return open_files(
+        f"results/{config.scenario.name}-{digest}.zarr" if config.store is None else config.store
+    )
 
 
 def _sized(config: StudyConfig, instances: Instances, strategies: Sequence[Strategy]) -> StudyConfig:
@@ -181,10 +185,7 @@ def _solver_options(config: StudyConfig, memory: int) -> SolverOptions:
 
 def _recorded(config: StudyConfig) -> dict[str, Any]:
     """Without the store's own address: it may be moved, and a URL may hold a password."""
-    keys = {key: value for key, value in asdict(config).items() if key != "store"}
-    for section, later in _LATER_KEYS.items():
-        keys[section] = {name: v for name, v in keys[section].items() if v is not None or name not in later}
-    return keys
+    return {key: value for key, value in asdict(config).items() if key != "store"}
 
 
 def _realizations(asked: Any, channels: ChannelSource) -> int:

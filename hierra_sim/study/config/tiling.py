@@ -1,7 +1,7 @@
 """Choose a study's tile. Results do not depend on it; the balance of work and the number of files do."""
 
 from collections.abc import Sequence
-from math import ceil
+from math import ceil, prod
 
 from ...errors import InputError
 from ...network import Network
@@ -16,6 +16,8 @@ _TILES_OF_SLOW_STUDIES = 1000
 _TILE_SECONDS, _SHORT_TILE_SECONDS = 2.0, 0.25
 _DEFAULT_BYTES = 64e6
 _MOST_BYTES = 2e9
+# The tile, a network's copy of its gains, and what is written or sent to a child process.
+_COPIES_OF_A_TILE = 3
 
 
 def choose_layout(
@@ -58,6 +60,12 @@ def choose_layout(
             f"and the limit is {_MOST_BYTES / 1e9:g} GB: lower task.realizations or task.powers"
         )
     return Layout(realizations, powers, len(strategies), users, rows, columns, carriers=carriers)
+
+
+def extra_memory(layout: Layout) -> int:
+    """Return the bytes by which a tile, with its copies, exceeds what every worker has room for."""
+    size = sum(8 * prod(layout.chunks(name)) for name in layout.variables)
+    return max(0, int(_COPIES_OF_A_TILE * (size - 1.25 * _DEFAULT_BYTES)))
 
 
 def misfit(layout: Layout, workers: int) -> str | None:

@@ -1,23 +1,70 @@
-"""The run loop: keep a bounded window of tasks in flight until all tiles are written."""
+"""The run loop.
 
+Keep a bounded window of tasks in flight, and hear their reports, until all tiles are written.
+"""
+
+import threading
 import time
 import uuid
 from collections import Counter
-from collections.abc import Callable
-from concurrent.futures import FIRST_COMPLETED, wait
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
-from ...cluster.errors import CANCELLED
-from ...store.errors import RunFailed
+from ...errors import CANCELLED, RunFailed
 from ...store.schema import Tile
-from ...strategies import AlgorithmMismatch
-from ..worker.bundle import Bundle, Report, solve_bundle
-from ..worker.context import prepare
+from ...user_code import VersionMismatch
+from ..worker.bundle import TOPIC, Bundle, Report, solve_bundle
 from ..worker.task import MOST_IDLE_LOSSES, Ending
 from .backlog import TASKS_PER_SECOND, Backlog
-from .inbox import Inbox, open_inbox
-from .payload import Payload
+from .workers import Workers
+
+# A client has one handler for a topic, and may serve several runs at once.
+_open: dict["Inbox", Any] = {}
+_subscribing = threading.Lock()
+
+
+class Inbox:
+    def __init__(self) -> None:
+        self._messages: SimpleQueue[tuple[str, list[Report] | None]] = SimpleQueue()
+
+    def watch(self, name: str, task: Any) -> None:
+        task.add_done_callback(lambda _: self._messages.put((name, None)))
+
+    def wait(self, seconds: float) -> list[tuple[str, list[Report] | None]]:
+        """All that has come, by the bundle's name. None is the end of its task, and follows its reports."""
+        messages = []
+        with suppress(Empty):
+            messages.append(self._messages.get(timeout=seconds))
+            while True:
+                messages.append(self._messages.get_nowait())
+        return messages
+
+
+@contextmanager
+def open_inbox(client: Any) -> Iterator[Inbox]:
+    """It also gets the reports of other runs on the same scheduler."""
+    inbox = Inbox()
+
+    def deliver(event: tuple[float, Any]) -> None:
+        name, reports = event[1]
+        for other, its_client in _open.copy().items():
+            if its_client is client:
+                other._messages.put((name, [Report(*report) for report in reports]))
+
+    try:
+        with _subscribing:
+            _open[inbox] = client
+            client.subscribe_topic(TOPIC, deliver)
+        yield inbox
+    finally:
+        with _subscribing:
+            _open.pop(inbox, None)
+            if client not in _open.values() and client.status == "running":
+                client.unsubscribe_topic(TOPIC)
+
 
 if TYPE_CHECKING:
     from ...cluster.pool import Pool
@@ -33,38 +80,16 @@ _MOST_SUBMITTED, _PAUSE_PER_TASK = 50, 1e-3
 _MOST_RESUBMISSIONS = 100
 
 
-def load_kernels(pool: "Pool", payload: Payload, copies: int, check: Callable[[], None]) -> None:
-    """Return when one worker has them. A worker compiles, since a login node may have another CPU type."""
-    from distributed import KilledWorker
-
-    pickled = payload.pickled
-    tasks = [pool.submit(prepare, pickled) for _ in range(copies)]
-    try:
-        results = [pool.fetch(task) for task in tasks]
-        while not (done := wait(results, _CHECK_SECONDS, FIRST_COMPLETED).done):
-            check()
-        error = done.pop().exception()
-        if isinstance(error, AlgorithmMismatch):
-            payload.recover(pickled, error)
-            load_kernels(pool, payload, copies, check)
-        elif error and not isinstance(error, KilledWorker):
-            check()
-            raise error
-    finally:
-        for task in tasks:
-            task.release()
-
-
 def dispatch(
     pool: "Pool",
-    payload: Payload,
+    workers: Workers,
     backlog: Backlog,
     check: Callable[[], None],
     advance: Callable[[list[Report]], None],
 ) -> None:
     """`check` may raise to end the run. `advance` hears the workers' reports, several times a second."""
     with open_inbox(pool.client) as inbox:
-        run, checked = _Dispatcher(pool, payload, backlog, inbox, check), time.monotonic()
+        run, checked = _Dispatcher(pool, workers, backlog, inbox, check), time.monotonic()
         try:
             while backlog or run.in_flight:
                 submitted = run.submit()
@@ -96,7 +121,7 @@ class _Task:
 @dataclass
 class _Dispatcher:
     pool: "Pool"
-    payload: Payload
+    workers: Workers
     backlog: Backlog
     inbox: Inbox
     check: Callable[[], None]
@@ -107,7 +132,7 @@ class _Dispatcher:
 
     def submit(self) -> int:
         """Return how many tasks have gone out."""
-        slots, pickled = self.pool.slots, self.payload.pickled
+        slots, pickled = self.pool.slots, self.workers.pickled
         report_seconds = max(_LEAST_REPORT_SECONDS, slots / TASKS_PER_SECOND)
         free = min(self.backlog.window(slots) - len(self.in_flight), _MOST_SUBMITTED)
         bundles: list[Bundle] = []
@@ -156,8 +181,8 @@ class _Dispatcher:
         finally:
             # Dask would compute a task that is still held again whenever its worker leaves.
             task.future.release()
-        if isinstance(error, AlgorithmMismatch):
-            self.payload.recover(task.pickled, error)
+        if isinstance(error, VersionMismatch):
+            self.workers.recover(task.pickled, error)
         elif error and not isinstance(error, KilledWorker | ChildProcessError):
             self.check()
             raise error

@@ -1,36 +1,33 @@
 """Carry out a study: hold the store, find what it lacks, and have workers solve that."""
 
 import logging
+import math
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import closing
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from ... import __version__
-from ...checks import check_jit_enabled
-from ...cluster import open_cluster
-from ...errors import LongSearchWarning
+from ...checks import Floats, check_jit_enabled
+from ...errors import LongSearchWarning, RunFailed
 from ...status import Status
-from ...store import network_at
 from ...store.claim import check_claim
-from ...store.errors import RunFailed
 from ...store.inventory import Inventory, take_inventory
+from ...store.reader import Reader
 from ...store.writer import Writer, open_writer
 from ..config.plan import Study
 from ..config.tiling import misfit
-from ..worker.context import RunContext
-from ..worker.long_search import topic_of
-from ..worker.preload import preload
-from .dispatch import dispatch, load_kernels
-from .payload import Payload
-from .precision import FIRST_ROUND, ThroughputMoments, next_round
+from ..worker.context import Batch, long_search_topic, prepare
+from ..worker.repeats import Comparison, compare
+from .dispatch import dispatch
 from .progress import Progress
-from .reuse import fingerprint_warnings, other_version
-from .stored_gains import check_stored_gains
+from .reuse import other_fingerprint, reusable
+from .workers import Workers
+
+# For `precision`. Fewer say too little of the variance.
+_FIRST_ROUND = 32
+_LEAST_GROWTH, _MOST_GROWTH = 1.05, 4.0
 
 log = logging.getLogger("hierra_sim")
 
@@ -48,6 +45,9 @@ class Observer:
         # With no registry, so that each run of a session warns.
         warnings.warn_explicit(text, LongSearchWarning, "hierra_sim.run", 0)
 
+    def opened(self, store: str, is_new: bool) -> None:
+        """The run holds this store."""
+
     def progress(self, done: int, total: int, activity: str) -> None:
         """Counts solves."""
 
@@ -58,44 +58,63 @@ class Observer:
         """The last tile is written, and the workers are still up."""
 
 
-def execute(study: Study, observer: Observer, client: Any = None) -> Inventory:
-    """Run the study, and return the inventory of the realizations that it asked for."""
+class Finished(NamedTuple):
+    store: str
+    # Of the realizations that the study asked for.
+    inventory: Inventory
+
+
+def execute(study: Study, observer: Observer, client: Any = None) -> Finished:
     # Workers that we start inherit the variable.
-    if (
-        client is None
-        and study.config.cluster.name != "remote"
-        and any(not s.algorithm for s in study.strategies)
-    ):
+    if client is None and study.config.cluster.name != "remote" and not all(s.code for s in study.strategies):
         check_jit_enabled()
     observer.note(study.channels.description)
-    for warning in fingerprint_warnings(study):
-        observer.warn(warning)
-    omegas = [strategy.omega for strategy in study.strategies]
-    # The workers end before the claim does.
-    with open_writer(study.files, study.header, omegas, observer.note) as writer, ExitStack() as workers:
-        if writer.header.layout.realizations:
-            check_stored_gains(study.files, writer.header.layout, study.channels)
-        elif note := other_version(study):
-            observer.note(note)
-        _mention_differences(study, writer, observer)
-        run = _Run(study, writer, observer, client, workers)
-        realizations = study.header.layout.realizations
-        if study.config.precision is None:
-            run.solve(range(realizations))
-        else:
-            realizations = run.solve_until(study.config.precision, realizations)
-        if run.pool:
-            observer.solved(run.pool.results)
-        workers.close()
-        layout = replace(writer.header.layout, realizations=realizations)
-        inventory = take_inventory(study.files, replace(writer.header, layout=layout))
+    with closing(Workers(study, client, observer.warn)) as workers:
+        study = _with_reusable_store(study, workers, observer)
+        # The workers end before the claim does.
+        with open_writer(study.files, study.header, observer.note) as writer, closing(workers):
+            observer.opened(study.files.url, not writer.header.layout.realizations)
+            if not writer.header.layout.realizations and (note := other_fingerprint(study)):
+                observer.note(note)
+            _mention_differences(study, writer, observer)
+            run, realizations = _Run(study, writer, observer, workers), study.header.layout.realizations
+            if study.config.precision is None:
+                run.solve(range(realizations))
+            else:
+                realizations = run.solve_until(study.config.precision, realizations)
+            if run.pool:
+                observer.solved(run.pool.results)
+            workers.close()
+            layout = replace(writer.header.layout, realizations=realizations)
+            inventory = take_inventory(study.files, replace(writer.header, layout=layout))
     if pending := inventory.count(Status.PENDING):
         raise RunFailed(
             f"{pending:,} solves are still pending: the store changed while the run was writing it."
         )
     if writer.header.layout.realizations > realizations:
         observer.note(f"The store keeps all of its {writer.header.layout.realizations:,} realizations.")
-    return inventory
+    return Finished(study.files.url, inventory)
+
+
+def _with_reusable_store(study: Study, workers: Workers, observer: Observer) -> Study:
+    def waiting() -> None:
+        pool = workers.open()
+        pool.check()
+        activity = "comparing stored results" if pool.workers else "waiting for workers"
+        observer.progress(0, math.prod(study.header.layout.shape("status")), _remarked(activity, pool))
+
+    def on_a_worker(strategy: int, batch: Batch, stored: Floats) -> Comparison:
+        # Only there does an algorithm have the packages and devices with which it runs.
+        for _ in range(3):
+            if comparison := workers.call(compare, strategy, batch, stored, check=waiting):
+                return comparison
+        raise RunFailed("workers keep dying while they compare an algorithm with its stored results.")
+
+    return reusable(study, on_a_worker, observer.warn)
+
+
+def _remarked(activity: str, pool: Any) -> str:
+    return f"{activity} ({pool.remark})" if pool.remark else activity
 
 
 def _mention_differences(study: Study, writer: Writer, observer: Observer) -> None:
@@ -112,30 +131,19 @@ def _mention_differences(study: Study, writer: Writer, observer: Observer) -> No
         )
 
 
-def _sized(study: Study, tiles: int) -> Any:
-    """The study's cluster, without local workers that would only start and stop."""
-    from dask.system import cpu_count
-
-    cluster = study.config.cluster
-    if cluster.name != "local" or cluster.workers or study.config.precision:
-        return cluster
-    return replace(cluster, workers=min(cpu_count(), tiles))
-
-
 @dataclass
 class _Run:
     study: Study
     writer: Writer
     observer: Observer
-    client: Any
-    workers: ExitStack
+    workers: Workers
     pool: Any = field(default=None, init=False)
     warned: bool = field(default=False, init=False)
 
     def solve(self, realizations: range) -> None:
         if self.pool is None and realizations.stop > self.writer.header.layout.realizations:
             # There is work for sure, and the workers can load while the store is laid out.
-            self._preload()
+            self.workers.preload()
         self.writer.extend(realizations.stop)
         progress = Progress(self.study.files, self.writer.header.layout, realizations, self.study.options)
         if realizations.start == 0 and progress.done:
@@ -152,18 +160,21 @@ class _Run:
             activity = f"{count} worker{'s' * (count > 1)}" if count else "waiting for workers"
             of_what = f", round to {realizations.stop:,} realizations" if self.study.config.precision else ""
             left = progress.time_left(self.pool.slots)
-            self.observer.progress(progress.done, progress.total, self._remarked(activity) + of_what + left)
+            self.observer.progress(
+                progress.done, progress.total, _remarked(activity, self.pool) + of_what + left
+            )
 
-        dispatch(self.pool, self.payload, assignments, self._check, advance)
+        dispatch(self.pool, self.workers, assignments, self._check, advance)
 
     def solve_until(self, precision: float, most: int) -> int:
-        """Return the number of realizations that it took."""
-        moments = ThroughputMoments(self.writer.header.layout)
-        realizations = range(min(FIRST_ROUND, most))
+        """Add realizations in rounds until every mean throughput is known well enough, and return how many.
+
+        Each round's size follows from the results before it alone, so workers, tiles and kills do not matter.
+        """
+        realizations = range(min(_FIRST_ROUND, most))
         while True:
             self.solve(realizations)
-            moments.add(self.study.files, self.writer.header.layout, realizations)
-            done, widest = realizations.stop, moments.widest()
+            done, widest = realizations.stop, self._widest_interval(realizations.stop)
             if widest <= precision:
                 self.observer.note(
                     f"{done:,} realizations give every mean throughput to ±{100 * widest:.3g} %."
@@ -179,30 +190,28 @@ class _Run:
                     f"precision={precision:g} is not reached with {done:,} realizations: {reached}."
                 )
                 return done
-            realizations = range(done, min(next_round(done, widest, precision), most))
+            # A little under the estimate, not to overshoot.
+            growth = min(max(0.9 * min(widest / precision, _MOST_GROWTH) ** 2, _LEAST_GROWTH), _MOST_GROWTH)
+            realizations = range(done, min(math.ceil(done * growth), most))
 
-    def _preload(self) -> None:
-        study = self.study
-        if self.client is None:
-            like = network_at(study.header.definition, np.zeros(study.channels.shape), dbm=0)
-            # The search over carriers uses HiGHS, which may start threads.
-            built_in = [s for s in study.strategies if not s.algorithm and not like.carriers]
-            study.config.cluster.preload(
-                partial(preload, built_in, study.options, None if like.carriers else like)
-            )
+    def _widest_interval(self, realizations: int) -> float:
+        """Return the largest half-width among the report's means of throughput, as a share of its mean."""
+        from ...analysis.summary import summarize_stores
+
+        header = self.writer.header
+        reader = Reader(
+            self.study.files.url, replace(header, layout=replace(header.layout, realizations=realizations))
+        )
+        summary = summarize_stores([reader], self.study.config.unservable)
+        # A budget at which nobody can be served has no mean.
+        sampled = summary.isel(P=summary["used"].values > 0)
+        mean, width = sampled["throughput"], sampled["throughput_ci"].fillna(math.inf)
+        return float((width / mean.where(mean > 0, 1.0)).max()) if mean.size else math.inf
 
     def _start_workers(self, done: int, total: int, tiles: int) -> None:
-        study, claim = self.study, self.writer.claim
-        context = RunContext(
-            study.files.url, claim, study.header.definition, study.channels, study.strategies, study.options
-        )
-        self.payload = Payload(context, self.observer.warn)
         self.observer.progress(done, total, "starting workers")
-        self._preload()
-        cluster = open_cluster(_sized(study, tiles), task_memory=study.memory, client=self.client)
-        self.pool = self.workers.enter_context(cluster)
-        channel_file = [str(study.channels.path)] if hasattr(study.channels, "path") else []
-        self.pool.preflight(study.files.url, [self.writer.leave_token(), *channel_file])
+        self.pool = self.workers.open(tiles if self.study.config.precision is None else math.inf)
+        self.workers.write_to(self.study.files.url, self.writer.claim, self.writer.leave_token())
         if self.pool.dashboard:
             self.observer.note(f"Dashboard: {self.pool.dashboard}")
 
@@ -210,20 +219,17 @@ class _Run:
             self.observer.idle()
             self._check()
             activity = "loading kernels" if self.pool.workers else "waiting for workers"
-            self.observer.progress(done, total, self._remarked(activity))
+            self.observer.progress(done, total, _remarked(activity, self.pool))
 
-        # Nodes must not all fill one cache at once. The processes of one machine take turns by its lock.
-        one_machine = self.client is None and study.config.cluster.name == "local"
-        load_kernels(self.pool, self.payload, self.pool.slots if one_machine else 1, waiting)
+        # A worker compiles, since a login node may have another type of CPU. Nodes must not all fill one
+        # cache at once, while the processes of one machine take turns by its lock.
+        self.workers.call(prepare, check=waiting, copies=self.pool.slots if self.workers.are_local else 1)
         self._check()
-
-    def _remarked(self, activity: str) -> str:
-        return f"{activity} ({self.pool.remark})" if self.pool.remark else activity
 
     def _check(self) -> None:
         self.pool.check()
         check_claim(self.study.files, self.writer.claim)
-        if not self.warned and (texts := self.pool.events(topic_of(self.writer.claim))):
+        if not self.warned and (texts := self.pool.events(long_search_topic(self.writer.claim))):
             self.warned = True
             self.observer.warn_of_long_search(_in_terms_of_keys(texts[0], self.study))
 

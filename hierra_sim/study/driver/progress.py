@@ -1,4 +1,4 @@
-"""What a store lacks, tile by tile, how far a run has got with it, and how long the rest will take."""
+"""What a store lacks, how far a run has got, how long the rest will take, and what fell short in the end."""
 
 import time
 from collections.abc import Iterable
@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...status import Status
 from ...store.files import Files
-from ...store.inventory import survey
+from ...store.inventory import Inventory, survey
 from ...store.schema import Layout, Tile
 from ...strategies import SolverOptions
 from ..worker.batches import unsolved
 from ..worker.bundle import Report
 from ..worker.task import Assignment, Ending
-from .backlog import Backlog
-from .costs import Costs
+from .backlog import Backlog, Costs
 
 _ESTIMATE_SECONDS = 1.0
 # A solve that has taken this many times the mean may take any time.
@@ -79,3 +79,35 @@ def _rounded(seconds: float) -> str:
         if seconds >= 2 * length:
             return f"{seconds / length:,.0f} {unit}"
     return f"{max(seconds, 1):.0f} s"
+
+
+_REMEDIES = {
+    Status.MEMORY_LIMIT: "the memory limit; a higher task.memory",
+    Status.TIME_LIMIT: "the time limit; a higher task.seconds",
+    Status.NODE_LIMIT: "the node limit; a higher task.nodes",
+}
+_CAUSES_SHOWN = 10
+
+
+def shortfalls(inventory: Inventory) -> list[str]:
+    """Lines of text; none if nothing stopped or failed."""
+    lines = [
+        f"{_solves(count)} stopped at {remedy} tries them again."
+        for status, remedy in _REMEDIES.items()
+        if (count := inventory.count(status))
+    ]
+    if count := inventory.count(Status.ERROR):
+        lines.append(
+            f"{_solves(count)} failed; the next run tries them again, unless they exceeded a budget."
+        )
+    lines += [
+        f"  {f.strategy}: {f.cause} ({_solves(f.count)}, first realization {f.realization} at {f.dbm:g} dBm)"
+        for f in inventory.failures[:_CAUSES_SHOWN]
+    ]
+    if others := sum(failure.count for failure in inventory.failures[_CAUSES_SHOWN:]):
+        lines.append(f"  {_solves(others)} with other causes")
+    return lines
+
+
+def _solves(count: int) -> str:
+    return f"{count:,} solve{'s' * (count != 1)}"

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ...store.schema import Tile
-from .context import prepare
+from .context import load_kernels
 from .task import Assignment, Ending, solve_tile
 
 # One for all runs, since a scheduler never forgets a topic.
@@ -44,7 +44,7 @@ class Report(NamedTuple):
 
 def solve_bundle(pickled: bytes, bundle: Bundle) -> None:
     # Loading the kernels is no part of a tile's cost.
-    prepare(pickled)
+    load_kernels(pickled)
     reporter, started, isolate = _Reporter(bundle), time.monotonic(), False
     try:
         for assignment in bundle.assignments:

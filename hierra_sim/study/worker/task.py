@@ -1,29 +1,26 @@
 """A worker solves what one tile lacks, and writes its chunks. That may be done any number of times."""
 
+import threading
 import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from enum import Enum, auto
-from functools import partial
 
 import numpy as np
 
-from ...channels.source import Channels
-from ...checks import Floats
+from ...channels import ChannelSource
 from ...status import Status
-from ...store.attempt import Attempt, Superseded
-from ...store.claim import check_claim
+from ...store.claim import Attempt, Superseded, check_claim
 from ...store.files import Files, open_files
 from ...store.schema import Layout, Tile
 from ...store.tiles import DamagedTile, TileData, read_tile, write_tile
-from .batches import TileSolver, batch_seconds, unsolved
-from .context import RunContext, Solved, unpack
-from .isolation import KILLED, Isolated, isolated
-from .long_search import long_searches_told_to, topic_of
+from ...user_code import isolated
+from .batches import KILLED, TileSolver, unsolved
+from .context import Batch, Solved, Task, long_search_topic, long_searches_told_to, solve, unpack
 
-# How often a long task saves, and how often once it has lost a worker.
-_SAVE_SECONDS = 20.0
+# How often a long task saves, which with the write is within 20 s; and how often once it has lost a worker.
+_SAVE_SECONDS = 15.0
 _SAVE_SECONDS_AFTER_LOSS = 2.0
 _CLAIM_SECONDS = 1.0
 MOST_IDLE_LOSSES = 20
@@ -31,7 +28,7 @@ MOST_IDLE_LOSSES = 20
 
 class Ending(Enum):
     DONE = auto()
-    # Done, and one of its instances kills its process.
+    # Done, and one of its instances kills the process of a built-in strategy.
     DONE_WITH_CRASHES = auto()
     # Dask has given the tile to another worker meanwhile.
     SUPERSEDED = auto()
@@ -61,6 +58,7 @@ def solve_tile(
 ) -> Ending:
     """`count` hears how many solves are done and how many are left, at first and after each batch."""
     context = unpack(pickled)
+    task = context.task
     files, layout, tile = open_files(context.store), assignment.layout, assignment.tile
     check_claim(files, context.claim)
     while True:
@@ -68,12 +66,12 @@ def solve_tile(
         data = _load(files, layout, tile, earlier is not None) if status is not None else None
         if data is None:
             data, status = TileData.blank(layout), None
-        todo = unsolved(data.arrays["status"], data.causes, context.options) & assignment.mask()
+        todo = unsolved(data.arrays["status"], data.causes, task.options) & assignment.mask()
         lacking = int(todo.sum())
         # Dask repeats a task whose worker dies just after it. No one would finish what that repeat began.
         if not lacking and earlier is None:
             count(0, 0)
-            return _ending(data)
+            return _ending(data, task)
         attempt = Attempt(files, tile, context.claim, earlier, lacking)
         if attempt.idle >= MOST_IDLE_LOSSES:
             return Ending.STALLED
@@ -84,55 +82,84 @@ def solve_tile(
     count(0, lacking)
 
     rows, columns = layout.span(tile)
-    for name, values in context.channels.read(rows.start, rows.stop)._asdict().items():
-        if values is not None:
-            data.arrays[name][: len(rows)] = values
-    dbm = np.array(context.definition["power_dbm"][columns.start : columns.stop])
+    _read_channels(context.channels, rows, data)
+    dbm = np.array(task.definition["power_dbm"][columns.start : columns.stop])
     had_result = data.arrays["status"] != Status.PENDING
+    is_suspect = assignment.isolate or attempt.lost or _has_crashes(data, task)
+    failures: list[BaseException] = []
+
+    def solve_batch(chosen: Sequence[int], batch: Batch) -> list[Solved]:
+        if task.strategies[chosen[0]].user_defined:
+            process = users
+        elif is_suspect:
+            process = built_in
+        else:
+            return solve(None, task, chosen, batch)
+        if failures:
+            raise ChildProcessError
+        return process.run(solve, task, chosen, batch)
 
     def save() -> None:
-        check_claim(files, context.claim)
-        attempt.check()
-        context.check_files()
-        write_tile(attempt.write, layout, tile, data, had_result & data.fresh)
-        data.fresh[...] = False
+        with solver.lock:
+            check_claim(files, context.claim)
+            attempt.check()
+            if context.shipment:
+                context.shipment.check_files()
+            write_tile(attempt.write, layout, tile, data, had_result & data.fresh)
+            data.fresh[...] = False
+
+    def keep_up(done: threading.Event) -> None:
+        """On a thread of its own, since the next solve may take hours."""
+        interval, saved = _SAVE_SECONDS_AFTER_LOSS if attempt.lost else _SAVE_SECONDS, time.monotonic()
+        try:
+            while not done.wait(min(_CLAIM_SECONDS, interval)):
+                # On a cluster that outlives the run, this is what ends the task.
+                check_claim(files, context.claim)
+                if time.monotonic() - saved >= interval and data.fresh.any():
+                    saved = time.monotonic()
+                    save()
+        except BaseException as failure:
+            failures.append(failure)
+            users.interrupt()
+            built_in.interrupt()
 
     def tell_driver(text: str) -> None:
         from distributed import get_worker
 
-        get_worker().log_event(topic_of(context.claim), text)
+        get_worker().log_event(long_search_topic(context.claim), text)
 
-    with isolated(pickled) as child, long_searches_told_to(tell_driver), suppress(Superseded):
-        isolate = assignment.isolate or attempt.lost or _has_crashes(data)
-        solve = child.solve if isolate else partial(_solve_within_limit, context, child)
-        saved = checked = time.monotonic()
-        solver = TileSolver(
-            data, dbm, context.options, solve, batch_seconds(context.strategies, layout.users)
-        )
-        for _ in solver.batches(todo):
-            count(solver.solved, lacking - solver.solved)
-            if time.monotonic() - saved > (_SAVE_SECONDS_AFTER_LOSS if attempt.lost else _SAVE_SECONDS):
-                save()
-                saved = time.monotonic()
-            elif time.monotonic() - checked > _CLAIM_SECONDS:
-                # On a cluster that outlives the run, this is what ends the task.
-                check_claim(files, context.claim)
-                checked = time.monotonic()
+    solver = TileSolver(data, task, rows.start, dbm, solve_batch)
+    with isolated(context.shipment) as users, isolated(None) as built_in, suppress(Superseded):
+        with long_searches_told_to(tell_driver), _beside(keep_up, failures):
+            for _ in solver.batches(todo):
+                if failures:
+                    break
+                count(solver.solved, lacking - solver.solved)
         save()
         attempt.end()
-        return _ending(data)
+        return _ending(data, task)
     return Ending.SUPERSEDED
 
 
-def _solve_within_limit(
-    context: RunContext, child: Isolated, chosen: Sequence[int], channels: Channels, dbm: Floats
-) -> list[Solved]:
-    """Our searches keep to a time limit by themselves. A user's algorithm runs where it can be stopped."""
-    timed = [i for i in chosen if context.strategies[i].algorithm and context.options.max_seconds]
-    solved = dict(zip(timed, child.solve(timed, channels, dbm), strict=True)) if timed else {}
-    others = [i for i in chosen if i not in timed]
-    solved.update(zip(others, context.solve(others, channels, dbm), strict=True))
-    return [solved[i] for i in chosen]
+def _read_channels(source: ChannelSource, rows: range, data: TileData) -> None:
+    for name, values in source.read(rows.start, rows.stop)._asdict().items():
+        if values is not None:
+            data.arrays[name][: len(rows)] = values
+
+
+@contextmanager
+def _beside(work: Callable[[threading.Event], None], failures: list[BaseException]) -> Iterator[None]:
+    """Run `work` on a thread until the block ends. Its failure comes before any that it has caused."""
+    done = threading.Event()
+    thread = threading.Thread(target=work, args=(done,), daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+        if failures:
+            raise failures[0] from None
 
 
 def _load(files: Files, layout: Layout, tile: Tile, interrupted: bool) -> TileData | None:
@@ -146,9 +173,10 @@ def _load(files: Files, layout: Layout, tile: Tile, interrupted: bool) -> TileDa
     return None
 
 
-def _ending(data: TileData) -> Ending:
-    return Ending.DONE_WITH_CRASHES if _has_crashes(data) else Ending.DONE
+def _ending(data: TileData, task: Task) -> Ending:
+    return Ending.DONE_WITH_CRASHES if _has_crashes(data, task) else Ending.DONE
 
 
-def _has_crashes(data: TileData) -> bool:
-    return any(isinstance(cause, str) and cause.startswith(KILLED) for cause in data.causes.values())
+def _has_crashes(data: TileData, task: Task) -> bool:
+    killed = (index for index, cause in data.causes.items() if str(cause).startswith(KILLED))
+    return any(not task.strategies[index % len(task.strategies)].user_defined for index in killed)

@@ -1,1 +1,0 @@
-"""Means, confidence intervals and gaps, gathered block by block."""

@@ -1,1 +1,0 @@
-"""Write, watch and cancel the sbatch jobs that hold workers."""
