@@ -92,3 +92,15 @@ def check_jit_enabled() -> None:
     """Without importing numba, which takes a second."""
     if re.fullmatch(r"\s*[-+]?0*[1-9]\d*\s*", os.environ.get("NUMBA_DISABLE_JIT", "")):
         raise InputError(JIT_DISABLED)
+
+
+def text_encoding(data: bytes) -> str | None:
+    """Return the encoding of a user's file, or None if it is not text."""
+    # It is imported late, since most commands read no such file.
+    import chardet
+
+    # Numbers and keys are ASCII in every code page, so one stands for all, and can only garble a remark.
+    known = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    # A file that starts as ASCII may go on as UTF-8.
+    data = data.removesuffix(b"\x1a")
+    return chardet.detect(data, include_encodings=known, no_match_encoding="utf-8")["encoding"]

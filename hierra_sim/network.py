@@ -32,7 +32,8 @@ class Network:
     ----------
     gain : array_like, shape (..., K, K)
         ``gain[..., i, j]`` is $g_{ij}$, the linear power gain from transmitter j to receiver i.
-        K is 1 to 256. With `carriers`, the shape is ``(..., N, K, K)``, and N is 1 to 32,768.
+        K is 1 to 256. With `carriers`, the shape is ``(..., N, K, K)``, and N is 1 to 32,768. An xarray's
+        dimensions go by their names, such as receiver, tx or subcarrier, here and in the other arguments.
     p_max : array_like
         Each user's power budget, in W.
     noise : array_like, default 1

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from .axis_names import LINK_ENDS, check_same_order, counts_users, role
 from .checks import Floats, checked_array
 from .errors import InputError
 
@@ -34,6 +35,11 @@ def checked_arguments(
         raise InputError(
             f"carriers must be True or False, got {carriers!r:.60}; the shape of gain gives their number"
         )
+    batch: tuple[Any, ...] = ()
+    if _has_names(gain):
+        gain = _gain_by_names(gain, carriers)
+        batch = gain.dims[: -3 if carriers else -2]
+    given = {name: _by_names(x, batch, OWN_AXES[name]) if _has_names(x) else x for name, x in given.items()}
     gain = _checked_gain(gain, carriers)
     arrays = {
         name: checked_array(name, value, positive=name in _POSITIVE, infinite=name == "max_sinr")
@@ -62,6 +68,39 @@ def _broadcast(array: Floats, shape: tuple[int, ...]) -> Floats:
     if array.ndim:
         return np.broadcast_to(array, shape)
     return np.ndarray(shape, buffer=array, strides=(0,) * len(shape))
+
+
+def _has_names(value: Any) -> bool:
+    return hasattr(value, "dims") and hasattr(value, "expand_dims")
+
+
+def _gain_by_names(gain: Any, carriers: bool | np.bool_) -> Any:
+    """Put an xarray's dimensions in our order. Those whose names say nothing keep theirs."""
+    own = ("carrier",) * bool(carriers) + LINK_ENDS
+    named = {axis: [dim for dim in gain.dims if role(str(dim)) == axis] for axis in own}
+    if twice := [axis for axis in own if len(named[axis]) > 1]:
+        raise InputError(f"gain has several dimensions for the {twice[0]}: {named[twice[0]]}")
+    if gain.ndim < len(own):
+        return gain
+    rest = [dim for dim in gain.dims if role(str(dim)) not in own]
+    # A dimension that counts realizations belongs to the batch, wherever it stands.
+    spare = sorted(rest, key=lambda dim: role(str(dim)) != "realization")
+    last = [(named[axis] or spare).pop() for axis in reversed(own)][::-1]
+    if all(dim in gain.coords for dim in last[-2:]):
+        receivers, transmitters = ([str(label) for label in gain[dim].values] for dim in last[-2:])
+        check_same_order(receivers, transmitters, "gain")
+    return gain.transpose(..., *last)
+
+
+def _by_names(value: Any, batch: tuple[Any, ...], own: str) -> Any:
+    """Line an xarray up with the dimensions of the gains' batch, and put its users last."""
+    others = sorted((dim for dim in value.dims if dim not in batch), key=lambda dim: counts_users(str(dim)))
+    last = others[max(0, len(others) - len(own)) :]
+    if len(others) < value.ndim:
+        value = value.expand_dims([dim for dim in batch if dim not in value.dims])
+        values = value.transpose(..., *batch, *last).values
+        return np.expand_dims(values, tuple(range(len(batch), len(batch) + len(own) - len(last))))
+    return value.transpose(*others).values
 
 
 def _checked_gain(gain: Any, carriers: bool | np.bool_) -> Floats:

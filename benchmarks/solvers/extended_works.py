@@ -8,8 +8,7 @@ import math
 import numpy as np
 
 import hierra_sim as hs
-from hierra_sim.channels import open_channels
-from hierra_sim.channels.scenarios import DownlinkScenario, MulticellScenario
+from hierra_sim.channels import DownlinkScenario, MulticellScenario
 
 from .measure import ours
 from .tables import duration, rounded, row
@@ -41,11 +40,11 @@ def _antennas(drops: int) -> dict:
 
 def _downlink(stations: int, users_each: int, drops: int, **more) -> hs.Network:
     scenario = DownlinkScenario(cells=stations, users_per_cell=users_each)
-    return hs.Network(open_channels(scenario, 0, 1e6).gains(0, drops), STATION_POWER, **more)
+    return hs.Network(scenario.open(0, 1e6).gains(0, drops), STATION_POWER, **more)
 
 
 def _on_carriers(carriers: int, drops: int, power: float = USER_POWER) -> hs.Network:
-    gain = open_channels(MulticellScenario(carriers=carriers), 0, 180e3).gains(0, drops)
+    gain = MulticellScenario(carriers=carriers).open(0, 180e3).gains(0, drops)
     return hs.Network(gain, power, carriers=True)
 
 

@@ -9,8 +9,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 import hierra_sim as hs
-from hierra_sim.channels import open_channels
-from hierra_sim.channels.scenarios import MulticellScenario, RayleighScenario
+from hierra_sim.channels import MulticellScenario, RayleighScenario
 from hierra_sim.strategies import SolverOptions, solve_strategies, strategy_from_label
 
 from .measure import Measurement, ours, scips
@@ -33,14 +32,12 @@ TRADE_OFFS = (
 
 def cells(count: int, drops: int, **more) -> hs.Network:
     """At 23 dBm."""
-    return hs.Network(
-        open_channels(MulticellScenario(cells=count), 0, 180e3).gains(0, drops), 10**-0.7, **more
-    )
+    return hs.Network(MulticellScenario(cells=count).open(0, 180e3).gains(0, drops), 10**-0.7, **more)
 
 
 def rayleigh(users: int, count: int = 100) -> hs.Network:
     """At 20 dB."""
-    return hs.Network(open_channels(RayleighScenario(users=users), 0, 180e3).gains(0, count), 0.1)
+    return hs.Network(RayleighScenario(users=users).open(0, 180e3).gains(0, count), 0.1)
 
 
 def over_users(network: Callable[[int], hs.Network], curves: dict[str, dict[int, Measurement]]) -> Rows:

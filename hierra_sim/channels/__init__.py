@@ -1,20 +1,21 @@
 """Where gains come from: a random model, or a file."""
 
-from .api import load_channels
-from .file_scenario import FileScenario
+from .file.scenario import FileScenario, load_channels
+from .models.cell_free import CellFreeScenario
+from .models.d2d import D2dScenario
+from .models.downlink import DownlinkScenario
 from .models.multicell import MulticellScenario
 from .models.rayleigh import RayleighScenario
-from .scenarios import SCENARIOS, open_channels
 from .source import Channels, ChannelSource, Scenario
 
-__all__ = [
-    "SCENARIOS",
-    "ChannelSource",
-    "Channels",
-    "FileScenario",
-    "MulticellScenario",
-    "RayleighScenario",
-    "Scenario",
-    "load_channels",
-    "open_channels",
-]
+# The values of `scenario=`. Each has a file of its keys' defaults in conf/scenario.
+SCENARIOS: dict[str, type[Scenario]] = {
+    "multicell": MulticellScenario,
+    "rayleigh": RayleighScenario,
+    "d2d": D2dScenario,
+    "cell_free": CellFreeScenario,
+    "downlink": DownlinkScenario,
+    "file": FileScenario,
+}
+
+__all__ = ["SCENARIOS", "ChannelSource", "Channels", "Scenario", "load_channels"]

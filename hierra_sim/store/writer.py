@@ -81,7 +81,9 @@ def open_writer(files: Files, wanted: Header, note: Callable[[str], None]) -> It
 
 
 def _identity(header: Header) -> dict[str, Any]:
-    keys = {key: value for key, value in header.definition.items() if key != ALGORITHM_VERSION}
+    # How a file was read shows in its gains, which are compared before anything is reused.
+    ignored = (ALGORITHM_VERSION, "scenario.reading")
+    keys = {key: value for key, value in header.definition.items() if key not in ignored}
     return keys | {"self-interference by realization": header.layout.self_interference}
 
 

@@ -1,7 +1,6 @@
 """Files with an axis of carriers."""
 
 import io
-import re
 import tracemalloc
 from itertools import permutations
 
@@ -14,7 +13,7 @@ from scipy.io import savemat
 
 import hierra_sim as hs
 from hierra_sim.errors import InputError
-from tests.channels.support import assert_reads, source_of
+from tests.channels.support import assert_reads, offered, source_of
 from tests.channels.test_files import WRITERS
 
 DIMS = ("realization", "carrier", "receiver", "transmitter")
@@ -22,14 +21,6 @@ G = np.random.default_rng(0).uniform(1, 2, (2, 5, 3, 3)).round(6) + 50 * np.eye(
 LONG = xr.DataArray(G, dims=("drop", "tone", "rx", "tx"), name="gain").to_dataframe().reset_index()
 WIDE = pd.DataFrame(G.reshape(10, 9), columns=[f"g{i}{j}" for i in "123" for j in "123"])
 DRAW, TONE = np.divmod(np.arange(10), 5)
-
-
-def offered(path, **keys):
-    """The keys of each reading that a refusal lists."""
-    with pytest.raises(InputError) as refusal:
-        source_of(path, **keys)
-    found = re.findall(r"(?:Set|set|or) scenario.axes=(\S+) scenario.carriers=(\d+)", str(refusal.value))
-    return [{"axes": axes, "carriers": int(carriers)} for axes, carriers in found]
 
 
 @pytest.mark.parametrize("name", WRITERS)
@@ -75,12 +66,12 @@ def test_keys_are_evidence(tmp_path, values, keys, expected):
     ("values", "keys", "message"),
     [
         (G, {"carriers": 4}, "not fit scenario.carriers=4. Set .*scenario.carriers=5 for 2 realizations"),
-        (G[0], {"carriers": 4}, "5 matrices of 3 users.*leave out scenario.carriers"),
+        (G[0], {"carriers": 4}, "5 realizations of 3 users.*leave out scenario.carriers"),
         (G, {"carriers": 0}, "scenario.carriers must be a whole number"),
         (G, {"axes": "[realization,receiver,transmitter]"}, r"Set scenario.axes=\[realization,carrier,"),
         (G.reshape(10, 3, 3), {"carriers": 5}, r"Set scenario.axes=\[realization\*carrier,receiver,"),
         (G[0], {"axes": "[realization*carrier,receiver,transmitter]"}, "Set scenario.carriers"),
-        (np.ones((3, 3, 5, 5)), {"carriers": 5}, r"may be .*carrier.*realization.* or "),
+        (np.ones((3, 3, 5, 5)), {"carriers": 5}, r"several ways.*carrier.*realization.* or "),
         (np.ones((2, 3, 4, 5)), {}, "Carriers take one more axis"),
         (np.ones((1, 40_000, 1, 1)), {}, "1 user on 40000 carriers.* limit is 32768"),
         (np.where(G[1, 4, 0, 2] == G, -1, G), {}, r"\[1, 4, 0, 2\] \(realization 1, carrier 4, receiver 0,"),
@@ -100,8 +91,7 @@ def test_named_dimensions(tmp_path, engine, name):
     assert_reads(path, G)
     array[0].to_netcdf(path, engine=engine)
     assert_reads(path, G[:1])
-    with pytest.warns(UserWarning, match=r"its own order is \[carrier,"):
-        np.testing.assert_array_equal(hs.load_channels(path, axes=[DIMS[0], *DIMS[2:]]), G[0])
+    assert "against the file's own names" in assert_reads(path, G[0], axes=[DIMS[0], *DIMS[2:]]).description
 
 
 def test_other_dimensions(tmp_path):
@@ -118,7 +108,7 @@ def test_other_dimensions(tmp_path):
 
 def test_a_list_of_frequencies_beside_unnamed_matrices(tmp_path):
     np.savez(path := tmp_path / "a.npz", H=G[0], frequencies=np.arange(5.0))
-    with pytest.warns(UserWarning, match="frequencies lists as many carriers. Set scenario.carriers=5"):
+    with pytest.raises(InputError, match=r"frequencies lists as many carriers.* Set scenario\.carriers=5"):
         source_of(path)
     assert_reads(path, G[:1], carriers=5)
     assert_reads(path, G[0], axes=[DIMS[0], *DIMS[2:]])
@@ -215,8 +205,7 @@ def test_tables_that_need_keys(tmp_path):
     path.write_text(csv(across("tone"), True))
     assert_reads(path, G, carriers=5)
     path.write_text(csv(ONE.rename(columns={"rx": "i", "tx": "j"})))
-    with pytest.warns(UserWarning, match="which one is the receiver"):
-        np.testing.assert_array_equal(hs.load_channels(path), G[:1])
+    assert_reads(path, G[:1], **offered(path, "which one is the receiver")[0])
     path.write_text(csv(LONG.drop(index=50)))
     with pytest.raises(InputError, match=r"no line gives the link \(1, 0, 1, 2\)"):
         source_of(path)

@@ -7,9 +7,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hierra_sim.channels import MulticellScenario, RayleighScenario
+from hierra_sim.channels import (
+    CellFreeScenario,
+    D2dScenario,
+    DownlinkScenario,
+    MulticellScenario,
+    RayleighScenario,
+)
 from hierra_sim.channels.models.downlink import hexagonal_grid
-from hierra_sim.channels.scenarios import CellFreeScenario, D2dScenario, DownlinkScenario
 
 FADING = [MulticellScenario(), D2dScenario(users=3, fading=True, shadowing_db=8), DownlinkScenario()]
 

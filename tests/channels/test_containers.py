@@ -15,7 +15,7 @@ from scipy.io import savemat
 from scipy.sparse import csc_array
 
 from hierra_sim.errors import InputError
-from tests.channels.support import AXES, G, M, assert_reads, source_of
+from tests.channels.support import AXES, G, M, assert_reads, offered, source_of
 from tests.channels.test_files import WRITERS
 
 CUBE = np.array([M, M + 1, M + 2])
@@ -47,10 +47,9 @@ def test_dimension_names_give_the_axes(netcdf):
     assert_reads(netcdf(xr.Dataset({"gain": (("n_tx", "n_rx", "drop"), G.T)})), G)
 
 
-def test_explicit_axes_win_with_a_warning(netcdf):
+def test_explicit_axes_win(netcdf):
     path = netcdf(xr.Dataset({"gain": (("realization", "tx", "rx"), G)}))
-    with pytest.warns(UserWarning, match=r"its own order is \[realization,transmitter,receiver\]"):
-        np.testing.assert_array_equal(source_of(path, axes=list(AXES)).gains(0, 2), G)
+    assert "against the file's own names" in assert_reads(path, G, axes=list(AXES)).description
 
 
 def test_packed_values(netcdf):
@@ -131,14 +130,13 @@ def test_one_flattened_matrix_beside_a_struct_of_settings(tmp_path):
 
 def test_defaults_with_a_likely_rival(tmp_path):
     savemat(tmp_path / "a.mat", {"H": G, "old": {"H": 2 * G}})
-    with pytest.warns(UserWarning, match=r"variable H, though old\.H"):
-        np.testing.assert_array_equal(source_of(tmp_path / "a.mat").gains(0, 2), G)
+    with pytest.raises(InputError, match=r"several variables: H .*old\.H"):
+        source_of(tmp_path / "a.mat")
     for name in ("v5.mat", "a.npy"):
         WRITERS[name](tmp_path / name, H=CUBE)
         assert_reads(tmp_path / name, CUBE)
         WRITERS[name](tmp_path / name, H=CUBE.transpose(1, 2, 0))
-        with pytest.warns(UserWarning, match=r"may be .*\[receiver,transmitter,realization\]"):
-            source_of(tmp_path / name)
+        assert_reads(tmp_path / name, CUBE, **offered(tmp_path / name)[1])
 
 
 def test_octave_hdf5(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from scipy.io import savemat
 
 import hierra_sim as hs
-from hierra_sim.channels import FileScenario, open_channels
+from hierra_sim.channels import FileScenario
 from hierra_sim.errors import InputError
 from tests.channels.support import source_of
 
@@ -140,7 +140,7 @@ def changed(value):
         ("v5.mat", GAIN.T, {}, r"\(3, 3, 7\).*Set scenario.axes=\[receiver,transmitter,realization\]"),
         ("v5.mat", GAIN.reshape(7, 9), {}, r"MATLAB and numpy.*\[realization,transmitter\*receiver\]"),
         ("v5.mat", "text", {}, r"no plain numeric array of matrices, only H \(char\)"),
-        ("a.npy", np.ones((16, 16)), {}, "one matrix of 16 users.*16 flattened ones of 4 users"),
+        ("a.npy", np.ones((16, 16)), {}, "1 realization of 16 users.*16 realizations of 4 users"),
         ("a.npy", np.ones((5, 3, 4)), {}, "does not fit scenario.axes"),
         ("a.npy", np.ones((0, 3, 3)), {}, "empty"),
         ("a.npy", np.ones((1, 300, 300)), {}, "300 users, and the limit is 256"),
@@ -153,7 +153,7 @@ def test_bad_input_names_its_cause(save, name, values, keys, message):
 
 def test_missing_file(tmp_path):
     with pytest.raises(InputError, match=r"scenario\.path=FILE"):
-        open_channels(FileScenario(), 0, 1.0)
+        FileScenario().open(0, 1.0)
     with pytest.raises(InputError, match="does not exist"):
         hs.load_channels(tmp_path / "none.npy")
 

@@ -9,9 +9,8 @@ import yaml
 from scipy import stats
 
 import hierra_sim as hs
-from hierra_sim.channels import SCENARIOS
+from hierra_sim.channels import SCENARIOS, CellFreeScenario, D2dScenario
 from hierra_sim.channels.models.d2d import path_loss_db
-from hierra_sim.channels.scenarios import CellFreeScenario, D2dScenario
 
 
 def d2d_db(count=50, **keys):
@@ -21,7 +20,7 @@ def d2d_db(count=50, **keys):
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_the_yaml_file_has_the_defaults_of_the_dataclass(name):
     keys = yaml.safe_load((Path(__file__).parents[2] / "conf/scenario" / f"{name}.yaml").read_text())
-    assert keys.pop("defaults") == [f"base_{name}"]
+    assert keys.pop("defaults")[0] == f"base_{name}"
     assert {"name": name, **keys} == asdict(SCENARIOS[name]())
 
 

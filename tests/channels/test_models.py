@@ -4,9 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from hierra_sim.channels import MulticellScenario, RayleighScenario, open_channels
+from hierra_sim.channels import (
+    CellFreeScenario,
+    D2dScenario,
+    DownlinkScenario,
+    MulticellScenario,
+    RayleighScenario,
+)
 from hierra_sim.channels.models.multicell import path_loss_db
-from hierra_sim.channels.scenarios import CellFreeScenario, D2dScenario, DownlinkScenario
 from hierra_sim.errors import InputError
 
 BANDWIDTH = 180e3
@@ -16,13 +21,13 @@ SCENARIOS += [MulticellScenario(carriers=3), RayleighScenario(carriers=1)]
 
 
 def gains(scenario, count, seed=0, bandwidth=BANDWIDTH):
-    return open_channels(scenario, seed, bandwidth).gains(0, count)
+    return scenario.open(seed, bandwidth).gains(0, count)
 
 
 @pytest.mark.parametrize("scenario", SCENARIOS)
 def test_a_realization_depends_on_seed_and_index_alone(scenario):
     whole = gains(scenario, 700, seed=5)
-    source = pickle.loads(pickle.dumps(open_channels(scenario, 5, BANDWIDTH)))
+    source = pickle.loads(pickle.dumps(scenario.open(5, BANDWIDTH)))
     for start, stop in [(699, 700), (0, 1), (255, 257), (3, 600), (40, 40)]:
         np.testing.assert_array_equal(source.gains(start, stop), whole[start:stop])
     assert len(np.unique(whole)) == whole.size
@@ -128,4 +133,4 @@ def test_rayleigh_gains_are_exponential_over_noise():
 )
 def test_bad_constants_are_named(scenario, seed, message):
     with pytest.raises(InputError, match=message):
-        open_channels(scenario, seed, BANDWIDTH)
+        scenario.open(seed, BANDWIDTH)

@@ -8,7 +8,7 @@ from scipy.io import savemat
 
 import hierra_sim as hs
 from hierra_sim.errors import InputError
-from tests.channels.support import AXES, G, assert_reads, source_of
+from tests.channels.support import AXES, G, assert_reads, offered, source_of
 
 
 @pytest.fixture
@@ -40,9 +40,7 @@ def test_names_of_linear_gains(write, name):
 
 @pytest.mark.parametrize("name", ["H_from_dB", "db/gain", "abs_h", "SNR in dB"])
 def test_names_that_may_mean_another_quantity(write, name):
-    with pytest.warns(UserWarning, match="read as linear power gains, but it says"):
-        np.testing.assert_array_equal(hs.load_channels(write(name)), G)
-    assert_reads(write(name), G, quantity="power")
+    assert_reads(write(name), G, **offered(write(name), "it says")[-1])
 
 
 @pytest.mark.parametrize("name", ["H_db", "HdB", "dBgain", "S21_dB", "group/path gain (dB)"])
@@ -67,13 +65,14 @@ def test_stacked_links(tmp_path, engine, ends):
 
 def test_one_gain_beside_a_struct_of_settings(tmp_path):
     savemat(tmp_path / "a.mat", {"g": 5.5, "settings": {"K": 1}})
-    with pytest.warns(UserWarning, match="read from the variable g"):
-        assert hs.load_channels(tmp_path / "a.mat").tolist() == [[[5.5]]]
+    with pytest.raises(InputError, match=r"scenario\.variable"):
+        source_of(tmp_path / "a.mat")
+    assert hs.load_channels(tmp_path / "a.mat", "g").tolist() == [[[5.5]]]
 
 
-def test_a_named_variable_comes_without_self_interference(tmp_path):
+def test_a_named_variable_asks_about_self_interference(tmp_path):
     np.savez(tmp_path / "a.npz", H=G, self_interference=G[:, 0])
-    with pytest.warns(UserWarning, match="scenario.self_interference=self_interference"):
-        assert "self_interference" not in source_of(tmp_path / "a.npz", variable="H").definition
+    with pytest.raises(InputError, match=r"scenario\.self_interference=self_interference"):
+        source_of(tmp_path / "a.npz", variable="H")
     source = assert_reads(tmp_path / "a.npz", G, variable="H", self_interference="self_interference")
     np.testing.assert_array_equal(source.read(0, 2).self_interference, G[:, 0])

@@ -66,12 +66,16 @@ def test_a_store_and_its_exports_give_their_channels_back(tmp_path, client):
     assert_same_results(run(tmp_path / "a.zarr", client, tmp_path / "again.zarr"), results)
 
 
-def test_a_rival_reading_is_named_once_and_not_by_each_worker(tmp_path):
-    np.savetxt(tmp_path / "a.txt", np.tile(1.5 + 99 * np.eye(4), (2, 1)))
-    keys = "scenario=file scenario.path=a.txt power_dbm=0 strategies=[full_power] task.realizations=2"
-    done = cli("run", *keys.split(), "cluster.workers=1", cwd=tmp_path)
-    assert done.returncode == 0, done.stderr
-    assert " ".join((done.stdout + done.stderr).split()).count("may be 2 matrices of 4 users") == 1
+def test_chosen_columns_and_stations_on_the_command_line(tmp_path):
+    np.savetxt(tmp_path / "a.txt", [[9, 1, 0.5], [8, 2, 0.5], [1, 7, 0.5], [2, 6, 0.5]])
+    keys = "scenario=file scenario.path=a.txt scenario.columns=1:2 power_dbm=30 strategies=[full_power]"
+    for n, stations in enumerate(["strongest", "[1,1,2,2]"]):
+        done = cli("run", *keys.split(), f"scenario.stations={stations}", f"store={n}.zarr", cwd=tmp_path)
+        assert done.returncode == 0, done.stderr
+        results = hs.open_results(tmp_path / f"{n}.zarr")
+        np.testing.assert_array_equal(results["gain"][0, 1], [8, 8, 2, 2])
+        # Two users share each station's watt.
+        np.testing.assert_allclose(results["power"], 0.5)
 
 
 @pytest.mark.parametrize("shape", [(7, 2, 3, 3), (2, 2, 3, 3), (3, 1, 2, 2)])

@@ -4,16 +4,14 @@ import bz2
 import gzip
 import lzma
 import pickle
-import re
 from itertools import permutations
 
 import numpy as np
 import pandas as pd
 import pytest
 
-import hierra_sim as hs
 from hierra_sim.errors import InputError
-from tests.channels.support import AXES, G, M, assert_reads, source_of
+from tests.channels.support import AXES, G, M, assert_reads, offered, source_of
 
 FLAT = pd.DataFrame(G.reshape(2, 9))
 SERIES = pd.Series(
@@ -74,21 +72,21 @@ TABLES = {
     "pivot of all columns": (
         LONG[:9].iloc[:, 1:].pivot(index="transmitter", columns="receiver").to_csv(),
         M,
-        ["index"],
+        None,
     ),
     "a title that names the rows": ("# rows: transmitters, columns: receivers\n" + rows(M.T), M, None),
     "a title with both ends": ("from tx to rx\n" + rows(PAIRS.reshape(5, 4), " "), PAIRS, None),
-    "index of a matrix": (pd.DataFrame(M).to_csv(header=False), M, ["index"]),
-    "index of five draws": (pd.DataFrame(PAIRS.reshape(5, 4)).to_csv(header=False), PAIRS, ["index"]),
-    "index that restarts": (pd.concat([FLAT, FLAT]).to_csv(), [*G, *G], ["index"]),
-    "index in any order": (FLAT.set_axis([7, 3]).to_csv(), G, ["index"]),
-    "header from 1": (FLAT.rename(columns=lambda c: c + 1).to_csv(index=False), G, ["header"]),
-    "header above whole numbers": (FLAT.astype(int).to_csv(index=False), np.floor(G), ["header"]),
-    "header that recurs": (2 * FLAT.to_csv(index=False), [*G, *G], ["recurring header"]),
+    "index of a matrix": (pd.DataFrame(M).to_csv(header=False), M, None),
+    "index of five draws": (pd.DataFrame(PAIRS.reshape(5, 4)).to_csv(header=False), PAIRS, None),
+    "index that restarts": (pd.concat([FLAT, FLAT]).to_csv(), [*G, *G], None),
+    "index in any order": (FLAT.set_axis([7, 3]).to_csv(), G, None),
+    "header from 1": (FLAT.rename(columns=lambda c: c + 1).to_csv(index=False), G, None),
+    "header above whole numbers": (FLAT.astype(int).to_csv(index=False), np.floor(G), None),
+    "header that recurs": (2 * FLAT.to_csv(index=False), [*G, *G], None),
     "numbered from 1": (pd.DataFrame(M, [1, 2, 3], [1, 2, 3]).to_csv(), M, None),
     "whole numbers from pandas": (pd.DataFrame(M).astype(int).to_csv(), np.floor(M), None),
     "rows are transmitters": (pd.DataFrame(M.T, TX, RX).to_csv(), M, None),
-    "corner": (pd.DataFrame(M.T).to_csv(index_label="tx\\rx"), M, ["index"]),
+    "corner": (pd.DataFrame(M.T).to_csv(index_label="tx\\rx"), M, None),
     "labels that restart": (pd.concat([pd.DataFrame(m, RX, TX) for m in G]).to_csv(), G, None),
     "gains among results": (
         pairs("g11,g12,g21,g22,p1,p2,r1,r2,sumrate", ",.2,.1,5,4,9"),
@@ -152,12 +150,10 @@ def test_a_long_table_in_every_order_of_columns(write):
         LONG.assign(realization=100 + 7 * LONG.realization).to_csv(header=False, index=False),
     ],
 )
-def test_a_long_table_that_names_no_end_gets_a_warning(write, text):
-    with pytest.warns(UserWarning, match="may be transmitter first") as caught:
-        np.testing.assert_array_equal(hs.load_channels(write(text)), G)
-    default, rival = re.findall(r"scenario.axes=(\[.*?\])", str(caught.pop(UserWarning).message))
-    assert_reads(write(text), G, axes=default)
-    assert_reads(write(text), G.transpose(0, 2, 1), axes=rival)
+def test_a_long_table_that_names_no_end_needs_the_axes(write, text):
+    default, rival = offered(write(text), "which one is the receiver")
+    assert_reads(write(text), G, **default)
+    assert_reads(write(text), G.transpose(0, 2, 1), **rival)
 
 
 def test_a_large_long_table_is_known_by_its_first_lines(write):
@@ -194,9 +190,9 @@ def test_a_long_table_in_an_array_is_no_two_users(tmp_path):
         (LONG.to_csv(index=False).replace("gain\n", "gain\n,,,dB\n"), "scenario.quantity=db"),
         ("Channel magnitudes\n" + rows(M), "scenario.quantity=amplitude"),
         (pd.DataFrame(M, RX[::-1], TX).to_csv(), "Sort both in the same order"),
-        (rows(M.reshape(9, 1)), r"3 users \(set scenario.axes=\[receiver\*transmitter,realization\]"),
+        (rows(M.reshape(9, 1)), r"scenario.axes=\[receiver\*transmitter,realization\] for 1 realization"),
         (rows(G.reshape(18, 1)), "18 realizations of 1 user.*one in each row"),
-        (rows(G.reshape(6, 3)), r"\[realization\*receiver,transmitter\] for 2 matrices of 3 users"),
+        (rows(G.reshape(6, 3)), r"\[realization\*receiver,transmitter\] for 2 realizations of 3 users"),
         (rows(FLAT) + "draw,3\n", "line 3 has 2 values"),
     ],
 )
@@ -207,27 +203,17 @@ def test_refusals(write, text, message):
 
 def test_the_keys_that_a_message_offers_give_its_readings(write):
     path = write(rows(FOUR.reshape(8, 4)))
-    with pytest.warns(
-        UserWarning, match="8 flattened ones of 2 users.*may be 2 matrices of 4 users"
-    ) as caught:
-        assert hs.load_channels(path).shape == (8, 2, 2)
-    [warning] = (warning for warning in caught if warning.category is not ResourceWarning)
-    assert warning.filename == __file__
-    default, rival = re.findall(r"scenario.axes=(\[.*?\])", str(warning.message))
-    assert_reads(path, FOUR.reshape(8, 2, 2), axes=default)
-    assert_reads(path, FOUR, axes=rival)
+    default, rival = offered(path, "8 realizations of 2 users.*2 realizations of 4 users")
+    assert_reads(path, FOUR.reshape(8, 2, 2), **default)
+    assert_reads(path, FOUR, **rival)
     assert_reads(write(rows(np.tile(PAIRS.reshape(5, 4), (4, 1)))), np.tile(PAIRS, (4, 1, 1)))
 
 
 def test_header_and_index_decide(write):
     path = write("1,2,3,4\n0.5,6,7,8\n")
-    with pytest.warns(UserWarning, match="scenario.header=true"):
-        plain = source_of(path)
-    assert (
-        assert_reads(path, [[[1, 2], [3, 4.0]], [[0.5, 6], [7, 8]]], header=False).definition
-        == plain.definition
-    )
-    assert assert_reads(path, [[0.5, 6], [7, 8]], header=True).definition != plain.definition
+    without, headed = offered(path)
+    plain = assert_reads(path, [[[1, 2], [3, 4.0]], [[0.5, 6], [7, 8]]], **without)
+    assert assert_reads(path, [[0.5, 6], [7, 8]], **headed).definition != plain.definition
     assert source_of(write(FLAT.to_csv(index=False)), header=False).count == 3
 
     path = write(pd.DataFrame(M).to_csv(header=False))
@@ -237,12 +223,8 @@ def test_header_and_index_decide(write):
 
 def test_one_user_must_be_asked_for(write):
     assert_reads(write(rows(M.reshape(9, 1))), M.reshape(9, 1, 1), axes="[realization,receiver*transmitter]")
-    with pytest.warns(UserWarning, match="3 realizations of 1 user"):
-        assert source_of(write(rows(M[:, :1]))).count == 3
-    # A square divides 100, but no matrices with direct links come of it.
-    draws = np.random.default_rng(0).random((100, 1))
-    with pytest.warns(UserWarning, match="100 realizations of 1 user"):
-        np.testing.assert_array_equal(hs.load_channels(write(rows(draws)))[:, 0], draws)
+    path = write(rows(M[:, :1]))
+    assert_reads(path, M[:, :1, None], **offered(path, "3 realizations of 1 user")[-1])
 
 
 def test_an_absent_link_in_db(write):
@@ -265,7 +247,7 @@ def test_workbooks(tmp_path):
         merged.to_excel(path)
         assert_reads(path, G)
     pd.DataFrame([[1.5] * 4, ["=1+1"] * 4, [2.5] * 4]).to_excel(path, header=False, index=False)
-    with pytest.raises(InputError, match="no value at line 2"):
+    with pytest.raises(InputError, match="Sheet1!A2 was never computed"):
         source_of(path)
     with pd.ExcelWriter(path) as book:
         pd.DataFrame(["Notes"]).to_excel(book, sheet_name="notes", header=False, index=False)

@@ -1,9 +1,11 @@
+from itertools import permutations
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.channels import FileScenario, open_channels
+from hierra_sim.channels import FileScenario
 from hierra_sim.errors import InputError
 
 CLEAN = "1.5,0.25,2e-3,1400.5\n7.125,0,0.5,3\n9,0.75,1.234,8.5\n"
@@ -30,6 +32,7 @@ FORMS = {
     "french thousands, tabs": GERMAN.replace(";", "\t").replace("1400", "1\u202f400"),
     "swiss thousands": CLEAN.replace(",", ";").replace("1400", "1'400"),
     "remarks": "g11,g12,g21,g22,note\n" + CLEAN.replace("\n", ",checked\n"),
+    "some remarks": "g11,g12,g21,g22,note\n" + CLEAN.replace("\n", ",checked\n", 1),
     "title and header": "Kanäle; 3 draws, 2 users\n2024-01-05\n\ng11,g12,g21,g22\n" + CLEAN,
     "comments": "# 1,2,3,4\n% 5,6,7,8\n" + CLEAN.replace("\n", " # fine\n", 1),
     "blank rows": "\n,,,\n" + CLEAN.replace("\n", "\n\n") + ",,,\n",
@@ -75,9 +78,7 @@ def test_one_matrix(load, users):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        ("0,1,2,3\n4,5,6,7\n", [[[0, 1], [2, 3]], [[4, 5], [6, 7]]]),
         ("1,2\n0.5,4\n", [[[1, 2], [0.5, 4]]]),
-        ("1,2,3,4\n0.5,6,7,8\n", [[[1, 2], [3, 4]], [[0.5, 6], [7, 8]]]),
         ("1.400;2.500\n3.000;4.125\n", [[[1.4, 2.5], [3, 4.125]]]),
         ("rx/tx,1,2\n1,0.5,0.25\n2,0.125,4\n", [[[0.5, 0.25], [0.125, 4]]]),
         ("1,0.5\n2,4\n", [[[1, 0.5], [2, 4]]]),
@@ -99,6 +100,12 @@ def test_columns_named_column_by_column(load):
     np.testing.assert_array_equal(loaded, GAIN.transpose(0, 2, 1))
 
 
+def test_named_columns_in_every_order(load):
+    named = FRAME.set_axis(["g11", "g12", "g21", "g22"], axis=1)
+    for order in permutations(named.columns):
+        np.testing.assert_array_equal(load(named[list(order)].to_csv(index=False)), GAIN)
+
+
 def test_typographic_minus(load):
     np.testing.assert_allclose(load("−10\xa0,0\n10,−20\n", quantity="db"), [[[0.1, 1], [10, 0.01]]])
 
@@ -117,14 +124,10 @@ def test_typographic_minus(load):
         (CLEAN + "1 mW,2 mW,3 mW,4 mW\n", "line 4: '1 mW' is not a number"),
         (CLEAN.replace("0.75", "(0.75)"), "line 3: the brackets"),
         (CLEAN.replace("\n", ",checked,7\n"), "line 1: 'checked' is not a number"),
-        (
-            "g11,g21,g12,g22\n" + CLEAN,
-            r"column by column.*\[realization,transmitter\*receiver\] for g11, g21",
-        ),
+        ("0,1,2,3\n4,5,6,7\n", "scenario.header=false .* scenario.header=true"),
         ("# Created by Octave 7.3.0\n# name: H\n# ndims: 3\n 2 2 1\n 1\n 2\n 3\n 4\n", "save -v7"),
         (GERMAN.replace("0,75", "0.75"), "line 3: '0.75' is not a number with the decimal mark ','"),
         ("1,234\t2\n3\t4\n", "line 1: the comma in '1,234' may mark decimals or thousands"),
-        ("g22,g21,g12,g11\n" + CLEAN, r"columns \(g22, g21.*Sort them"),
         ("1.400;2\n3;4\n", "line 1: the dot in '1.400' may mark decimals or thousands"),
         ("H =\n\n 1.0e-03 *\n\n 1.5 2 1\n 3 4 2\n 1 2 3\n", "MATLAB's display.*1.0e-03"),
         (FORMS["row names"] + "Mean,1,2,3,4\n", "line 4 is labelled 'Mean'"),
@@ -142,7 +145,7 @@ def test_tiles_of_a_long_file(tmp_path, encoding):
     gain = np.random.default_rng(0).exponential(size=(2500, 8, 8))
     rows = [";".join(map(repr, row)).replace(".", ",") for row in gain.reshape(-1, 64).tolist()]
     (tmp_path / "a.txt").write_bytes("\r\n\r\n".join(["Title", *rows]).encode(encoding))
-    source = open_channels(FileScenario(path=str(tmp_path / "a.txt")), 0, 1.0)
+    source = FileScenario(path=str(tmp_path / "a.txt")).open(0, 1.0)
     assert "decimal commas, 1 line of text skipped" in source.description
     for start, stop in [(0, 1), (1023, 1025), (1024, 1030), (2048, 2500)]:
         np.testing.assert_array_equal(source.gains(start, stop), gain[start:stop])

@@ -52,7 +52,7 @@ def test_a_run_with_nothing_to_do_loads_little_and_yet_notices_a_lost_chunk(fold
 import sys
 from hierra_sim.cli import main
 code = main(sys.argv[1:])
-slow = {"numba", "dask", "xarray", "pandas", "scipy", "zarr", "matplotlib", "hierra_sim.channels.formats"}
+slow = {"numba", "dask", "xarray", "pandas", "scipy", "zarr", "matplotlib", "clevercsv"}
 print("=>", code, *slow & set(sys.modules))
 """
 

@@ -9,8 +9,7 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.channels import open_channels
-from hierra_sim.channels.scenarios import MulticellScenario
+from hierra_sim.channels import MulticellScenario
 
 SOLVERS = {
     "tp": hs.max_throughput,
@@ -81,7 +80,7 @@ def test_the_two_methods_intervals_overlap(name):
     "solve", [hs.max_throughput, hs.max_gee, lambda net, **own: hs.min_power(net, 30, **own)]
 )
 def test_nine_cells_agree_with_a_search_that_neither_trims_nor_bounds_in_logarithms(solve):
-    gain = open_channels(MulticellScenario(cells=9), 0, 180e3).gains(0, 12)
+    gain = MulticellScenario(cells=9).open(0, 180e3).gains(0, 12)
     usual = solve(hs.Network(gain, 0.2, p_static=4.0), rtol=1e-7)
     # Any self-interference switches those two steps off.
     plain = solve(hs.Network(gain, 0.2, p_static=4.0, self_interference=1e-30), rtol=1e-7)
@@ -101,7 +100,7 @@ def test_a_result_depends_on_neither_its_batch_nor_threads(solve):
 
 
 def test_active_constraints_hold_without_any_slack():
-    net = hs.Network(open_channels(MulticellScenario(), 0, 180e3).gains(0, 200), 0.2, bandwidth=180e3)
+    net = hs.Network(MulticellScenario().open(0, 180e3).gains(0, 200), 0.2, bandwidth=180e3)
     net = hs.Network(net.gain, 0.2, bandwidth=180e3, min_rate=net.rate(net.p_max) / 2)
     lean, shared = hs.htee(net), hs.max_throughput(net, total_power=0.1)
     for solution in (lean, shared, lean.stages[0], hs.max_gee(net), hs.min_power(net)):

@@ -7,8 +7,7 @@ import numpy as np
 
 from ...checks import Floats
 from ...network import MAX_USERS
-from ..keys import checked_numbers, whole_between
-from ..source import Channels, RandomSource, Scenario, normal
+from ..source import Channels, RandomSource, Scenario, checked_numbers, normal, whole_between
 
 _MOST = {"users": MAX_USERS, "access_points": 4096, "antennas": 4096, "pilots": 4096}
 _RANGES = {

@@ -9,8 +9,7 @@ import numpy as np
 from ...checks import Floats
 from ...errors import InputError
 from ...network import MAX_USERS
-from ..keys import checked_numbers, whole_between
-from ..source import Channels, RandomSource, Scenario, noise_dbm, normal
+from ..source import Channels, RandomSource, Scenario, checked_numbers, noise_dbm, normal, whole_between
 
 _SPEED_OF_LIGHT = 299_792_458.0
 # Nearer than this, in m, the path loss model would amplify.

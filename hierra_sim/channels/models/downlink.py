@@ -9,8 +9,16 @@ import numpy as np
 from ...checks import Floats
 from ...errors import InputError
 from ...network import MAX_USERS
-from ..keys import checked_numbers, whole_between
-from ..source import Channels, RandomSource, Scenario, exponential, noise_dbm, normal
+from ..source import (
+    Channels,
+    RandomSource,
+    Scenario,
+    checked_numbers,
+    exponential,
+    noise_dbm,
+    normal,
+    whole_between,
+)
 
 _RANGES = {
     "inter_site_distance": (4.0, 1e6, "m"),

@@ -8,8 +8,16 @@ import numpy as np
 from ...checks import Floats
 from ...errors import InputError
 from ...network import MAX_USERS
-from ..keys import checked_numbers, whole_between
-from ..source import Channels, RandomSource, Scenario, exponential, noise_dbm, normal
+from ..source import (
+    Channels,
+    RandomSource,
+    Scenario,
+    checked_numbers,
+    exponential,
+    noise_dbm,
+    normal,
+    whole_between,
+)
 
 # Far wider than the range that Hata-COST231 was fitted to: they are to catch wrong units.
 _RANGES = {

@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...network import MAX_USERS
-from ..keys import checked_noise, whole_between
-from ..source import Channels, RandomSource, Scenario
+from ..source import Channels, RandomSource, Scenario, checked_noise, whole_between
 
 
 @dataclass

@@ -11,7 +11,7 @@ from itertools import groupby
 from typing import Any, cast
 
 from ... import __version__
-from ...channels import ChannelSource, open_channels
+from ...channels import ChannelSource
 from ...checks import checked_array, parse_bytes
 from ...errors import InputError
 from ...network import Network
@@ -85,7 +85,7 @@ def plan_instances(config: StudyConfig) -> Instances:
     if config.seed < 0:
         raise InputError(f"seed must be zero or positive, got {config.seed}")
     bandwidth = float(checked_array("network.bandwidth", config.network.bandwidth, positive=True))
-    channels = open_channels(config.scenario, config.seed, bandwidth)
+    channels = config.scenario.open(config.seed, bandwidth)
     realizations = _realizations(config.realizations, channels)
     return Instances(channels, realizations, dbm, network_definition(config.network, channels))
 

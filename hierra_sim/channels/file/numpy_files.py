@@ -10,8 +10,8 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ...errors import InputError
-from .array import Contents, FileArray, Hints, Index, LoadedArray, Shape
-from .compression import is_compressed, open_bytes
+from .arrays import Contents, FileArray, Index, LoadedArray, Shape, is_compressed, open_bytes
+from .keys import Keys
 
 Header = tuple[Shape, bool, np.dtype]
 
@@ -35,7 +35,7 @@ class MappedArray(FileArray):
                     pass
 
 
-def list_arrays(path: Path, hints: Hints) -> Contents:
+def list_arrays(path: Path, keys: Keys) -> Contents:
     with open_bytes(path) as file:
         if file.read(2) == b"PK":
             return _list_members(path, file)
@@ -65,6 +65,8 @@ def _list_members(path: Path, file: IO[bytes]) -> Contents:
                 start = stream.tell()
             if dtype.kind not in "fiuc":
                 contents.other[name] = _kind(dtype)
+                # One pickled object is a dict of settings, and several may be ragged matrices.
+                contents.unread += [name] * (dtype.hasobject and max(shape, default=1) > 1)
             elif member.compress_type != zipfile.ZIP_STORED or is_compressed(path):
                 format = "NumPy .npz, compressed"
                 contents.arrays.append(LoadedArray(path, format, name, shape, dtype.kind == "c", _load))

@@ -1,13 +1,41 @@
-"""`hs.load_channels`."""
+"""The keys of `scenario=file`, and `hs.load_channels`, which takes them as arguments."""
 
 import logging
 import os
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
 
-from ..checks import Floats
-from .file_scenario import FileScenario
+from ...checks import Floats
+from ..source import Scenario
+from .keys import checked_keys
+from .source import FileSource
 
 logger = logging.getLogger(__name__)
+
+
+@dataclass
+class FileScenario(Scenario):
+    """Gains from a file. A key that is None is taken from what the file says, or has its default."""
+
+    name: str = "file"
+    path: str | None = None
+    variable: str | None = None
+    axes: list[str] | None = None
+    quantity: str | None = None
+    noise: float = 1.0  # W
+    header: bool | None = None
+    index: bool | None = None
+    columns: list[str] | None = None
+    stations: list[str] | None = None
+    self_interference: str | None = None
+    study_defaults: ClassVar[dict[str, Any]] = {"realizations": None}
+
+    def open(self, seed: int, bandwidth: float) -> FileSource:
+        keys = {key: value for key, value in vars(self).items() if key not in ("name", "path")}
+        source = FileSource(self.path, checked_keys(**keys))
+        source.read_through()
+        return source
 
 
 def load_channels(
@@ -20,6 +48,8 @@ def load_channels(
     header: bool | None = None,
     index: bool | None = None,
     carriers: int | None = None,
+    columns: str | Sequence[int | str] | None = None,
+    stations: str | Sequence[int] | None = None,
 ) -> Floats:
     """Read the channels in a file, as gains over noise that are ready for `Network`.
 
@@ -35,8 +65,8 @@ def load_channels(
     axes : sequence of str, optional
         The array's axes in the file's order (for .mat, as MATLAB shows them). By default those that the
         file names, or else ``["realization", "receiver", "transmitter"]``, with "carrier" second if
-        there are four.
-    quantity : {"power", "amplitude", "db"}, optional
+        there are four. "real_imag" names an axis of real and imaginary parts.
+    quantity : {"power", "amplitude", "db", "loss", "loss_db"}, optional
         What the numbers are. By default real ones are power gains, and complex ones amplitudes.
     noise : float, default 1
         The noise power in W, which divides the gains.
@@ -44,6 +74,10 @@ def load_channels(
         Whether a first row, or a first column, of numbers in a table only labels the others.
     carriers : int, optional
         How many the file holds. It tells their axis from the others where the file does not name it.
+    columns : str or sequence, optional
+        The columns of a table that hold the gains: their names, their numbers from 1, or a range as "1:4".
+    stations : "strongest" or sequence of int, optional
+        For a downlink given as users by stations: the station of each user, or that each takes its strongest.
 
     Returns
     -------
@@ -56,11 +90,6 @@ def load_channels(
     ValueError
         If no reading fits the file, or several do. The message lists them, and what to set for each.
 
-    Warns
-    -----
-    UserWarning
-        If the file was read in the default way, and another way is likely too.
-
     Examples
     --------
     >>> import pathlib, tempfile
@@ -72,14 +101,18 @@ def load_channels(
     >>> gain.tolist()
     [[[18.0, 0.5], [1.0, 8.0]]]
     """
-    from .file import FileSource
-    from .layout import checked_axes
-
-    names = None if axes is None else list(checked_axes(axes))
-    scenario = FileScenario("file", os.fspath(path), variable, names, quantity, noise, header, index, "none")
-    scenario.carriers = carriers
-    source = FileSource(scenario)
+    keys = checked_keys(
+        variable=variable,
+        axes=axes,
+        quantity=quantity,
+        noise=noise,
+        header=header,
+        index=index,
+        carriers=carriers,
+        columns=columns,
+        stations=stations,
+        self_interference="none",
+    )
+    source = FileSource(os.fspath(path), keys)
     logger.info("%s", source.description)
-    gains = source.gains(0, source.count)
-    source.warn(stacklevel=2)
-    return gains
+    return source.gains(0, source.count)

@@ -1,14 +1,19 @@
-"""The numeric arrays in a MATLAB variable: itself, a struct's fields, or a cell array's stacked entries."""
+"""MATLAB files before v7.3, and the arrays in a variable: itself, its fields or its cells."""
 
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.io import loadmat, whosmat
+from scipy.io.matlab import MatlabOpaque, matfile_version, varmats_from_mat
 from scipy.sparse import issparse
 
-from .array import Contents, Evidence, LoadedArray
+from .arrays import Contents, Evidence, LoadedArray, open_bytes
+from .keys import Keys
 
+_CONTAINERS = {"sparse", "cell", "struct"}
+_NUMERIC = {"double", "single"} | {f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)}
 MATLAB_ORDER = "which MATLAB and numpy order differently"
 # A sparse matrix is made dense, in at most 2 GiB.
 _MOST_ENTRIES = 2**28
@@ -25,6 +30,38 @@ class Part(NamedTuple):
     nested: bool = True
 
 
+def list_arrays(path: Path, keys: Keys) -> Contents:
+    contents = Contents()
+    # One at a time, and none is kept: a saved workspace may be far larger than its channels.
+    for name, kind in _variables(path):
+        if kind in _NUMERIC or (kind in _CONTAINERS and not keys.passes_over(name)):
+            add_variable(contents, path, "MATLAB v5", name, _variable(path, name), _load)
+        else:
+            contents.other[name] = kind
+    return contents
+
+
+def _variables(path: Path) -> Iterator[tuple[str, str]]:
+    """Yield each variable's name and class."""
+    with open_bytes(path) as file:
+        # whosmat fails on a whole file for one string, table or datetime in it.
+        pieces = varmats_from_mat(file) if matfile_version(file)[0] else [("all", file)]
+        for name, piece in pieces:
+            if name == "None":
+                yield "unnamed", "an object"
+            elif name:
+                yield from ((name, kind) for name, _, kind in whosmat(piece))
+
+
+def _variable(path: Path, name: str) -> Any:
+    with open_bytes(path) as file:
+        return loadmat(file, variable_names=[name])[name]
+
+
+def _load(path: Path, name: str) -> np.ndarray:
+    return find_array(name, _variable(path, name.partition(".")[0]))
+
+
 def add_variable(
     contents: Contents,
     path: Path,
@@ -33,10 +70,11 @@ def add_variable(
     value: Any,
     loader: Callable[[Path, str], np.ndarray],
 ) -> None:
-    """`value` is as `scipy.io.loadmat` returns it."""
+    """List the arrays in `value`, which is as `scipy.io.loadmat` returns it."""
     for part in _parts(name, value):
         if isinstance(part.values, str):
             contents.other[part.name] = part.values
+            contents.unread += [part.name] * part.values.startswith(("a cell array", "sparse"))
             continue
         nested = part.nested or part.name != name
         evidence = Evidence(
@@ -49,7 +87,7 @@ def add_variable(
 
 
 def find_array(name: str, value: Any) -> np.ndarray:
-    """The part called `name`, such as s.H, of the variable `value`."""
+    """Return the part called `name`, such as s.H, of the variable `value`."""
     return next(np.asarray(p.values) for p in _parts(name.partition(".")[0], value) if p.name == name)
 
 
@@ -57,6 +95,8 @@ def _parts(name: str, value: Any) -> Iterator[Part]:
     if issparse(value):
         small = value.shape[0] * value.shape[1] <= _MOST_ENTRIES
         yield Part(name, value.toarray() if small else f"sparse, of shape {value.shape}")
+    elif isinstance(value, MatlabOpaque):
+        yield Part(name, "an object")
     elif not isinstance(value, np.ndarray):
         yield Part(name, "no numbers")
     elif value.dtype.names:

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse import csc_array
 
 from ...errors import InputError
-from .array import Contents, Evidence, FileArray, Hints, Index
-from .compression import is_compressed, open_bytes
-from .conventions import ATTRIBUTES, check_coordinates, decode, evidence_of, text_of
-from .matlab_values import MATLAB_ORDER, add_variable, find_array
+from .arrays import Contents, Evidence, FileArray, Index, is_compressed, open_bytes
+from .keys import Keys
+from .matlab import MATLAB_ORDER, add_variable, find_array
+from .netcdf import ATTRIBUTES, check_coordinates, decode, evidence_of, text_of
 
 _PARTS = ("real", "imag")
 _NO_COORDINATE = b"This is a netCDF dimension but not"
@@ -36,21 +36,21 @@ class Hdf5Array(FileArray):
             check_coordinates(list(scales), labelled)
 
 
-def list_arrays(path: Path, hints: Hints) -> Contents:
+def list_arrays(path: Path, keys: Keys) -> Contents:
     with open_bytes(path, stream=True) as raw:
         matlab = raw.read(6) == b"MATLAB"
     contents = Contents()
     format = "MATLAB v7.3" if matlab else "HDF5"
 
     def add(name: str, item: h5py.HLObject) -> None:
-        if "pandas_type" in item.attrs and hints.variable is None:
+        if "pandas_type" in item.attrs and keys.variable is None:
             raise InputError(
                 "it is a pandas table. Convert it with pandas.read_hdf(FILE).to_csv('gains.csv', index=False)"
             )
         if matlab and (name.startswith("#") or "MATLAB_sparse" in item.parent.attrs):
             return
         if matlab and ("MATLAB_sparse" in item.attrs or _holds_references(item)):
-            if hints.passes_over(name):
+            if keys.passes_over(name):
                 contents.other[name] = "cell or sparse"
             else:
                 add_variable(contents, path, format, name, _matlab_value(item), _load_matlab)
@@ -59,7 +59,7 @@ def list_arrays(path: Path, hints: Hints) -> Contents:
                 contents.other[name] = kind
                 return
             shape = item.shape[::-1] if matlab else item.shape
-            evidence = Evidence(doubt_about_order=MATLAB_ORDER) if matlab else _evidence(item)
+            evidence = Evidence(doubt_about_order=MATLAB_ORDER) if matlab else _evidence(item, keys)
             contents.arrays.append(
                 Hdf5Array(path, format, name, shape, _is_complex(item.dtype), evidence=evidence)
             )
@@ -69,8 +69,10 @@ def list_arrays(path: Path, hints: Hints) -> Contents:
     return contents
 
 
-def _evidence(dataset: h5py.Dataset) -> Evidence:
-    evidence = evidence_of([_dim_name(dim) for dim in dataset.dims], _attributes(dataset), dataset.parent)
+def _evidence(dataset: h5py.Dataset, keys: Keys) -> Evidence:
+    evidence = evidence_of(
+        [_dim_name(dim) for dim in dataset.dims], _attributes(dataset), dataset.parent, keys
+    )
     if "OCTAVE_NEW_FORMAT" not in dataset.parent.attrs:
         return evidence
     # Octave too stores its axes in reverse, so its H(i, j) is [j, i] here.
@@ -96,6 +98,8 @@ def _not_numeric(dataset: h5py.Dataset) -> str | None:
     kind = text_of(dataset.attrs.get("MATLAB_class", ""))
     if "MATLAB_empty" in dataset.attrs or dataset.shape is None:
         return "empty"
+    if "MATLAB_object_decode" in dataset.attrs:
+        return "an object"
     if kind in ("char", "logical") or not (dataset.dtype.kind in "fiu" or _is_complex(dataset.dtype)):
         return kind or f"values of type {dataset.dtype}"
     return None
@@ -106,7 +110,7 @@ def _holds_references(item: h5py.HLObject) -> bool:
 
 
 def _matlab_value(item: h5py.HLObject) -> Any:
-    """As `scipy.io.loadmat` returns the same variable from an earlier version."""
+    """Return the variable as `scipy.io.loadmat` returns it from an earlier version."""
     if "MATLAB_sparse" in item.attrs:
         shape = int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1
         if "data" not in item:
