@@ -55,6 +55,8 @@ def checked_numbers(scenario: object, ranges: Mapping[str, Range]) -> dict[str, 
     }
 
 
+# Another CPU's log and cos differ in the last bits. Any misreading differs by far more.
+ROUNDING = 1e-9
 # Changing this changes every seed's channels.
 _GAINS_PER_BLOCK = 4096
 

@@ -143,8 +143,8 @@ def choose(
     cap = options.max_memory or DEFAULT_MEMORY
     if needed > cap:
         raise InputError(
-            f"{f'strategy {label!r}' if label else 'this solve'} needs {needed / 1e6:,.0f} MB on networks of "
-            f"this size, and the cap is {cap / 1e6:g} MB: set {'task.memory' if label else 'max_memory'} "
+            f"{f'strategy {label!r}' if label else 'this solve'} needs more than the cap of {cap / 1e6:g} MB "
+            f"on networks of this size: set {'task.memory' if label else 'max_memory'} "
             f"to at least {math.ceil(needed / 1e6)}MB"
         )
     return engine, replace(options, max_memory=cap - needed + memory.UNCOUNTED)

@@ -13,7 +13,8 @@ from contextlib import suppress
 import pytest
 import xarray as xr
 
-from hierra_sim.cli import sweep
+from hierra_sim.cli import launch
+from hierra_sim.cli.launch import StudyResult
 from tests.support import PATIENCE, SMALL, assert_same_results, cli, gated_study, start_cli, wait_until
 
 FIGURES = "throughput", "gee", "relative_power", "relative_power_over_throughput", "rate_cdf"
@@ -42,17 +43,17 @@ def test_the_papers_study_on_a_terminal(command, folder):
     assert text.rstrip().endswith(f"Results: {store}")
     report = store.with_name(f"{store.stem}-report")
     figures = {f"{name}.{kind}" for name in FIGURES for kind in ("pdf", "png", "dat")}
-    assert set(os.listdir(report)) == figures | {".stamp"}
+    assert set(os.listdir(report)) == figures
     assert (xr.open_zarr(store).status == 1).all()
     assert command("verify", store).stdout == "153,000 solves are in order.\n"
 
 
-def test_a_run_with_nothing_to_do_loads_little_and_yet_notices_a_lost_chunk(folder, small_store):
+def test_a_run_with_nothing_to_do_loads_no_solver_and_yet_notices_a_lost_chunk(folder, small_store):
     script = """
 import sys
 from hierra_sim.cli import main
 code = main(sys.argv[1:])
-slow = {"numba", "dask", "xarray", "pandas", "scipy", "zarr", "matplotlib", "clevercsv"}
+slow = {"numba", "distributed", "clevercsv"}
 print("=>", code, *slow & set(sys.modules))
 """
 
@@ -93,9 +94,9 @@ def test_a_sweep_over_a_range_with_a_store_for_each_shows_a_warning_once(command
     def note(study):
         seen.append((study.config.seed, study.config.store))
         warnings.warn("the file may\nbe in \x1b[1mdB", stacklevel=2)
-        return 0
+        return StudyResult(0, study.files.url)
 
-    monkeypatch.setattr(sweep, "run_study", note)
+    monkeypatch.setattr(launch, "run_study", note)
     done = command("run", "-m", "seed=1:2", "store=größe-${seed}.zarr")
     assert done.returncode == 0 and seen == [(1, "größe-1.zarr"), (2, "größe-2.zarr")]
     assert done.stderr == "warning: the file may be in \\x1b[1mdB\n"

@@ -14,7 +14,7 @@ def under_limits(soft, hard, code, cwd):
 @pytest.mark.parametrize(("soft", "workers", "opened"), [(64, 250, 750), (1000, 1, 900)])
 def test_the_soft_limit_is_raised_and_never_lowered(tmp_path, soft, workers, opened):
     code = (
-        f"from hierra_sim.cluster.file_limit import raise_file_limit; raise_file_limit({workers})\n"
+        f"from hierra_sim.cluster.limits import raise_file_limit; raise_file_limit({workers})\n"
         f"[os.dup(1) for _ in range({opened})]"
     )
     done = under_limits(soft, 1024, code, tmp_path)

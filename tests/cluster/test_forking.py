@@ -28,7 +28,8 @@ def test_two_runs_share_their_server_and_no_worker():
     first, second = (on_a_worker(lambda: (os.getppid(), os.getpid())) for _ in range(2))
     assert first[0] == second[0] != os.getpid() and first[1] != second[1]
     server = psutil.Process(first[0])
-    assert (server.children(), server.net_connections(), server.num_threads()) == ([], [], 1)
+    assert not alive(first[1]) and not alive(second[1])
+    assert (server.net_connections(), server.num_threads()) == ([], 1)
 
 
 def test_a_run_follows_the_folder_and_the_environment(folder, monkeypatch):
@@ -54,9 +55,12 @@ def test_a_server_that_dies_in_a_run_or_between_two_is_replaced():
     with open_cluster(ONE) as pool:
         server, worker = result(pool, lambda: (os.getppid(), os.getpid()))
         os.kill(server, signal.SIGKILL)
-        until(lambda: not alive(worker))
-        server = result(pool, os.getppid)
+        until(lambda: not alive(server))
+        assert result(pool, abs, -1) == 1
+    until(lambda: not alive(worker), seconds=20)
+    server = on_a_worker(os.getppid)
     os.kill(server, signal.SIGKILL)
+    until(lambda: not alive(server))
     assert on_a_worker(os.getppid) != server
 
 

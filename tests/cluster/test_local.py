@@ -13,9 +13,11 @@ from pathlib import Path
 import pytest
 from distributed import Client, KilledWorker, Security
 
-from hierra_sim.cluster import ClusterError, open_cluster
+import hierra_sim as hs
+from hierra_sim.cluster import open_cluster
 from hierra_sim.cluster.local import LocalCluster
 from hierra_sim.cluster.scheduler import ALLOWED_FAILURES
+from hierra_sim.errors import ClusterError
 from tests.cluster.tools import PATIENCE, alive, listening, result, until, worker_pids
 from tests.support import SMALL, cli
 
@@ -128,22 +130,29 @@ def test_workers_that_are_told_to_leave_do_not_count_against_their_task(pool, tm
     assert result(pool, lose_workers, str(tmp_path / "progress")) == ALLOWED_FAILURES + 2
 
 
-def test_a_worker_that_cannot_start_is_reported(folder, monkeypatch, capfd):
-    (folder / "distributed.py").write_text("raise ImportError('a broken installation')")
-    monkeypatch.setenv("PYTHONPATH", str(folder))
-    with (
-        pytest.raises(ClusterError, match="exited with code 1"),
-        open_cluster(LocalCluster(workers=1)) as pool,
-    ):
-        until(lambda: False, pool)
-    assert "a broken installation" in capfd.readouterr().err
+def test_a_worker_that_cannot_start_is_reported(folder):
+    # In a process of its own, since ours may have a fork server with the libraries loaded.
+    script = """
+import os, sys, time, distributed
+from hierra_sim.cluster import CLUSTERS, open_cluster
+os.environ["PYTHONPATH"] = "broken"
+sys.path.insert(0, "broken")
+with open_cluster(CLUSTERS["local"](workers=1)) as pool:
+    while True:
+        pool.check()
+        time.sleep(0.05)
+"""
+    (folder / "broken").mkdir()
+    (folder / "broken/distributed.py").write_text("raise ImportError('a broken installation')")
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=PATIENCE)
+    assert "exited with code 1" in done.stderr and "a broken installation" in done.stderr
 
 
 def test_the_working_folder_is_importable_but_hides_no_library(folder):
-    (folder / "mine.py").write_text("ANSWER = 42")
+    (folder / "mine.py").write_text("def allocate(net): return net.p_max / 2")
     (folder / "tornado.py").write_text("raise ImportError")
-    with open_cluster(LocalCluster(workers=1)) as pool:
-        assert result(pool, lambda: __import__("mine").ANSWER) == 42
+    ds = hs.run(strategies=["mine.allocate"], realizations=1, power_dbm=30)
+    assert (ds.power == 0.5).all()
 
 
 def test_it_opens_outside_the_main_thread():

@@ -15,9 +15,9 @@ from distributed import Client, Security
 from distributed.protocol.pickle import dumps
 
 import hierra_sim as hs
-from hierra_sim.cluster import ClusterError, open_cluster, remote
+from hierra_sim.cluster import open_cluster, remote
 from hierra_sim.cluster.worker_checks import WorkerChecks
-from hierra_sim.errors import InputError
+from hierra_sim.errors import ClusterError, InputError
 from tests.cluster.compose import Compose
 from tests.cluster.tools import PATIENCE, ROOT, assert_seeds_0_and_1, until
 from tests.support import SMALL, assert_same_results, start_cli
@@ -122,7 +122,7 @@ def test_the_worker_checks_travel_without_bytecode_and_report_another_python(com
             assert (module, name) == ("builtins", "eval")
             return eval
 
-    checks = WorkerChecks("checks", str(folder), [], [], same_files=False)
+    checks = WorkerChecks("checks", str(folder), [], same_files=False, clean_up=pickle.dumps(int))
     assert vars(Strict(io.BytesIO(dumps(checks))).load()) == vars(checks)
     checks.software["Python"] = "3.99"
     theirs.register_plugin(checks)

@@ -10,9 +10,9 @@ import time
 import psutil
 import pytest
 
-from hierra_sim.cluster import ClusterError, open_cluster
+from hierra_sim.cluster import open_cluster
 from hierra_sim.cluster.slurm.jobs import SlurmCluster
-from hierra_sim.errors import InputError
+from hierra_sim.errors import ClusterError, InputError
 from tests.cluster.tools import PATIENCE, alive, jobs, listening, queue, result, slurm, until, worker_pids
 
 pytestmark = pytest.mark.slurm

@@ -62,7 +62,7 @@ def test_statuses_are_cf_flags(small_store):
 
 def test_attributes_say_how_the_store_was_made(small_store):
     attrs = xr.open_zarr(small_store).attrs
-    assert attrs["format_version"] == 1
+    assert attrs["format_version"] == 2
     config, versions = json.loads(attrs["config"]), json.loads(attrs["versions"])
     assert (config["realizations"], config["scenario"]["cells"], config["solver"]["rtol"]) == (10, 4, 1e-4)
     assert (versions["hierra_sim"], versions["numpy"]) == (hs.__version__, np.__version__)

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import hierra_sim as hs
-from hierra_sim.store import lazy
+from hierra_sim.store.inventory import tile_state
 from hierra_sim.store.schema import COORDINATES, SOLVE_VARIABLES, VARIABLES, Tile
 from tests.support import SMALL
 
@@ -77,8 +77,10 @@ def test_a_copy_that_xarray_saved_shows_a_loss_too(store, folder):
 
 
 def test_variables_that_are_loaded_together_go_by_one_reading_of_the_status(store, monkeypatch):
-    tiles, tile_state = [], lazy.tile_state
-    monkeypatch.setattr(lazy, "tile_state", lambda *args: tiles.append(args[2]) or tile_state(*args))
+    tiles = []
+    monkeypatch.setattr(
+        "hierra_sim.store.reader.tile_state", lambda *args: tiles.append(args[2]) or tile_state(*args)
+    )
     hs.open_results(store).isel(realization=slice(4, 8)).load(scheduler="synchronous")
     assert sorted(tiles) == [Tile(1, 0), Tile(1, 1)]
 

@@ -27,7 +27,7 @@ RATE = np.log2(1 + GAIN[:, [0, 1], [0, 1]] / (1 + OWN + 0.5 + GAIN[:, [0, 1], [1
 @pytest.fixture
 def store(folder):
     files, layout = open_files("a.zarr"), HEADER.layout
-    with open_writer(files, HEADER, [np.nan], print) as writer:
+    with open_writer(files, HEADER, print) as writer:
         writer.extend(3)
         for tile in layout.tiles():
             rows, data = layout.span(tile)[0], TileData.blank(layout)

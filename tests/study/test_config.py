@@ -7,9 +7,9 @@ import pytest
 
 import hierra_sim as hs
 from hierra_sim.study.config.compose import Composer, to_study_config
-from hierra_sim.study.config.grid import parse_grid
 from hierra_sim.study.config.plan import plan
 from hierra_sim.study.config.tiling import misfit
+from hierra_sim.study.config.values import parse_grid
 from tests.support import SMALL, assert_same_results
 
 

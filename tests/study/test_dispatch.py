@@ -1,13 +1,15 @@
 """What a run asks of the scheduler, and what a task does when it is not its tile's only attempt."""
 
 import json
+import multiprocessing
 import os
+import pickle
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
-import cloudpickle
 import pytest
 from distributed import SchedulerPlugin
 
@@ -22,9 +24,9 @@ from hierra_sim.study.config.compose import Composer, to_study_config
 from hierra_sim.study.config.plan import plan
 from hierra_sim.study.driver import execute, progress
 from hierra_sim.study.driver.backlog import Backlog
+from hierra_sim.study.driver.workers import Workers
 from hierra_sim.study.worker import task
 from hierra_sim.study.worker.bundle import TOPIC
-from hierra_sim.study.worker.context import RunContext
 from tests.support import SMALL, assert_same_results, files_of, numbered_channels, wait_until
 
 
@@ -67,13 +69,18 @@ def test_one_worker_loads_the_kernels_before_any_tile_goes_out(watch):
 
 @pytest.mark.parametrize(("keys", "workers"), [(["task.realizations=10", "task.powers=3"], 1), ([], 5)])
 def test_no_more_local_workers_start_than_there_are_tiles_or_cores(folder, monkeypatch, keys, workers):
-    def refuse(cluster, **_):
+    def refuse(cluster, *_):
         raise LookupError(cluster.workers)
 
     monkeypatch.setattr("dask.system.cpu_count", lambda: 5)
-    monkeypatch.setattr(execute, "open_cluster", refuse)
+    monkeypatch.setattr("hierra_sim.study.driver.workers.open_cluster", refuse)
     with pytest.raises(LookupError, match=str(workers)):
         hs.run(*SMALL, *keys)
+
+
+def context_of(study, writer):
+    context = pickle.loads(Workers(study, None, print).pickled)
+    return pickle.dumps(replace(context, store=study.files.url, claim=writer.claim))
 
 
 @pytest.fixture
@@ -82,14 +89,13 @@ def attempt(folder):
 
     def run(algorithm, left_by_earlier=None):
         study = plan(to_study_config(Composer().compose([*SMALL, "store=a.zarr"])), [algorithm])
-        with open_writer(study.files, study.header, [0.0], print) as writer:
+        with open_writer(study.files, study.header, print) as writer:
             writer.extend(10)
             if left_by_earlier:
                 marker = json.dumps({"claim": writer.claim} | left_by_earlier).encode()
                 study.files.write(Tile(0, 0).marker, marker)
-            parts = study.header.definition, study.channels, study.strategies, study.options
-            pickled = cloudpickle.dumps(RunContext(study.files.url, writer.claim, *parts))
-            return task.solve_tile(pickled, task.Assignment(writer.header.layout, Tile(0, 0), range(10)))
+            assignment = task.Assignment(writer.header.layout, Tile(0, 0), range(10))
+            return task.solve_tile(context_of(study, writer), assignment)
 
     return run
 
@@ -141,10 +147,9 @@ def test_a_write_that_stalls_until_the_successor_has_ended_changes_nothing(
     def tile_files():
         return {path: path.read_bytes() for path in folder.glob("a.zarr/*/*") if "claim" not in path.name}
 
-    with open_writer(study.files, study.header, [0.0], print) as writer, ThreadPoolExecutor(1) as thread:
+    with open_writer(study.files, study.header, print) as writer, ThreadPoolExecutor(1) as thread:
         writer.extend(10)
-        parts = study.header.definition, study.channels, study.strategies, study.options
-        pickled = cloudpickle.dumps(RunContext(study.files.url, writer.claim, *parts))
+        pickled = context_of(study, writer)
         assignment = task.Assignment(writer.header.layout, Tile(0, 0), range(10))
         monkeypatch.setattr(Folder, "write", noting_its_key)
         monkeypatch.setattr(os, call, stalling)
@@ -153,8 +158,10 @@ def test_a_write_that_stalls_until_the_successor_has_ended_changes_nothing(
             assert reached.wait(60)
             # Other values, as a search gives that is stopped by the clock.
             with monkeypatch.context() as patch:
-                solve = RunContext.solve
-                patch.setattr(RunContext, "solve", lambda *args: solve(*args[:3], args[3] - 1))
+                solve = task.solve
+                patch.setattr(
+                    task, "solve", lambda *args: solve(*args[:3], args[3]._replace(dbm=args[3].dbm - 1))
+                )
                 assert task.solve_tile(pickled, assignment) == task.Ending.DONE
             successors = {
                 path: content for path, content in tile_files().items() if path.suffix != ".partial"
@@ -171,19 +178,24 @@ def test_a_tile_is_given_up_only_if_its_lost_attempts_got_nowhere(attempt, left,
 
 
 def test_a_slow_tile_saves_as_it_goes(attempt, folder, monkeypatch):
-    monkeypatch.setattr(task, "_SAVE_SECONDS", 0.0)
-    seen = []
+    monkeypatch.setattr(task, "_SAVE_SECONDS", 0.01)
+    called, seen = folder / "called", folder / "seen"
 
-    def watched(net):
+    def saved():
         files = open_files("a.zarr")
-        seen.append(progress.Progress(files, read_header(files).layout, range(10), SolverOptions()).done)
+        return progress.Progress(files, read_header(files).layout, range(10), SolverOptions()).done
+
+    def waits_for_its_first_result(net):
+        if called.exists() and not seen.exists():
+            deadline = time.monotonic() + 60
+            while not saved() and time.monotonic() < deadline:
+                time.sleep(0.01)
+            seen.write_text(str(saved()))
+        called.touch()
         return net.p_max
 
-    # By reference, so that the task works on this test's list.
-    monkeypatch.setattr(cloudpickle, "dumps", lambda job: job)
-    monkeypatch.setattr(task, "unpack", lambda job: job)
-    attempt(watched)
-    assert seen[:2] == [0, 1]
+    attempt(waits_for_its_first_result)
+    assert seen.read_text() == "1"
 
 
 def test_progress_moves_by_solve_before_a_tile_is_written(client, folder, monkeypatch):
@@ -240,7 +252,9 @@ def test_a_worker_that_dies_in_the_middle_of_a_task_loses_no_tile(folder, bundle
         n = int(net.gain[0, 0]) - 1000
         if 1 <= n <= deaths and not os.path.exists(f"{died}.{n}"):
             Path(f"{died}.{n}").touch()
-            os.kill(os.getpid(), 9)
+            # The algorithm runs in a child of the worker.
+            os.kill(multiprocessing.parent_process().pid, 9)
+            time.sleep(60)
         return net.p_max
 
     died = str(folder / "died")

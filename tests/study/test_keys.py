@@ -10,11 +10,10 @@ import pytest
 
 import hierra_sim as hs
 from hierra_sim.study.config.compose import CONF, Composer, to_study_config
-from hierra_sim.study.config.grid import parse_grid
 from hierra_sim.study.config.keys import KEYS
 from hierra_sim.study.config.keywords import config_from
 from hierra_sim.study.config.overrides import read_override
-from hierra_sim.study.config.values import as_floats
+from hierra_sim.study.config.values import as_floats, parse_grid
 
 INTERNALS = re.compile(r"Optional|Union|typing|type hint|Config\b|Scenario|Error|full_key|object_type|<class")
 
@@ -202,6 +201,7 @@ def test_the_command_line_overrides_a_file_and_a_copy_of_the_defaults_is_one(fol
         ("network: {muu: 1}", "Did you mean network.mu?"),
         ("seed=1", "must hold keys and values"),
         ("seed: 1\n  omega: 2", "not valid YAML at line 2"),
+        ("# ä\nnetwork:\n\tmu: 2", "line 3, column 1: a tab"),
         ("defaults: [3]", "defaults must list"),
         ("defaults: [absent]", "there is no config absent.yaml"),
         ("a: &a [*a]", "more than 50,000 values"),

@@ -84,6 +84,8 @@ def test_a_users_function_is_not_taken_for_our_strategy_of_its_name(client, fold
     command("export", "a.zarr", "a.csv")
     assert pd.read_csv("a.csv").dropna(subset="bound_unit").strategy.unique().tolist() == ["tp"]
 
+    # Forks would keep what they see to themselves.
+    monkeypatch.setattr("hierra_sim.processes.usable_cores", lambda: 1)
     shown, name = set(), Styles.name
     monkeypatch.setattr(Styles, "name", lambda *args: shown.add(name(*args)) or name(*args))
     assert command("report", "a.zarr").returncode == 0

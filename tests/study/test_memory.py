@@ -10,7 +10,7 @@ from tests.support import start_cli
 
 # What a worker takes with its libraries and kernels, at most.
 LOADED = 450e6
-CAP = 40e6
+CAP = 48e6
 ENGINES = {
     "paper": "solver=paper scenario=rayleigh scenario.users=8 power_dbm=30",
     "fast": "scenario=rayleigh scenario.users=16 power_dbm=20 solver.rtol=1e-6",

@@ -48,7 +48,7 @@ def test_the_intervals_are_the_reports_also_with_outages(client, tmp_path, caplo
 
 
 def test_a_strategy_that_serves_nobody_at_a_budget_hides_no_other_mean(client, tmp_path):
-    strategies = ["tp", "min_power:throughput@2e6"]
+    strategies = ["tp", "min_power:throughput@1e9"]
     keys = {"power_dbm": [-30, 23], "strategies": strategies, "realizations": 10**5, "precision": 0.2}
     summary = hs.summarize(hs.run(**keys, store=tmp_path, client=client))
     assert summary["served"][0, 1] == 0 and summary["used"][0] > 32

@@ -24,7 +24,7 @@ MODULE = "SHARE = 0.25\ndef allocate(net): return SHARE * net.p_max\n"
 def shares(client, folder):
     """Runs an algorithm with budgets of 1 W, and gives the powers in its store."""
 
-    def run(algorithm, realizations=2, **keys):
+    def run(algorithm, realizations=2, client=client, **keys):
         ds = hs.run(strategies=[algorithm], realizations=realizations, power_dbm=30, client=client, **keys)
         return set(ds.power.values.ravel().tolist())
 
@@ -128,7 +128,7 @@ def test_an_upgraded_package_gets_a_new_store(shares, folder):
 
     for share in (0.25, 0.125):
         (folder / "site-packages/installed.py").write_text(f"SHARE = {share}")
-        assert shares(allocate) == {share}
+        assert shares(allocate, client=None) == {share}
 
 
 def test_each_folder_runs_its_own_module(shares, folder, monkeypatch):

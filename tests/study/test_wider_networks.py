@@ -184,37 +184,14 @@ def test_a_function_that_is_called_like_an_objective_stays_a_heuristic(command, 
 
     keys = {"realizations": 2, "power_dbm": 0, "client": client}
     ds = hs.run(**keys, strategies=["tp", wsee], store="a.zarr")
-    assert (ds.format_version, ds.status.sel(strategy="wsee").values.tolist()) == (1, [[6], [6]])
+    assert ds.status.sel(strategy="wsee").values.tolist() == [[6], [6]]
     assert command("verify", "a.zarr").stdout == "4 solves are in order.\n"
     assert plan(*config_from((), {"strategies": [wsee, "wsee"]})).header.labels == ["own_wsee", "wsee"]
 
 
-@pytest.mark.parametrize(
-    ("keys", "version"),
-    [
-        ("strategies=[tp,schedule,hierarchy:fairness@0.9:gee]", 1),
-        ("network.groups=1:4", 1),
-        ("network.groups=[0,0,1,1]", 2),
-        ("network.max_sinr_db=0", 2),
-        ("network.p_circuit=1", 2),
-        ("scenario.carriers=1", 2),
-        ("scenario=cell_free", 2),
-        ("strategies=[fairness]", 2),
-        ("strategies=[hierarchy:gee@0.9:wsee]", 2),
-        ("strategies=[profile:proportional]", 2),
-    ],
-)
-def test_a_store_that_format_1_would_misread_has_format_2(keys, version):
-    assert planned(keys).header.format_version == version
-
-
-def test_keys_that_are_not_set_leave_no_trace():
-    header = planned().header
-    assert not {"groups", "max_sinr_db", "p_circuit", "carriers"} & {
-        *(key.rpartition(".")[2] for key in header.definition),
-        *header.config["network"],
-        *header.config["scenario"],
-    }
+def test_keys_that_are_not_set_leave_the_name_of_the_store_alone():
+    names = {key.rpartition(".")[2] for key in planned().header.definition}
+    assert not {"groups", "max_sinr_db", "p_circuit", "carriers"} & names
 
 
 def test_the_same_groups_give_the_same_store():

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...checks import Floats
-from ..constrained_climb import climb
+from ..constraints import climb
 from .instance import CarrierInstance, Columns
 from .master import Mixture
 

@@ -11,12 +11,10 @@ from typing import Any
 from omegaconf import DictConfig, OmegaConf
 
 from ...errors import InputError
-from .compose import Composer, to_study_config
-from .config_errors import explained
+from .compose import Composer, explained, to_study_config
 from .keys import KEYS, not_a_section, shown, unknown_key
-from .numerals import MOST_VALUES, too_many
 from .schema import CHOICES, SECTIONS, StudyConfig
-from .values import read_value
+from .values import MOST_VALUES, read_value, too_many
 
 
 def config_from(

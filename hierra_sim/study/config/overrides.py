@@ -9,9 +9,17 @@ from hydra.errors import HydraException
 
 from ...errors import InputError
 from .keys import KEYS, Key, Kind, not_a_section, shown, unknown_key
-from .numerals import parse_range, without_separators
 from .schema import CHOICES, SECTIONS
-from .values import MOST_CHARACTERS, MOST_TEXT, check_length, read_value, split_items, unquoted
+from .values import (
+    MOST_CHARACTERS,
+    MOST_TEXT,
+    check_length,
+    parse_range,
+    read_value,
+    split_items,
+    unquoted,
+    without_separators,
+)
 
 _HYDRA_FUNCTION = re.compile(r"(range|choice|interval|glob|sort|shuffle|tag|int|float|str|bool)\s*\(.*\)")
 # Hydra's parser takes a millisecond for each number of a list, but passes quickly over text.

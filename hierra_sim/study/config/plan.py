@@ -20,12 +20,11 @@ from ...store.files import Files, open_files
 from ...store.header import ALGORITHM_VERSION, Header
 from ...strategies import SolverOptions, Strategy, parse_strategies
 from ...strategies.strategy import Htee
-from .grid import parse_grid
 from .keys import KEYS
 from .network_keys import network_definition
 from .schema import AUTO, StudyConfig
 from .tiling import choose_layout, extra_memory
-from .values import as_floats
+from .values import as_floats, parse_grid
 
 MOST_REALIZATIONS = 10**8
 # What `auto` stands for. A large study then takes about five minutes of CPU at 20 users.

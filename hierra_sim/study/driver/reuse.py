@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...channels import ChannelSource
-from ...channels.source import Channels
+from ...channels.source import ROUNDING, Channels
 from ...checks import Floats
 from ...errors import InputError
 from ...status import Status
@@ -30,8 +30,6 @@ from ..worker.repeats import Comparison
 _TILES_COMPARED = _INSTANCES_COMPARED = 8
 # Fewer instances are compared if their stored times add up to more.
 _COMPARING_SECONDS = 10.0
-# Another CPU's log and cos differ in the last bits. Any misreading differs by far more.
-_ROUNDING = 1e-9
 _ENTRIES = {
     "gain": "the gain from transmitter {transmitter} to receiver {receiver}",
     "self_interference": "the self-interference of user {user}",
@@ -134,7 +132,7 @@ def _other_gains(reader: Reader, tile: Tile, channels: ChannelSource) -> str | N
     with suppress(InputError, DamagedTile):
         block = reader.read(tile, list(given))
         for name, values in given.items():
-            differs = ~np.isclose(block[name], values, rtol=_ROUNDING, atol=0)
+            differs = ~np.isclose(block[name], values, rtol=ROUNDING, atol=0)
             differs[(block["status"] == Status.PENDING).all(axis=(1, 2))] = False
             if differs.any() and name not in read_tile(reader.files, layout, tile)[1]:
                 at = tuple(np.argwhere(differs)[0])

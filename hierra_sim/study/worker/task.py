@@ -9,7 +9,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ...channels import ChannelSource
+from ...channels.source import ROUNDING, ChannelSource
 from ...status import Status
 from ...store.claim import Attempt, Superseded, check_claim
 from ...store.files import Files, open_files
@@ -144,7 +144,9 @@ def solve_tile(
 def _read_channels(source: ChannelSource, rows: range, data: TileData) -> None:
     for name, values in source.read(rows.start, rows.stop)._asdict().items():
         if values is not None:
-            data.arrays[name][: len(rows)] = values
+            # Another type of CPU draws other last bits, and what is stored stays as it is.
+            stored = data.arrays[name][: len(rows)]
+            np.copyto(stored, values, where=~np.isclose(stored, values, rtol=ROUNDING, atol=0))
 
 
 @contextmanager
