@@ -37,7 +37,6 @@ nav:
       - set-ups.md
       - bounds.md
       - performance.md
-      - speed-of-a-study.md
       - scale.md
   - Development:
       - architecture.md

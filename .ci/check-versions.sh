@@ -8,11 +8,11 @@ cd "$(dirname "$0")/.."
 # It touches every dependency, and all that has differed between versions.
 cross_section=(
     tests/versions
-    tests/analysis/test_{exports,second_core}.py
-    tests/channels/test_{containers,files,tables}.py
+    tests/analysis/test_{exports,sample}.py
+    tests/channels/test_{containers,files,meanings,tables,text}.py
     tests/cluster/test_{remote,tls}.py
     tests/solvers/test_{carriers,reference}.py
-    tests/store/test_{lost_chunks,metadata,refusals,released,urls}.py
+    tests/store/test_{lost_chunks,refusals,released,urls}.py
     tests/strategies/test_fingerprints.py
     tests/study/test_algorithms.py::test_a_script_needs_no_main_guard
 )

@@ -18,7 +18,7 @@ from tests.support import PATIENCE
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
 DOCS = ROOT / "docs"
-PAGES = [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.glob("*.md"))]
 # Every other page with Python on it is run as it is, so a new or renamed one cannot be left out.
 WITH_OWN_TEST = {f"howto-{name}.md" for name in ("benchmark", "matlab", "labels", "satellite", "relay")}
 NEEDS_A_CLUSTER = {"clusters.md"}
