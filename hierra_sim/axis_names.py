@@ -43,6 +43,8 @@ def roles(name: str) -> list[str]:
 
 def role(name: str, downlink: bool = False) -> str | None:
     """Return the one axis that a name such as tx_index, Receiver 3 or Frequency (GHz) speaks of."""
+    if not re.search(r"[^\W\deE]", name):
+        return None
     if downlink and _consists_of(name, _USERS | _STATIONS):
         return "receiver" if _USERS & {*words(name)} else "transmitter"
     if "".join(words(name)) in ("realimag", "reim", "ri", "iq", "complex"):

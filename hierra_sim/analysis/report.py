@@ -1,6 +1,7 @@
 """Summarize studies, and write their figures and tables."""
 
 import re
+from collections import ChainMap
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -76,9 +77,7 @@ def write_report(studies: list[Study], folder: Path, is_ours: bool = False) -> l
     own = {strategy.label for strategy in strategies if strategy.user_defined}
     styles = Styles((strategy.label for strategy in strategies), (study.name for study in studies), own)
     shown = list(charts(studies))
-    jobs = [(chart, suffix) for suffix in (".pdf", ".png") for chart in shown]
-    pictures = map_in_forks(partial(rendered, styles), *zip(*jobs, strict=True))
-    files = {chart.name + suffix: picture for (chart, suffix), picture in zip(jobs, pictures, strict=True)}
+    files = dict(ChainMap(*map_in_forks(partial(rendered, styles), shown)))
     files |= {f"{chart.name}.dat": dat_table(chart).encode() for chart in shown}
     remove_charts(folder, is_ours)
     for name, content in files.items():

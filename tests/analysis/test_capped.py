@@ -140,6 +140,7 @@ def test_a_certified_study_shows_no_range():
     assert not any("_bound" in dat_table(chart) or chart.notes for chart in charts_of(ds).values())
 
 
+@pytest.mark.slow
 def test_the_ranges_of_a_real_study_hold_its_optimum(command, client, folder):
     keys = "realizations=4", "power_dbm=23", "strategies=[tp,htee,full_power]"
     exact = hs.summarize(hs.run(*keys, store="exact.zarr", client=client))

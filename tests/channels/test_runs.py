@@ -16,6 +16,7 @@ def run(path, client, store, **keys):
     return hs.run(scenario={"name": "file", "path": path, **keys}, store=store, client=client, **STUDY)
 
 
+@pytest.mark.slow
 def test_every_format_gives_the_same_results(tmp_path, client):
     rows = [";".join(map(repr, row)).replace(".", ",") for row in GAIN.reshape(7, 9).tolist()]
     (tmp_path / "a.csv").write_text("\r\n".join(["Kanäle", *rows]), encoding="utf-16")

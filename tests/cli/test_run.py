@@ -48,6 +48,7 @@ def test_the_papers_study_on_a_terminal(command, folder):
     assert command("verify", store).stdout == "153,000 solves are in order.\n"
 
 
+@pytest.mark.slow
 def test_a_run_with_nothing_to_do_loads_no_solver_and_yet_notices_a_lost_chunk(folder, small_store):
     script = """
 import sys
@@ -76,6 +77,7 @@ def test_a_first_run_compiles_only_what_it_asks_for_and_says_so_once(folder):
     assert {path.name.partition(".")[0] for path in folder.glob("cache/**/*.nbi")} == {"full_power", "binary"}
 
 
+@pytest.mark.slow
 def test_a_multirun_gives_each_study_its_store(command, folder):
     keys = "realizations=2", "power_dbm=23", "cluster.workers=1"
     done = command("run", "-m", "seed=1,2", "omega=0.9,0.95", *keys)

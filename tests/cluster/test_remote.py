@@ -168,6 +168,7 @@ def test_a_client_that_fails_to_close_changes_no_outcome(folder, monkeypatch):
             raise ClusterError("the cause")
 
 
+@pytest.mark.slow
 def test_a_run_that_loses_its_scheduler_says_so_and_resumes_elsewhere(folder, gate, client):
     (folder / "compose").mkdir()
     with Compose(folder / "compose").up() as own, start_cli("run", *gate.keys, *own.keys, cwd=folder) as run:

@@ -25,6 +25,7 @@ SUBMITIT = "hydra/launcher=submitit_slurm"
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_sweep_gives_the_stores_of_single_runs(folder, small_store, client, request, keys):
     done = cli("run", "-m", "seed=0,1", *SMALL, *keys.split(), cwd=folder)
     assert done.returncode == 0, done.stderr

@@ -12,6 +12,7 @@ from hierra_sim.solvers.goals import Goal
 from hierra_sim.solvers.sinr_relaxation import relaxation, semidefinite, states
 
 
+@pytest.mark.slow
 def test_nothing_fools_a_long_search_and_every_bound_decides():
     tally = run_large(10, seed=1, nodes=30_000)
     assert tally.faults == []

@@ -88,6 +88,7 @@ def test_a_result_depends_on_neither_threads_nor_batch_nor_a_cap_that_it_does_no
         np.testing.assert_array_equal(other.power, expected.power)
 
 
+@pytest.mark.slow
 def test_a_search_in_shards_ends_where_the_whole_one_does(monkeypatch):
     rng = np.random.default_rng(1)
     gain = rng.exponential(size=(12, 9, 9)) * (10 + 200 * np.eye(9))

@@ -141,6 +141,7 @@ def test_sixty_four_weakly_coupled_links_are_certified():
         assert net.is_feasible(solution.power)
 
 
+@pytest.mark.slow
 def test_a_cpu_without_vector_extensions_finds_the_same_optima(tmp_path):
     net = hs.Network(**arguments(5))
     script = """

@@ -57,6 +57,7 @@ def test_a_bound_that_is_wrong_by_a_thousandth_is_caught(variant):
     assert re.search("beats the bound", finished.stdout), finished.stdout + finished.stderr
 
 
+@pytest.mark.slow
 def test_nothing_fools_the_search_under_shared_budgets_and_caps():
     tally = campaign.run(1200, seed=1, scip_sample=1, steps=5, family="extended")
     assert tally.faults == []

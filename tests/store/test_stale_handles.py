@@ -11,6 +11,7 @@ from hierra_sim.store import files
 from tests.support import SMALL, assert_same_results, cli, files_of
 
 
+@pytest.mark.slow
 def test_no_command_minds_a_stale_handle(folder, small_store):
     store = folder / "a.zarr"
     path = os.pathsep.join([str(Path(__file__).parent / "stale"), *filter(None, [os.getenv("PYTHONPATH")])])

@@ -61,6 +61,7 @@ def read_with_plain_xarray(url):
     return pickle.loads(subprocess.check_output(command, timeout=PATIENCE))
 
 
+@pytest.mark.slow
 def test_a_study_on_s3_is_run_extended_verified_and_reported(s3, command, folder, small_store):
     url = "s3://bucket/studies/a.zarr"
     hs.run(*SMALL, "cluster.workers=1", realizations=5, store=url)

@@ -80,6 +80,7 @@ def test_a_driver_killed_while_creating_solving_and_extending_loses_nothing(
 @pytest.mark.parametrize(
     ("sent", "code"), [(signal.SIGKILL, -9), (signal.SIGINT, 130), (signal.SIGTERM, 130)]
 )
+@pytest.mark.slow
 def test_busy_workers_end_with_their_driver_and_the_run_resumes(client, folder, sent, code):
     keys = gated_study(folder)
     with start_cli("run", *keys, cwd=folder) as run:

@@ -12,6 +12,7 @@ from hierra_sim.errors import LongSearchWarning
 from tests.support import PATIENCE, start_cli, wait_until
 
 
+@pytest.mark.slow
 def test_the_command_names_the_keys_while_the_search_runs(folder):
     keys = "scenario=rayleigh", "scenario.users=100", "power_dbm=0", "strategies=[tp]", "realizations=1"
     log = folder / "log"

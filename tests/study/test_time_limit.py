@@ -10,6 +10,7 @@ from hierra_sim.status import Status
 from tests.support import numbered_channels
 
 
+@pytest.mark.slow
 def test_only_the_calls_that_overrun_are_stopped_and_a_higher_limit_tries_them_again(client, folder, command):
     cured = folder / "cured"
 

@@ -101,6 +101,7 @@ def test_a_study_solves_the_networks_that_its_keys_describe(command, study):
     assert ("3 users on 2 carriers" if carriers else "3 users\n") in command("status", store).stdout
 
 
+@pytest.mark.slow
 def test_it_resumes_and_extends_to_what_other_tiles_give(command, client, folder):
     def run(store, *more):
         keys = *KEYS, "scenario.carriers=2", *more

@@ -32,12 +32,12 @@ _SAVED_WITH: dict[str, Any] = {
 _WIDTH, _AXES_HEIGHT, _LEFT, _RIGHT, _BOTTOM, _PAD = 3.5, 2.0, 0.5, 0.1, 0.38, 0.05
 
 
-def rendered(styles: Styles, chart: Chart, suffix: str) -> bytes:
-    """Return the content of the chart's .pdf or .png file."""
+def rendered(styles: Styles, chart: Chart) -> dict[str, bytes]:
+    """Return the chart's .pdf and .png files, by name."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         with drawn(chart, styles) as figure:
-            return _saved(figure, suffix)
+            return {chart.name + suffix: _saved(figure, suffix) for suffix in _SAVED_WITH}
 
 
 def load_fonts() -> None:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from statistics import mode
 
 from ...axis_names import user_of, words
@@ -22,7 +23,7 @@ class Table:
     # The most numbers in a line. A title has fewer.
     most: int
 
-    @property
+    @cached_property
     def names(self) -> list[str]:
         """One for each column, which is empty where the header has none."""
         names = cells_of(self.header) if self.header else []

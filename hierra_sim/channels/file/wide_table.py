@@ -250,7 +250,8 @@ def _scan(cells: Cells, table: Table, block: Block, keys: Keys, notes: Evidence)
             check_width(row, width)
             if next(filter(None, row.cells)).lower().rstrip(":") in _SUMMARIES:
                 raise InputError(f"line {row.line} is labelled {row.text.split()[0]!r}, and so is no channel")
-            is_complex = is_complex or bool(_IMAGINARY.search("\n".join(row.cells[c] for c in block.columns)))
+            gains = "\n".join(map(row.cells.__getitem__, block.columns))
+            is_complex = is_complex or (("i" in gains or "j" in gains) and bool(_IMAGINARY.search(gains)))
             gaps += [count] * (count > 0 and row.line > previous + 1)
             labels += ["".join(row.cells[label:][:1])] if has_labels else []
             if indices["carrier"]:

@@ -39,7 +39,7 @@ class LocalSearch:
         power = np.minimum(power, instance.net.p_max)
         if instance.is_constrained:
             with instance.clock.stopped():
-                from ..constraints import best_scale, climb
+                from ..constrained_climb import best_scale, climb
             with one_blas_thread(), np.errstate(all="ignore"):
                 rates, constraints = Rates(instance.net), Constraints(instance.net, instance.goal)
                 start = best_scale(rates, constraints, np.minimum(power, constraints.most)[None])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...checks import Floats
-from ..constraints import climb
+from ..constrained_climb import climb
 from .instance import CarrierInstance, Columns
 from .master import Mixture
 
