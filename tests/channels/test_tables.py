@@ -39,6 +39,11 @@ TABLES = {
     "long, as floats": (LONG.astype(float).rename(columns={"realization": "mc"}).to_csv(), G, ["long table"]),
     "long, one matrix": (LONG[:9].iloc[:, 1:].to_csv(index=False), M, ["long table"]),
     "long, more columns": (LONG.assign(distance=7.5, note="ok").to_csv(), G, ["long table"]),
+    "long, from R": (
+        SHUFFLED.assign(note="ok").to_csv(sep=" ", index_label=False),
+        G,
+        ["long table"],
+    ),
     "long, German": ("Kanäle\n" + LONG.to_csv(sep=";", decimal=",", index=False), G, ["long table"]),
     "long, complex": (
         LONG.assign(h_re=0.6 * LONG.gain**0.5, h_im=0.8 * LONG.gain**0.5).drop(columns="gain").to_csv(),

@@ -169,7 +169,10 @@ def open_text(path: Path) -> Text | None:
     data = [
         line for line in data if len(re.findall(r"\d", line)) > len(re.findall("[^\\W\\deEij]", line))
     ] or data
-    dialect = Detector().detect("\n".join(data), delimiters=list(_SEPARATORS))
+    sample = "\n".join(data)
+    # In "1,5 2,5" the commas are decimal, since "5 2" is no number.
+    marks = [mark for mark in _SEPARATORS if mark != "," or not re.search(r"\d,\d+ +-?\d+,\d", sample)]
+    dialect = Detector().detect(sample, delimiters=marks, method="consistency")
     return replace(text, separator=(dialect and dialect.delimiter) or " ")
 
 

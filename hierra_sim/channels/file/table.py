@@ -29,13 +29,21 @@ class Table:
         names = cells_of(self.header) if self.header else []
         longest = mode(len(row.cells) for row in self.rows)
         # R and pandas may leave out the cells above their index.
-        lacks_corner = len(names) == longest - 1 and counts(self.column(0))
+        first = self.column(0)
+        is_index = counts(first) or (
+            len({*filter(str.isdecimal, first)}) == len(first) and "".join(names[-1:]).isalpha()
+        )
+        lacks_corner = len(names) == longest - 1 and is_index
         missing = 1 if lacks_corner else max(0, self.width - len(names)) * bool(names and names[0])
         return [""] * missing + names + [""] * (max(longest, self.width) - missing - len(names))
 
     @property
     def titles(self) -> list[str]:
         return [row.text for row in self.above if row != self.header]
+
+    @property
+    def has_numbered_names(self) -> bool:
+        return self.header is not None and _has_numbered_names(self.header)
 
     def column(self, column: int) -> list[str]:
         return [row.cells[column] if column < len(row.cells) else "" for row in self.rows]

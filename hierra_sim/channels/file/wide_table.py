@@ -84,9 +84,12 @@ def wide_arrays(cells: Cells, table: Table, keys: Keys) -> list[FileArray]:
                 table, rows=[row for row in rows if row.cells != first.cells], above=above, header=first
             )
         block = Block(headed.rows[0].line, table.most, (), header=first.cells if has_header else None)
-        for columns, imaginary, variable, evidence in _gain_columns(headed, keys, notes):
+        choices = _gain_columns(headed, keys, notes)
+        # The last leaves out a column that may be labels, which say nothing of the decimal mark.
+        marked = cells.with_decimal_mark(headed.rows, choices[-1][0])
+        for columns, imaginary, variable, evidence in choices:
             chosen = replace(block, columns=columns, imaginary=imaginary)
-            array = _scan(cells.with_decimal_mark(headed.rows, columns), headed, chosen, keys, evidence)
+            array = _scan(marked, headed, chosen, keys, evidence)
             arrays.append(replace(array, variable=variable))
     return arrays
 
@@ -101,7 +104,12 @@ def _noted(evidence: Evidence, key: str, dropped: bool | None, given: bool | Non
 def _has_header(table: Table, keys: Keys) -> list[bool | None]:
     """Return the possible answers to whether the first row of numbers only labels the columns."""
     start = len(list(takewhile(lambda cell: not is_number(cell), table.rows[0].cells)))
-    if len(table.rows) < 2 or (any(table.names[start : table.width]) and not start):
+    names = table.names[start : table.width]
+    # Names that differ are a header already, unless they may be a title above the columns' numbers from 0.
+    is_headed = all(names) and len({*names}) == len(names)
+    if len(table.rows) < 2 or (
+        is_headed and (table.rows[0].cells[start:][:1] != ["0"] or table.has_numbered_names)
+    ):
         return [None]
     if keys.header is not None:
         return [keys.header if not table.header or counts(table.rows[0].cells[start:]) else None]
@@ -116,20 +124,22 @@ def _has_header(table: Table, keys: Keys) -> list[bool | None]:
         if below and not corner:
             return [True]
     rest = [row.cells[start : table.width] for row in table.rows[1:]]
-    answers = _are_labels(first[start:], second[start:], rest)
+    answers = _are_labels(first[start:], second[start:], rest, may_restart=False)
     if answers == [None] and not start:
         # Above a column that counts, the corner may hold any number.
-        answers = _are_labels(first[1:], second[1:], rest)
+        answers = _are_labels(first[1:], second[1:], rest, may_restart=False)
         return answers if len(first) > 4 else [False, True] if answers == [True] else [None]
     return answers
 
 
-def _are_labels(cells: list[str], beside: list[str], rest: list[list[str]]) -> list[bool | None]:
-    """Return the possible answers to whether cells are labels: they count, perhaps starting again."""
+def _are_labels(
+    cells: list[str], beside: list[str], rest: list[list[str]], may_restart: bool
+) -> list[bool | None]:
+    """Return the possible answers to whether cells are labels, which count from 0 or 1."""
     numbers = [label_value(cell) for cell in cells]
     if len(numbers) < 2 or numbers[0] not in (0, 1) or numbers[1] != numbers[0] + 1:
         return [None]
-    if not all(b in (a + 1, numbers[0]) for a, b in pairwise(numbers)):
+    if not all(b == a + 1 or (may_restart and b == numbers[0]) for a, b in pairwise(numbers)):
         return [None]
     others = [label_value(cell) for row in rest[:20] for cell in row[:20]]
     fractional = 2 * sum(not value.is_integer() for value in others) > len(others)
@@ -173,7 +183,7 @@ def _gain_columns(table: Table, keys: Keys, notes: Evidence) -> list[Columns]:
         answers = [True]
     else:
         rest = [row.cells[start + 1 : width] for row in table.rows]
-        answers = _are_labels(first, table.column(start + 1), rest)
+        answers = _are_labels(first, table.column(start + 1), rest, may_restart=True)
         has_corner = not names[start] and all(names[start + 1 : width])
         fits = isqrt(width - start) ** 2 == width - start or len(first) == width - start
         rises = all(label_value(a) < label_value(b) for a, b in pairwise(first))
