@@ -19,7 +19,9 @@ _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*
 def checked_array(
     name: str, value: Any, *, positive: bool = False, most: float = np.inf, infinite: bool = False
 ) -> Floats:
-    """A read-only copy of `value`, whose entries are not negative, at most `most`, and by default finite."""
+    """Return a read-only copy of `value`, whose entries are not negative, at most `most`, and by default
+    finite.
+    """
     if isinstance(value, np.ndarray) and hasattr(value, "mask") and np.any(value.mask):
         raise InputError(f"{name} has masked entries; fill them, as with .filled(0)")
     try:
@@ -69,7 +71,7 @@ def _range_error(name: str, array: Floats, positive: bool, most: float) -> Input
 
 
 def parse_bytes(name: str, size: Any) -> int:
-    """Bytes from a number, or from text such as "50MB" (powers of 1000) or "2GiB" (powers of 1024)."""
+    """Return bytes from a number, or from text such as "50MB" (powers of 1000) or "2GiB" (powers of 1024)."""
     amount = size
     if isinstance(size, str):
         match = _SIZE.fullmatch(size)
@@ -89,7 +91,7 @@ JIT_DISABLED = (
 
 
 def check_jit_enabled() -> None:
-    """Without importing numba, which takes a second."""
+    """Check without importing numba, which takes a second."""
     if re.fullmatch(r"\s*[-+]?0*[1-9]\d*\s*", os.environ.get("NUMBA_DISABLE_JIT", "")):
         raise InputError(JIT_DISABLED)
 

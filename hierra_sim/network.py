@@ -139,7 +139,7 @@ class Network:
     if not TYPE_CHECKING:
 
         def __getattr__(self, name: str) -> Floats:
-            """An optional argument that was not given."""
+            """Supply an optional argument that was not given."""
             if name not in OPTIONAL:
                 raise AttributeError(f"'Network' object has no attribute {name!r}", name=name, obj=self)
             default = self.p_static[..., None] / self.users if name == "p_circuit" else np.inf
@@ -151,7 +151,7 @@ class Network:
         return f"Network(users={self.users}{carriers}, shape={self.shape})"
 
     def __getitem__(self, index: int | slice | tuple | np.ndarray | None) -> "Network":
-        """The networks at `index` of the batch."""
+        """Return the networks at `index` of the batch."""
         if not self.shape and index is not None:
             raise IndexError("this is a single network, not a batch")
         index = index if isinstance(index, tuple) else (index,)
@@ -167,7 +167,7 @@ class Network:
         return part
 
     def rate(self, power: ArrayLike) -> Floats:
-        """Each user's rate.
+        """Return each user's rate.
 
         Parameters
         ----------
@@ -198,7 +198,7 @@ class Network:
         return self.bandwidth[..., None] / np.log(2) * (nats.sum(axis=-2) if self.carriers else nats)
 
     def throughput(self, power: ArrayLike) -> Floats:
-        """The weighted sum of the rates.
+        """Return the weighted sum of the rates.
 
         Parameters
         ----------
@@ -220,7 +220,7 @@ class Network:
         return (self.weights * self.rate(power)).sum(axis=-1)
 
     def gee(self, power: ArrayLike) -> Floats:
-        """The global energy efficiency: throughput over ``sum(mu * power) + p_static``.
+        """Return the global energy efficiency: throughput over ``sum(mu * power) + p_static``.
 
         Parameters
         ----------
@@ -242,7 +242,7 @@ class Network:
         return self.throughput(power) / ((self.mu * user_power(self, power)).sum(axis=-1) + self.p_static)
 
     def wsee(self, power: ArrayLike) -> Floats:
-        """The weighted sum of the users' efficiencies, ``rate / (mu * power + p_circuit)``.
+        """Return the weighted sum of the users' efficiencies, ``rate / (mu * power + p_circuit)``.
 
         Parameters
         ----------
@@ -265,7 +265,7 @@ class Network:
         return (self.weights * self.rate(power) / drawn).sum(axis=-1)
 
     def proportional_fairness(self, power: ArrayLike) -> Floats:
-        """The weighted geometric mean of the rates. It is 0 if no user has a weight.
+        """Return the weighted geometric mean of the rates. It is 0 if no user has a weight.
 
         Parameters
         ----------
@@ -288,7 +288,7 @@ class Network:
         return (self.rate(power) ** shares).prod(axis=-1) * (total[..., 0] > 0)
 
     def is_feasible(self, power: ArrayLike) -> Any:
-        """Whether the powers keep the budgets and the minimum rates, up to a relative 1e-9.
+        """Tell whether the powers keep the budgets and the minimum rates, up to a relative 1e-9.
 
         Parameters
         ----------
@@ -327,12 +327,12 @@ def has_shared_budgets(net: Network) -> bool:
 
 
 def allocation_shape(net: Network) -> tuple[int, ...]:
-    """Of one network: (K,), or (N, K) with carriers."""
+    """Return that of one network: (K,), or (N, K) with carriers."""
     return net.gain.shape[len(net.shape) : -1]
 
 
 def user_power(net: Network, power: ArrayLike) -> Floats:
-    """What each user sends in all, in the shape (..., K)."""
+    """Return what each user sends in all, in the shape (..., K)."""
     power = np.asarray(power, dtype=float)
     if not net.carriers:
         return power

@@ -30,7 +30,7 @@ _POSITIVE = ("noise", "bandwidth", "p_static", "max_sinr", "p_circuit")
 def checked_arguments(
     gain: Any, given: dict[str, Any], carriers: Any
 ) -> tuple[dict[str, Floats], tuple[int, ...]]:
-    """Each array in its full shape, and the batch's shape."""
+    """Return each array in its full shape, and the batch's shape."""
     if not isinstance(carriers, bool | np.bool_):
         raise InputError(
             f"carriers must be True or False, got {carriers!r:.60}; the shape of gain gives their number"

@@ -47,7 +47,7 @@ def export(ds: xr.Dataset, path: Path) -> None:
 
 
 def _with_settings(ds: xr.Dataset) -> xr.Dataset:
-    """As coordinates of the users."""
+    """Add the settings as coordinates of the users."""
     definition = definition_of(ds)
     for name, (unit, _) in _SETTINGS.items():
         if (given := definition.get(f"network.{name}")) is not None:
@@ -66,7 +66,7 @@ def _write_csv(ds: xr.Dataset, path: Path) -> None:
 
 
 def _tidy(ds: xr.Dataset, rows: slice, block: Block) -> pd.DataFrame:
-    """One row for each solve."""
+    """Return one row for each solve."""
     labels, users, power = labels_of(ds), range(ds.sizes["user"]), block["power"]
     carriers = range(ds.sizes.get("carrier", 0))
     spent = power.sum(axis=-2) if carriers else power
@@ -142,7 +142,10 @@ def _write_npz(ds: xr.Dataset, path: Path) -> None:
 
 
 def _write_mat(ds: xr.Dataset, path: Path) -> None:
-    """One variable at a time. Each is held whole, since MATLAB's order has the realization run fastest."""
+    """Write one variable at a time.
+
+    Each is held whole, since MATLAB's order has the realization run fastest.
+    """
     from scipy.io import savemat
 
     for name in _variables(ds):
@@ -190,7 +193,10 @@ _WRITERS: dict[str, Callable[[xr.Dataset, Path], None]] = {
 
 @contextmanager
 def output_file(path: Path) -> Iterator[Path]:
-    """An empty file that takes the place of `path` if the `with` ends well. A bad path raises InputError."""
+    """Give an empty file that takes the place of `path` if the `with` ends well.
+
+    A bad path raises InputError.
+    """
     path = Path(os.path.realpath(path))
     with replacing(str(path)) as partial:
         try:

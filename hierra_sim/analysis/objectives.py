@@ -23,7 +23,7 @@ OWN = "value"
 
 
 def variable_of(objective: str) -> str:
-    """The variable that holds an objective. A weighted sum or a profile has the objective ""."""
+    """Return the variable that holds an objective. A weighted sum or a profile has the objective ""."""
     return f"total_{objective}" if f"total_{objective}" in STORED else objective or OWN
 
 
@@ -31,18 +31,18 @@ _FURTHER = [name for name in OBJECTIVES if variable_of(name) not in STORED]
 
 
 def further_objectives(ds: xr.Dataset) -> list[str]:
-    """The variables that `with_objectives` has added to a study, or to its summary."""
+    """Return the variables that `with_objectives` has added to a study, or to its summary."""
     return [name for name in (*_FURTHER, OWN) if name in ds]
 
 
 def sought_objectives(strategies: list[Strategy]) -> list[str]:
-    """The variable of each objective that a strategy has and a store does not hold."""
+    """Return the variable of each objective that a strategy has and a store does not hold."""
     sought = {objective for strategy in strategies for objective, _ in strategy.stages}
     return [name for name in _FURTHER if name in sought] + [OWN] * any(s.weights for s in strategies)
 
 
 def with_objectives(ds: xr.Dataset) -> xr.Dataset:
-    """With a lazy variable for each of its `sought_objectives`."""
+    """Return the dataset with a lazy variable for each of its `sought_objectives`."""
     strategies, definition = strategies_of(ds), definition_of(ds)
     names = sought_objectives(strategies)
     if not names or not has_whole_allocations(ds):

@@ -18,7 +18,7 @@ _NULL_IF_ABSENT = ("network.", "scenario.carriers")
 
 
 def group_studies(datasets: Sequence[xr.Dataset]) -> list[list[int]]:
-    """The datasets' indices, grouped so that those of a group differ only in seed."""
+    """Return the datasets' indices, grouped so that those of a group differ only in seed."""
     groups: dict[str, list[int]] = {}
     for index, ds in enumerate(datasets):
         groups.setdefault(json.dumps(_without_seed(ds), sort_keys=True), []).append(index)
@@ -59,7 +59,10 @@ def share_channels(datasets: Sequence[xr.Dataset]) -> bool:
 
 
 def study_names(studies: Sequence[xr.Dataset]) -> list[str]:
-    """The keys that differ, with each study's values. Empty where the strategies' labels say it all."""
+    """Return the keys that differ, with each study's values.
+
+    Empty where the strategies' labels say it all.
+    """
     definitions = [_without_seed(ds) for ds in studies]
     keys = [key for key in _differing(definitions) if key not in _VISIBLE]
     names = []

@@ -53,18 +53,18 @@ def units_for(studies: list[Study]) -> dict[str, Unit]:
 
 
 def word_for(name: str) -> str:
-    """A variable or an objective, in a heading or a sentence."""
+    """Return a variable or an objective, in a heading or a sentence."""
     return _WORDS.get(name, name)
 
 
 def shown_budgets(summary: xr.Dataset) -> list[float]:
-    """The grid's nearest to 23 and -10 dBm."""
+    """Return the grid's nearest to 23 and -10 dBm."""
     grid = summary["P"].values
     return list(dict.fromkeys(float(grid[np.abs(grid - dbm).argmin()]) for dbm in _SHOWN_DBM))
 
 
 def rate_columns(grid: np.ndarray) -> np.ndarray:
-    """Where in the grid a report may show the users' rates: at the first of its `shown_budgets`."""
+    """Return where in the grid a report may show the users' rates: at the first of its `shown_budgets`."""
     distance = np.abs(grid - _SHOWN_DBM[0])
     return np.flatnonzero(distance == distance.min())
 

@@ -15,7 +15,7 @@ _VALUES_PER_BLOCK = 1 << 17
 
 
 def definition_of(ds: xr.Dataset) -> dict[str, Any]:
-    """What defines the results, by dotted key. Empty if the attributes were lost."""
+    """Return what defines the results, by dotted key. Empty if the attributes were lost."""
     return json.loads(ds.attrs.get("definition", "{}"))
 
 
@@ -33,7 +33,9 @@ def strategies_of(ds: xr.Dataset) -> list[Strategy]:
 
 
 def in_chunks(ds: xr.Dataset) -> xr.Dataset:
-    """As Dask arrays that are cut along realization and P alone, as those of a store are."""
+    """Return the variables as Dask arrays that are cut along realization and P alone, as those of a store
+    are.
+    """
     whole = {dim: -1 for dim in ds.dims if dim not in ("realization", "P")}
     if all(variable.chunks for variable in ds.data_vars.values()):
         return ds.chunk(whole)

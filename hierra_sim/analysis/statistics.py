@@ -102,7 +102,7 @@ EDGES = 10.0 ** (np.arange(-8 * PER_DECADE, 1) / PER_DECADE)
 
 
 def percentiles(counts: Floats, sums: Floats, percent: ArrayLike) -> Floats:
-    """As numpy.percentile, with every sample moved to the mean of its bin."""
+    """Do as numpy.percentile does, with every sample moved to the mean of its bin."""
     if not counts.any():
         return np.full(np.shape(percent), np.nan)
     rank = np.divide(percent, 100) * (counts.sum() - 1)
@@ -115,7 +115,7 @@ PERCENT = np.arange(201) / 2
 _DIMS = ("P", "strategy")
 
 
-class Rates:
+class RateHistograms:
     """The users' rates, as a histogram for each P and strategy.
 
     Its bins end at the largest rate so far at that P.
@@ -141,7 +141,7 @@ class Rates:
         np.add.at(self.counts.reshape(-1), bins.ravel(), counted.ravel().astype(float))
         np.add.at(self.sums.reshape(-1), bins.ravel(), rate.ravel())
 
-    def merge(self, other: "Rates", where: np.ndarray) -> None:
+    def merge(self, other: "RateHistograms", where: np.ndarray) -> None:
         where = where[self.columns]
         self._raise_top(np.where(where, other.top, self.top))
         other._raise_top(self.top)
@@ -170,5 +170,5 @@ class Rates:
 
 
 def _step(rate: Floats | float) -> np.ndarray:
-    """The number of its bin on an endless scale."""
+    """Return the number of its bin on an endless scale."""
     return np.ceil(PER_DECADE * np.log10(np.maximum(rate, 1e-300))).astype(np.int64)

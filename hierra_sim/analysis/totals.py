@@ -15,13 +15,13 @@ from ..strategies.strategy import optimum_columns
 from .gaps import CDF_GAPS, Gap
 from .objectives import OWN, STORED
 from .sample import has_min_rate, is_any, servability, with_allocation
-from .statistics import PERCENT, Moments, Rates, Ratio, divide, only, wilson_interval
+from .statistics import PERCENT, Moments, RateHistograms, Ratio, divide, only, wilson_interval
 
 _DIMS = ("P", "strategy")
 
 
 def has_gap(strategy: Strategy) -> bool:
-    """Whether a strategy is measured against the optimum of power control."""
+    """Tell whether a strategy is measured against the optimum of power control."""
     return strategy.heuristic or strategy.on_off
 
 
@@ -65,7 +65,7 @@ class Totals:
         self.solves = np.zeros((*shape, len(Status)), dtype=np.int64)
         self.moments = {name: Moments(shape) for name in self.units}
         self.relative_power = Ratio(shape)
-        self.rates = None if request.rate_columns is None else Rates(shape, request.rate_columns)
+        self.rates = None if request.rate_columns is None else RateHistograms(shape, request.rate_columns)
         self.sums = {name: np.zeros(shape[0], np.int64) for name in ("finished", "servable", "unservable")}
         self.sums |= {
             name: np.zeros(shape, np.int64) for name in ("served", "capped", "bounded", "certified")

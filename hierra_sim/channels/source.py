@@ -49,7 +49,7 @@ def checked_noise(noise: Any) -> float:
 
 
 def checked_numbers(scenario: object, ranges: Mapping[str, Range]) -> dict[str, Any]:
-    """As floats, so that 500 and 500.0 give one definition."""
+    """Return them as floats, so that 500 and 500.0 give one definition."""
     return {
         key: number_between(f"scenario.{key}", getattr(scenario, key), *span) for key, span in ranges.items()
     }
@@ -93,7 +93,7 @@ class ChannelSource(ABC):
 
     @abstractmethod
     def read(self, start: int, stop: int) -> Channels:
-        """Realizations start to stop - 1."""
+        """Return realizations start to stop - 1."""
 
     def gains(self, start: int, stop: int) -> Floats:
         return self.read(start, stop).gain
@@ -139,10 +139,10 @@ class RandomSource(ChannelSource):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, count: int, fading: bool) -> Channels:
-        """Realizations of one band."""
+        """Return realizations of one band."""
 
     def fades(self, rng: np.random.Generator, count: int) -> Floats:
-        """Independent K x K matrices of Rayleigh fading's unit-mean power gains."""
+        """Return independent K x K matrices of Rayleigh fading's unit-mean power gains."""
         return exponential(rng, (count, self.users, self.users))
 
     def read(self, start: int, stop: int) -> Channels:

@@ -30,7 +30,7 @@ class Parser(argparse.ArgumentParser):
 
 
 def plain(text: str) -> str:
-    """Text from a user's file or exception, made unable to steer the terminal."""
+    """Return text from a user's file or exception, made unable to steer the terminal."""
     return _CONTROL.sub(lambda match: repr(match[0])[1:-1], text)
 
 
@@ -67,7 +67,7 @@ def worst(codes: Iterable[int]) -> int:
 
 
 def guarded(function: Callable[..., int], *args: Any) -> int:
-    """The exit code of a call. Only a fault of our own ends in a traceback."""
+    """Return the exit code of a call. Only a fault of our own ends in a traceback."""
     try:
         with plain_warnings():
             return function(*args)

@@ -128,7 +128,10 @@ def sweep(hydra: Hydra, composer: Composer, config: DictConfig) -> int:
 
 
 def run_job(config: DictConfig) -> StudyResult:
-    """One study, here or in a process of the launcher's. Its exit code is returned, so the others go on."""
+    """Run one study, here or in a process of the launcher's.
+
+    Its exit code is returned, so the others go on.
+    """
     register()
     store = "no store"
 
@@ -161,7 +164,7 @@ def _varies(override: str, jobs: list[Any]) -> bool:
 
 
 def _split(composer: Composer, config: DictConfig) -> list[list[str]]:
-    """The overrides of each study."""
+    """Return the overrides of each study."""
     with explained():
         arguments = [f"{key}={value}" for key, value in (config.hydra.sweeper.params or {}).items()]
         arguments += [text for text in overrides_of(config) if not re.match(r"[+~]*hydra[./]", text)]
@@ -175,7 +178,7 @@ def _split(composer: Composer, config: DictConfig) -> list[list[str]]:
 
 
 def _count(override: Override) -> float:
-    """How many values it has, without listing those of a range."""
+    """Return how many values it has, without listing those of a range."""
     values: Any = override.value()
     if override.is_range_sweep():
         return max(0, (values.stop - values.start) / values.step) if values.step else math.inf

@@ -14,7 +14,7 @@ _MOST_LOOKUPS = 4
 
 
 def interfaces() -> dict[str, str]:
-    """The first IPv4 address of each of this machine's interfaces."""
+    """Return the first IPv4 address of each of this machine's interfaces."""
     import psutil
 
     return {
@@ -54,7 +54,7 @@ def _address_facing(host: str) -> str | None:
 
 
 def parse_ports(ports: str | None) -> list[int]:
-    """The ports to try, shuffled so that processes seldom try the same. 0 lets the system choose."""
+    """Return the ports to try, shuffled so that processes seldom try the same. 0 lets the system choose."""
     if ports is None:
         return [0]
     match = re.fullmatch(r"([0-9]{1,5})-([0-9]{1,5})", str(ports))
@@ -75,7 +75,7 @@ def free_port(host: str, ports: str | None) -> int:
 
 
 def network_advice(host: str) -> str:
-    """What to do if workers and the scheduler, which listens at `host`, cannot reach each other."""
+    """Return what to do if workers and the scheduler, which listens at `host`, cannot reach each other."""
     others = [f"{name} ({ip})" for name, ip in interfaces().items() if ip != host and _is_external(ip)]
     advice = (
         "If a firewall is in the way, set cluster.ports to a range that it leaves open in both directions, "

@@ -40,5 +40,5 @@ class ClusterConfig:
         raise InputError(f"only cluster=slurm has a job script, not cluster={self.name}")
 
     def is_spare_task(self) -> bool:
-        """Whether this command was started once for each task, and we are not the first, which drives."""
+        """Tell whether this command was started once for each task, and this is not the driving one."""
         return False

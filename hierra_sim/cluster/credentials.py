@@ -38,7 +38,7 @@ class Credentials:
 
 
 def temporary_security() -> Any:
-    """As Dask's `Security.temporary`, with an elliptic-curve key: RSA's is slow to make, and to load."""
+    """Do as Dask's `Security.temporary` does, with an elliptic-curve key: RSA's is slow to make."""
     from cryptography import x509
     from cryptography.hazmat.primitives import hashes
     from cryptography.hazmat.primitives.asymmetric import ec

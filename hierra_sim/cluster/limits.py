@@ -14,7 +14,10 @@ _SPARE = 128
 
 
 def check_file_limit(workers: int, pipes: int = 0) -> int:
-    """How many open files so many workers need, with `pipes` to each. Raises if the hard limit is lower."""
+    """Return how many open files so many workers need, with `pipes` to each.
+
+    Raises if the hard limit is lower.
+    """
     each = CONNECTIONS_PER_WORKER + pipes
     needed, hard = each * workers + _SPARE, resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     if hard != resource.RLIM_INFINITY and needed > hard:

@@ -92,7 +92,9 @@ class Pool:
                 task.release()
 
     def fetch(self, task: Future) -> futures.Future:
-        """On the client's own loop: if the worker dies first, fetching lasts until another has redone it."""
+        """Fetch on the client's own loop: if the worker dies first, fetching lasts until another has redone
+        it.
+        """
 
         async def gather() -> Any:
             try:
@@ -141,7 +143,7 @@ class Pool:
             raise InputError(problems[0] + others)
 
     def events(self, topic: str) -> list[Any]:
-        """What workers have logged under this topic, oldest first."""
+        """Return what workers have logged under this topic, oldest first."""
         with _connected():
             return [message for _, message in self.client.get_events(topic)]
 

@@ -48,7 +48,7 @@ async def probe(address: str, seconds: float) -> str:
 
 
 async def call_back(address: str) -> str | None:
-    """On a scheduler of ours: why it cannot connect to a worker that is about to join."""
+    """Say, on a scheduler of ours, why it cannot connect to a worker that is about to join."""
     try:
         await probe(address, connect_timeout())
     except Unreachable as why:
@@ -122,7 +122,7 @@ async def _last_seen(scheduler: Any) -> dict[str, float]:
 
 
 def warning_of_no_workers(any_worker: Callable[[], bool], address: str, advice: str) -> Callable[[], None]:
-    """A function to call now and then. It warns, once, if the first worker is overdue."""
+    """Return a function to call now and then. It warns, once, if the first worker is overdue."""
     seconds = 2 * connect_timeout()
     due: float | None = time.monotonic() + seconds
 

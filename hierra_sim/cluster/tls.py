@@ -13,7 +13,10 @@ _SPARE_CONTEXT = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
 
 
 def keep_tls_errors_apart() -> None:
-    """For the rest of this process. Tornado closes a stream as soon as it fails, and in the same thread."""
+    """Do so for the rest of this process.
+
+    Tornado closes a stream as soon as it fails, and in the same thread.
+    """
     SSLIOStream.close_fd = _close_and_forget_error  # type: ignore[method-assign,assignment]
 
 

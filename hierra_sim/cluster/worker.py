@@ -67,7 +67,10 @@ async def serve(credentials: Credentials, supervisor: Connection) -> None:
 
 
 async def _listening_options(credentials: Credentials) -> dict[str, Any]:
-    """Where to listen: without a host, Dask would on every interface. Raises if the network is in the way."""
+    """Return where to listen: without a host, Dask would on every interface.
+
+    Raises if the network is in the way.
+    """
     if credentials.network_advice is None:
         return {"host": get_address_host(credentials.address)}
     from .reachability import RequireCallBack, connect_timeout, probe

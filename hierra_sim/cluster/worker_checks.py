@@ -49,7 +49,7 @@ def _code_digest(package: Any) -> str:
 
 
 def file_signature(url: str) -> str:
-    """Enough of a file to tell it from another of the same name."""
+    """Return enough of a file to tell it from another of the same name."""
     filesystem, path = _locate(url)
     head = filesystem.cat_file(path, start=0, end=_HEAD_BYTES)
     return f"{filesystem.size(path)} {hashlib.sha256(head).hexdigest()}"

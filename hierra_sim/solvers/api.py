@@ -53,7 +53,7 @@ def _documented(solver: _Solver) -> _Solver:
 def max_throughput(
     net: Network, *, total_power: ArrayLike | None = None, on_off: bool = False, **settings: Unpack[Settings]
 ) -> Solution:
-    """The highest throughput: the weighted sum of the rates.
+    """Find the highest throughput: the weighted sum of the rates.
 
     Parameters
     ----------
@@ -94,7 +94,7 @@ def max_throughput(
 
 @_documented
 def max_gee(net: Network, *, throughput: ArrayLike | None = None, **settings: Unpack[Settings]) -> Solution:
-    """The highest global energy efficiency: throughput / (sum of mu * power + p_static).
+    """Find the highest global energy efficiency: throughput / (sum of mu * power + p_static).
 
     Parameters
     ----------
@@ -127,7 +127,8 @@ def max_gee(net: Network, *, throughput: ArrayLike | None = None, **settings: Un
 
 @_documented
 def max_wsee(net: Network, **settings: Unpack[Settings]) -> Solution:
-    """The highest weighted sum of the users' efficiencies: sum of weight * rate / (mu * power + p_circuit).
+    """Find the highest weighted sum of the users' efficiencies: sum of weight * rate / (mu * power +
+    p_circuit).
 
     Parameters
     ----------
@@ -152,7 +153,7 @@ def max_wsee(net: Network, **settings: Unpack[Settings]) -> Solution:
 
 @_documented
 def max_proportional_fairness(net: Network, **settings: Unpack[Settings]) -> Solution:
-    """The highest weighted geometric mean of the rates, which also maximises sum of weight * log(rate).
+    """Find the highest weighted geometric mean of the rates, which also maximises sum of weight * log(rate).
 
     On one carrier this is a convex problem, and needs no search at any size.
 
@@ -179,7 +180,7 @@ def max_proportional_fairness(net: Network, **settings: Unpack[Settings]) -> Sol
 
 @_documented
 def max_min_rate(net: Network, **settings: Unpack[Settings]) -> Solution:
-    """The highest rate that all users can have at once. The weights do not count.
+    """Find the highest rate that all users can have at once. The weights do not count.
 
     On one carrier this needs no search at any size.
 
@@ -206,7 +207,7 @@ def max_min_rate(net: Network, **settings: Unpack[Settings]) -> Solution:
 
 @_documented
 def min_power(net: Network, throughput: ArrayLike = 0.0, **settings: Unpack[Settings]) -> Solution:
-    """The least total power that reaches a throughput and the minimum rates.
+    """Find the least total power that reaches a throughput and the minimum rates.
 
     Parameters
     ----------
@@ -235,7 +236,7 @@ def min_power(net: Network, throughput: ArrayLike = 0.0, **settings: Unpack[Sett
 
 @_documented
 def htee(net: Network, omega: ArrayLike = 0.95, **settings: Unpack[Settings]) -> Solution:
-    """The least total power that keeps a share of the highest throughput.
+    """Find the least total power that keeps a share of the highest throughput.
 
     This is hierarchical throughput and energy efficiency optimisation, the same as
     ``hierarchy(net, [("throughput", omega), "power"])``.
@@ -307,7 +308,7 @@ def hierarchy(
 def weighted_sum(
     net: Network, throughput_weight: ArrayLike, power_weight: ArrayLike, **settings: Unpack[Settings]
 ) -> Solution:
-    """The highest `throughput_weight` * throughput - `power_weight` * total power.
+    """Find the highest `throughput_weight` * throughput - `power_weight` * total power.
 
     Parameters
     ----------
@@ -339,7 +340,7 @@ def weighted_sum(
 def utility_profile(
     net: Network, weights: Mapping[str, ArrayLike] | ArrayLike, **settings: Unpack[Settings]
 ) -> Solution:
-    """The largest t with t * weight <= utility, for every utility that has a weight.
+    """Find the largest t with t * weight <= utility, for every utility that has a weight.
 
     Parameters
     ----------
@@ -376,7 +377,7 @@ def baseline(
     max_seconds: float | None = None,
     threads: int = 1,
 ) -> Solution:
-    """The allocation of a standard heuristic, as the strategy of that name gives it in a study.
+    """Return the allocation of a standard heuristic, as the strategy of that name gives it in a study.
 
     Each seeks throughput, with the network's weights and self-interference. None aims at `min_rate`:
     if no allocation that it offers meets them, the status is "infeasible", which proves nothing.

@@ -24,7 +24,7 @@ warnings.filterwarnings("ignore", "Values in x were outside bounds", RuntimeWarn
 def climb(
     rates: Rates, rows: Constraints, start: Floats, free: np.ndarray, on_iteration: Callable[[], None]
 ) -> Floats:
-    """Powers that are within `rows.most`, and will mostly meet the other constraints.
+    """Return powers that are within `rows.most`, and will mostly meet the other constraints.
 
     On the carriers `free`, every power is a variable. On all others, each user has one factor.
     """
@@ -82,6 +82,6 @@ def climb(
 
 
 def best_scale(rates: Rates, rows: Constraints, power: Floats) -> Floats:
-    """The allocation, halved as often as does best."""
+    """Return the allocation, halved as often as does best."""
     halved = (power * 2.0**-halvings for halvings in range(40))
     return max(halved, key=lambda power: rows.merit(rates(power).sum(axis=0), power.sum(axis=0)))

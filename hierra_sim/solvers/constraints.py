@@ -12,7 +12,7 @@ Carriers = slice | int | np.ndarray
 
 
 def most_power(p_max: Floats, weights: Floats, limits: Floats) -> Floats:
-    """What each user may send while all others are off."""
+    """Return what each user may send while all others are off."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.fmin.reduce([p_max, *(limits[:, None] / weights)])
 
@@ -35,7 +35,7 @@ class Rates:
         return self._unit * np.log1p(np.minimum(sinr, self._max_sinr))
 
     def alone(self, power: Floats) -> Floats:
-        """Without interference."""
+        """Return the rates without interference."""
         return self._unit * np.log1p(np.minimum(self.direct * power / self._noise, self._max_sinr))
 
     def slopes(self, power: Floats, carriers: np.ndarray) -> Floats:
@@ -100,7 +100,7 @@ class Constraints:
         return np.concatenate([totals, rate, rate, -self.weights @ spent])[self._rows]
 
     def slopes(self, rate: Floats, spent: Floats) -> tuple[Floats, Floats]:
-        """Of the utilities, in the rates and in the powers."""
+        """Return the slopes of the utilities, in the rates and in the powers."""
         net, w, eye = self._net, self._net.weights, np.eye(self._net.users)
         drawn, own, none = net.mu @ spent + net.p_static, net.mu * spent + self._p_circuit, 0 * w
         by_rate = [w, w / drawn, none, self._mean(rate) * self.share / (rate + 1e-300), w / own]
@@ -117,7 +117,7 @@ class Constraints:
         return float(missed), float((surplus[moves] / self.step[moves]).min())
 
     def of_sums(self, by_row: Floats) -> tuple[float, float]:
-        """The entries of the geometric mean and of WSEE, or 0 where the goal has none."""
+        """Return the entries of the geometric mean and of WSEE, or 0 where the goal has none."""
         return float(by_row[self._rows == 3].sum()), float(by_row[self._rows == 4].sum())
 
     def _mean(self, rate: Floats) -> float:

@@ -83,11 +83,11 @@ class Goal(NamedTuple):
         return cls._make([*row[: rows.GOAL_HEAD].tolist(), row[rows.GOAL_HEAD :]])
 
     def seeking(self, objective: str) -> "Goal":
-        """With this objective as the level. That of "power" is minus the total."""
+        """Return the goal with this objective as the level. That of "power" is minus the total."""
         return self._replace(**OBJECTIVES[objective].seeking)
 
     def keeping(self, objective: str, best: Any, factor: Any) -> "Goal":
-        """With a share of this objective's best value as a constraint."""
+        """Return the goal with a share of this objective's best value as a constraint."""
         return self._replace(**OBJECTIVES[objective].keeping(best, factor))
 
     @property
@@ -97,7 +97,7 @@ class Goal(NamedTuple):
         return type(sides) is not float or sides != 0
 
     def without_side_constraints(self) -> "Goal | None":
-        """For one instance: a looser goal that needs no linear programme. None if only rates move."""
+        """Return a looser goal for one instance, which needs no linear programme. None if only rates move."""
         if self.throughput_step > 0:
             return Goal(self.throughput, self.throughput_step, self.price)
         if self.gee_step > 0:
@@ -109,7 +109,7 @@ class Goal(NamedTuple):
         return None
 
     def table(self, users: int) -> Floats:
-        """Its rows, in the shape that the fields broadcast to."""
+        """Return its rows, in the shape that the fields broadcast to."""
         *head, steps = self
         if set(map(type, head)) == {float} and (type(steps) is float or steps.shape == (users,)):
             return np.array(head + ([steps] * users if type(steps) is float else steps.tolist()))

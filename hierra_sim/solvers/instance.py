@@ -103,7 +103,7 @@ class Instance:
         return 0.999 * max(self.options.atol, max(self.options.rtol, FINEST) * abs(value))
 
     def may_be_beaten(self, upper: float) -> bool:
-        """Whether a part with this bound is still open. With no incumbent, the level itself will do."""
+        """Tell whether a part with this bound is still open. With no incumbent, the level itself will do."""
         return not (upper < self.level if self.power is None else upper <= self.level)
 
     def offer(self, power: Floats, rate: Floats, value: float) -> None:

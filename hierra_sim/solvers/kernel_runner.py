@@ -114,7 +114,7 @@ def address(array: Floats) -> int:
 
 
 def doubles_at(pointer: Any, count: int) -> Floats:
-    """A view of a kernel's memory."""
+    """Return a view of a kernel's memory."""
     return (
         np.frombuffer(memoryview((ctypes.c_double * count).from_address(pointer))) if count else np.empty(0)
     )

@@ -50,7 +50,7 @@ def _limit() -> Any:
 
 
 def eigh_single(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The eigenvalues of a symmetric matrix, and its eigenvectors as rows."""
+    """Return the eigenvalues of a symmetric matrix, and its eigenvectors as rows."""
     size, vectors = len(matrix), np.array(matrix, np.float32, order="C")
     values, work = np.empty(size, np.float32), np.empty(2 * size * size + 70 * size + 1, np.float32)
     integer_work = np.empty(5 * size + 3, np.intc)

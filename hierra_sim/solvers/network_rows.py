@@ -42,7 +42,7 @@ def extended_rows_of(net: Network) -> Floats:
 
 
 def network_from(row: Floats, users: int) -> Network:
-    """Without P_MIN, which no `Network` has."""
+    """Return the network without P_MIN, which no `Network` has."""
     blocks = basic_blocks(row, users)
     given = dict(zip(PER_USER, blocks, strict=False))
     if (budgets := budgets_in(row, users)) is not None:
@@ -54,7 +54,7 @@ def network_from(row: Floats, users: int) -> Network:
 
 
 def without_shared_budgets(row: Floats, users: int) -> Floats:
-    """An extended row, in which each user may send what the budgets would allow it alone."""
+    """Return an extended row, in which each user may send what the budgets would allow it alone."""
     loose, limits = row[: _basic_size(users) + rows.BUDGET_WEIGHTS * users].copy(), network_from(row, users)
     basic_blocks(loose, users)[rows.P_MAX] = most_power(
         limits.p_max, limits.budget_weights, limits.budget_limits
@@ -63,13 +63,13 @@ def without_shared_budgets(row: Floats, users: int) -> Floats:
 
 
 def budgets_in(table: Floats, users: int) -> int | None:
-    """The number of shared budgets, or None if the rows are not extended."""
+    """Return the number of shared budgets, or None if the rows are not extended."""
     extra = table.shape[-1] - _basic_size(users)
     return (extra - rows.BUDGET_WEIGHTS * users) // (users + 1) if extra else None
 
 
 def basic_blocks(table: Floats, users: int) -> Floats:
-    """A view, by block and user."""
+    """Return a view, by block and user."""
     part = table[..., rows.NETWORK_HEAD : _basic_size(users)]
     return part.reshape((*table.shape[:-1], rows.GAIN + users, users))
 

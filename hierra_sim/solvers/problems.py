@@ -108,7 +108,7 @@ def checked_objective(name: Any, known: Collection[str]) -> str:
 
 
 def per_network(name: str, value: Any, shape: tuple[int, ...], most: float = np.inf) -> Any:
-    """A float, or an array that broadcasts against the batch."""
+    """Return a float, or an array that broadcasts against the batch."""
     if (isinstance(value, float) or type(value) is int) and 0 <= value <= most and value < 1e308:
         return float(value)
     array = checked_array(name, value, most=most)

@@ -58,7 +58,7 @@ class Solution:
 
 
 def allocation_in(results: Floats, net: Network) -> tuple[Floats, Floats]:
-    """The powers and the rates in rows of results."""
+    """Return the powers and the rates in rows of results."""
     power, rate = results[..., rows.RESULT_HEAD : -net.users], results[..., -net.users :]
     return power.reshape(results.shape[:-1] + allocation_shape(net)) if net.carriers else power, rate
 

@@ -63,7 +63,7 @@ def claim(files: Files, note: Callable[[str], None]) -> Iterator[str]:
 
 
 def holders(files: Files) -> list[str]:
-    """The runs that have a claim and are not known to be dead."""
+    """Return the runs that have a claim and are not known to be dead."""
     return [_describe(content) for content in _claims(files).values() if _is_alive(content) is not False]
 
 
@@ -141,7 +141,7 @@ def _describe(content: bytes) -> str:
 
 
 def _is_alive(content: bytes) -> bool | None:
-    """None if the claim's process cannot be seen from here."""
+    """Return None if the claim's process cannot be seen from here."""
     owner = _owner(content)
     if owner.get("machine") != _machine():
         return None
@@ -149,7 +149,7 @@ def _is_alive(content: bytes) -> bool | None:
 
 
 def _start_time(pid: int) -> float | None:
-    """What tells a process from a later one with its number. None if it has ended."""
+    """Return what tells a process from a later one with its number. None if it has ended."""
     try:
         process = psutil.Process(pid)
         if process.status() == psutil.STATUS_ZOMBIE:
@@ -163,7 +163,10 @@ def _start_time(pid: int) -> float | None:
 
 
 def _machine() -> str:
-    """What two processes have in common when they can see each other. Containers may share a host name."""
+    """Return what two processes have in common when they can see each other.
+
+    Containers may share a host name.
+    """
     parts = [socket.gethostname()]
     with suppress(OSError, AttributeError):
         parts.append(str(os.getuid()))

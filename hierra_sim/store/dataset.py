@@ -72,7 +72,7 @@ def open_results(store: str | os.PathLike) -> "xr.Dataset":
 def network_at(
     definition: Mapping[str, Any], gain: ArrayLike, dbm: ArrayLike, self_interference: ArrayLike | None = None
 ) -> Network:
-    """The networks of a study, with all their limits. The budgets `dbm` broadcast against `(...)`.
+    """Return the networks of a study, with all their limits. The budgets `dbm` broadcast against `(...)`.
 
     `gain` is `(..., K, K)`, or `(..., N, K, K)` in a study with carriers. `self_interference` is the
     channels' own, `(..., K)` in 1/W. `network.self_interference` adds to it.

@@ -25,7 +25,7 @@ _PAUSES = (0.0, *(0.01 * 2**n for n in range(11)))
 
 
 def retried_if_stale(operation: Callable[P, R]) -> Callable[P, R]:
-    """For an operation that does no harm if it is done twice."""
+    """Wrap an operation that does no harm if it is done twice."""
 
     @wraps(operation)
     def retried(*args: P.args, **options: P.kwargs) -> R:
@@ -56,13 +56,13 @@ class Fence(NamedTuple):
 
 
 def partial_beside(path: str, name: str | None = None) -> str:
-    """A name of its own for a file that is being written, in the folder of `path`."""
+    """Return a name of its own for a file that is being written, in the folder of `path`."""
     return posixpath.join(posixpath.dirname(path), (name or uuid.uuid4().hex) + PARTIAL)
 
 
 @contextmanager
 def replacing(path: str, fence: Fence | None = None) -> Iterator[str]:
-    """Where to write the file that takes the place of `path` if the `with` ends well."""
+    """Give where to write the file that takes the place of `path` if the `with` ends well."""
     partial = partial_beside(path, fence.name if fence else None)
     try:
         yield partial
@@ -255,7 +255,7 @@ Files = Folder | Remote
 
 
 def open_files(store: str | os.PathLike) -> Files:
-    """The files of `store`. Their `url` means the same in any working folder."""
+    """Return the files of `store`. Their `url` means the same in any working folder."""
     text = os.fspath(store).removeprefix("file://").removeprefix("local://")
     if not text.strip() or "\0" in text:
         raise InputError(f"store must be a path or a URL, got {text!r}")

@@ -34,7 +34,7 @@ class Header:
 
 
 def read_header(files: Files, *, copies: bool = False) -> Header:
-    """The header of a store that must exist. `copies` admits one that xarray has saved anew."""
+    """Return the header of a store that must exist. `copies` admits one that xarray has saved anew."""
     header = find_header(files, copies=copies)
     if header is None:
         raise InputError(f"there is no store at {files.url}")
@@ -42,7 +42,7 @@ def read_header(files: Files, *, copies: bool = False) -> Header:
 
 
 def find_header(files: Files, *, copies: bool = False) -> Header | None:
-    """The store's header, or None where a store may be created. Anything else raises InputError."""
+    """Return the store's header, or None where a store may be created. Anything else raises InputError."""
     try:
         names = set(files.names())
         if ROOT in names:

@@ -67,7 +67,8 @@ def map_tiles(files: Files, function: Callable[[Tile], T], tiles: Iterable[Tile]
 def tile_state(
     files: Files, layout: Layout, tile: Tile, has_all: Callable[[Sequence[str]], bool]
 ) -> TileState:
-    """What a tile has solved, for every reader: its status counts only if none of its files is missing.
+    """Return what a tile has solved, for every reader: its status counts only if none of its files is
+    missing.
 
     `has_all` tells whether files exist, by asking the file system or from a listing.
     """
@@ -87,7 +88,7 @@ def tile_state(
 
 
 def survey(files: Files, layout: Layout, start: int = 0) -> Iterator[TileState]:
-    """The state of each tile that holds realizations from `start` on."""
+    """Return the state of each tile that holds realizations from `start` on."""
     # In the reverse of a writer's order, so that a tile that is being written does not look damaged.
     folders = *reversed(layout.variables), LEDGER
     present = {f"{folder}/{name}" for folder in folders for name in files.names(folder)}

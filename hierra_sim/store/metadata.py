@@ -43,7 +43,7 @@ def _says_the_same(key: str, found: bytes | None, wanted: bytes) -> bool:
 
 
 def wrong_coordinates(files: Files, header: Header) -> list[str]:
-    """The coordinates that do not follow from the header, as Zarr reads them."""
+    """Return the coordinates that do not follow from the header, as Zarr reads them."""
     import zarr
 
     root = retried_if_stale(zarr.open_group)(files.for_zarr(), mode="r")

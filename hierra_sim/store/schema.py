@@ -73,7 +73,7 @@ class Tile(NamedTuple):
         return f"{self.row}.{self.column}"
 
     def chunk(self, variable: str, layout: "Layout | None" = None) -> str:
-        """Its key. That of a variable which may have carriers depends on the store's `layout`."""
+        """Return its key. That of a variable which may have carriers depends on the store's `layout`."""
         # Keys separated by dots need no folders, which count against a file quota too.
         dims = (layout.variables if layout else ALL_VARIABLES)[variable].dims
         index = ({"realization": self.row, "P": self.column}.get(dim, 0) for dim in dims)
@@ -135,13 +135,13 @@ class Layout:
         return ceil(self.powers / self.tile_powers)
 
     def tiles(self, start: int = 0) -> Iterator[Tile]:
-        """The tiles that hold the realizations from `start` on."""
+        """Return the tiles that hold the realizations from `start` on."""
         for row in range(start // self.tile_realizations, self.rows_of_tiles):
             for column in range(self.tiles_per_row):
                 yield Tile(row, column)
 
     def span(self, tile: Tile) -> tuple[range, range]:
-        """The indices of a tile's realizations and powers. At the edge they do not fill its chunks."""
+        """Return the indices of a tile's realizations and powers. At the edge they do not fill its chunks."""
         first, left = tile.row * self.tile_realizations, tile.column * self.tile_powers
         return (
             range(first, min(first + self.tile_realizations, self.realizations)),
@@ -149,6 +149,6 @@ class Layout:
         )
 
     def inside(self, tile: Tile) -> tuple[slice, slice]:
-        """The part of a tile's chunks that its span fills."""
+        """Return the part of a tile's chunks that its span fills."""
         rows, columns = self.span(tile)
         return slice(len(rows)), slice(len(columns))

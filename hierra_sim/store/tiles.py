@@ -96,7 +96,7 @@ def _cause_in(group: dict[str, Any]) -> Cause:
 
 
 def read_tile(files: Files, layout: Layout, tile: Tile) -> tuple[TileData, list[str]]:
-    """The tile, and the variables that do not match their checksums."""
+    """Return the tile, and the variables that do not match their checksums."""
     # A writer ends with the status, so whatever it calls solved is in the chunks that are read after it.
     arrays = {name: read_chunk(files, layout, tile, name).copy() for name in reversed(layout.variables)}
     record = read_record(files, tile)

@@ -31,7 +31,7 @@ class Finding:
 
 
 def verify(files: Files, header: Header) -> Iterator[Finding]:
-    """What was checked and found in each tile. Pending solves are not a problem."""
+    """Return what was checked and found in each tile. Pending solves are not a problem."""
     strategies = header.strategies
 
     def check(tile: Tile) -> Finding:
@@ -43,7 +43,7 @@ def verify(files: Files, header: Header) -> Iterator[Finding]:
 
 
 def check_metadata(files: Files, header: Header) -> list[str]:
-    """What is missing or changed outside the tiles."""
+    """Return what is missing or changed outside the tiles."""
     keys = [f"{name}/{ROOT}" for name in (*header.layout.variables, *header.layout.coordinates)]
     missing = [key for key in keys if files.read(key) is None]
     return [*missing, *(f"the coordinate {name}" for name in wrong_coordinates(files, header))]
@@ -101,7 +101,7 @@ Faults = Iterator[tuple[str, np.ndarray]]
 
 
 def faults(definition: Mapping[str, Any], strategies: list[Strategy], net: Network, values: Values) -> Faults:
-    """Each possible fault, and the instances that have it. `values` are by instance and strategy."""
+    """Return each possible fault, and the instances that have it. `values` are by instance and strategy."""
     solves = [{name: array[:, index] for name, array in values.items()} for index in range(len(strategies))]
     optima = optimum_columns(strategies)
     best = np.zeros(net.shape)
@@ -128,7 +128,10 @@ def _tolerance(definition: Mapping[str, Any], value: Floats) -> Floats:
 
 
 def _first_stage_throughput(definition: Mapping[str, Any], tp: Values) -> Floats:
-    """The least that a certified first stage has found. It may lie a tolerance below a capped solve."""
+    """Return the least that a certified first stage has found.
+
+    It may lie a tolerance below a capped solve.
+    """
     value = np.nan_to_num(tp["throughput"])
     capped = np.where(np.isin(tp["status"], LIMITS), value - _tolerance(definition, value), 0.0)
     return np.where(tp["status"] == Status.OPTIMAL, value, capped)
@@ -137,7 +140,7 @@ def _first_stage_throughput(definition: Mapping[str, Any], tp: Values) -> Floats
 def _misses_share(
     definition: Mapping[str, Any], strategy: Strategy, net: Network, own: Values, alone: Values
 ) -> np.ndarray:
-    """Where a certified hierarchy keeps too little of what its first objective reaches `alone`."""
+    """Return where a certified hierarchy keeps too little of what its first objective reaches `alone`."""
     name, share = strategy.stages[0]
     objective = OBJECTIVES[name]
     best, kept = (objective.value(net, solve["power"]) for solve in (alone, own))
@@ -147,7 +150,7 @@ def _misses_share(
 
 
 def _in_every_entry(holds: np.ndarray) -> np.ndarray:
-    """For each instance: over all its users and carriers."""
+    """Reduce over all users and carriers of each instance."""
     return np.asarray(holds.all(axis=tuple(range(1, holds.ndim))))
 
 
@@ -202,7 +205,7 @@ def _claim_faults(
 
 
 def _beaten(strategy: Strategy, net: Network, own: Values, solves: list[Values]) -> np.ndarray:
-    """Where the bound on an objective alone, which holds for every feasible allocation, does not."""
+    """Return where the bound on an objective alone, which holds for every feasible allocation, does not."""
     beaten = np.zeros(net.shape, bool)
     for other in (other for other in solves if other is not own):
         value = strategy.value(net, other["power"])

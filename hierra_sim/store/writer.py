@@ -33,14 +33,17 @@ class Writer:
         write_metadata(self.files, self.header)
 
     def leave_token(self) -> str:
-        """The address of a file that this run alone writes: no older copy of the store has it."""
+        """Return the address of a file that this run alone writes: no older copy of the store has it."""
         key = f"{LEDGER}/{uuid.uuid4().hex}{PARTIAL}"
         self.files.write(key, key.encode())
         return self.files.address(key)
 
 
 def inspect(files: Files, wanted: Header) -> Header | None:
-    """The store's header, if it exists. Raises InputError if this study cannot go there. Writes nothing."""
+    """Return the store's header, if it exists.
+
+    Raises InputError if this study cannot go there. Writes nothing.
+    """
     if isinstance(files, Remote) and files.cached:
         raise InputError(f"a run cannot write through a cache, which hides what others write: {files.url}")
     header = find_header(files)
@@ -88,7 +91,7 @@ def _identity(header: Header) -> dict[str, Any]:
 
 
 def _absent_folders(files: Files) -> list[Path]:
-    """The folders that creating the store makes, innermost first."""
+    """Return the folders that creating the store makes, innermost first."""
     if not isinstance(files, Folder):
         return []
     return [folder for folder in (Path(files.url), *Path(files.url).parents) if not os.path.lexists(folder)]

@@ -175,7 +175,7 @@ def _share_that_fits(used: Floats, limit: Floats) -> Floats:
 
 
 def _first_of_each(net: Network, mask: np.ndarray) -> Iterator[tuple[int, tuple[Any, ...]]]:
-    """For each network that has any: its flat index, and the index in `mask` of its first true entry."""
+    """Yield for each network that has any its flat index, and the index in `mask` of its first true entry."""
     size = int(np.prod(mask.shape[len(net.shape) :]))
     rows = mask.reshape(-1, size)
     for n in np.flatnonzero(rows.any(axis=1)).tolist():

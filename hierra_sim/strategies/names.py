@@ -69,7 +69,7 @@ def parse_strategies(names: Sequence[str | Callable], omegas: Sequence[float]) -
 
 
 def strategy_from_label(label: str, definition: Mapping[str, Any] | None = None) -> Strategy:
-    """The strategy behind a label in a store. A user's own is not imported.
+    """Return the strategy behind a label in a store. A user's own is not imported.
 
     It may have a label of ours that is not reserved. Only the store's `definition` tells, by its digest.
     """
@@ -79,7 +79,7 @@ def strategy_from_label(label: str, definition: Mapping[str, Any] | None = None)
 
 
 def _free_label(algorithm: Callable, taken: list[str], listed: list[str]) -> str:
-    """Its name, changed where it is reserved, or that of another strategy in the study."""
+    """Return its name, changed where it is reserved, or that of another strategy in the study."""
     inner = getattr(algorithm, "func", algorithm)
     name = str(getattr(algorithm, "__name__", None) or getattr(inner, "__name__", type(inner).__name__))
     name = name.strip("<>").replace(":", "_") or "own"

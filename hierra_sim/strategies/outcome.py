@@ -41,7 +41,7 @@ class Outcome:
 
     @classmethod
     def of_heuristic(cls, net: Network) -> "Outcome":
-        """One whose powers, rates and seconds are yet to be filled in."""
+        """Return one whose powers, rates and seconds are yet to be filled in."""
         return cls(
             np.full((*net.shape, *allocation_shape(net)), math.nan),
             np.full((*net.shape, net.users), math.nan),

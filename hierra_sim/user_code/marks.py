@@ -93,7 +93,7 @@ def batched(algorithm: F) -> F:
 
 
 def is_batched(algorithm: Any) -> bool:
-    """Also for a partial of a marked function, and for an object whose class or __call__ is marked."""
+    """A partial of a marked function counts too, and so does an object whose class or __call__ does."""
     if any(getattr(thing, BATCHED, None) is True for thing in (algorithm, type(algorithm).__call__)):
         return True
     return isinstance(algorithm, functools.partial) and is_batched(algorithm.func)

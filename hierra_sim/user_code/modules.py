@@ -44,7 +44,7 @@ def working_folder_importable() -> Iterator[None]:
 
 
 def _is_in(module: str, folder: str) -> bool:
-    """Whether it was imported with this folder as an entry of the path."""
+    """Tell whether it was imported with this folder as an entry of the path."""
     home = Path(folder, module.partition(".")[0])
     places = places_of(module) if module in sys.modules else []
     return any(place == home.with_suffix(".py") or place.is_relative_to(home) for place in places)
@@ -102,7 +102,7 @@ def places_of(module: str) -> list[Path]:
 
 
 def is_library(module: str) -> bool:
-    """Whether it is Python's, ours, or of a package that pip or conda has copied to any place."""
+    """Tell whether it is Python's, ours, or of a package that pip or conda has copied to any place."""
     package = module.partition(".")[0]
     if package == "hierra_sim" or (package in sys.stdlib_module_names and not places_of(package)):
         return True

@@ -234,7 +234,7 @@ def _hash_of(*parts: str | bytes) -> bytes:
 
 
 def _is_importable(thing: Any) -> bool:
-    """Whether another process finds it under its name, which is then all that pickle sends of it."""
+    """Tell whether another process finds it under its name, which is then all that pickle sends of it."""
     found = sys.modules.get(thing.__module__)
     for name in getattr(thing, "__qualname__", "").split("."):
         found = getattr(found, name, None)
@@ -252,7 +252,7 @@ def _is_hydra_config(thing: Any) -> bool:
 
 
 def _has_setting(thing: Any, name: str) -> bool:
-    """Whether it is a bag of settings with this one in it. The others then have no say."""
+    """Tell whether it is a bag of settings with this one in it. The others then have no say."""
     if type(thing) in (argparse.Namespace, types.SimpleNamespace):
         return name in vars(thing)
     return _is_hydra_config(thing) and not hasattr(type(thing), name) and name in thing

@@ -89,7 +89,7 @@ def _means(studies: list[Study], x: str, y: str, units: dict[str, Unit]) -> Char
 
 
 def _rate_cdf(studies: list[Study], units: dict[str, Unit]) -> Chart:
-    """At the first budget of each study's table."""
+    """Chart the rates at the first budget of each study's table."""
     studies = [replace(s, summary=s.summary.sel(P=shown_budgets(s.summary)[:1])) for s in studies]
     curves = []
     for study, label, row in _strategies(studies):
@@ -169,7 +169,10 @@ def _upper(row: xr.Dataset, name: str) -> Floats | None:
 
 
 def _bound(row: xr.Dataset, label: str, name: str, units: dict[str, Unit]) -> Floats | None:
-    """The other end of the range of the optimum. A later stage has none, and a schedule's would mislead."""
+    """Return the other end of the range of the optimum.
+
+    A later stage has none, and a schedule's would mislead.
+    """
     strategy = strategy_from_label(label, definition_of(row))
     has_range = len(strategy.stages) <= 1 and variable_of(strategy.objective) == name and not strategy.on_off
     return units[name].factor * row["bound"].values if has_range and (row["certified"] < 1).any() else None

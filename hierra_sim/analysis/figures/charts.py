@@ -49,7 +49,7 @@ _SHARED = ("used", "left_out")
 
 
 def dat_table(chart: Chart) -> str:
-    """One row for each P, gap or share. On a Pareto chart, one row for each point."""
+    """Return one row for each P, gap or share. On a Pareto chart, one row for each point."""
     if chart.kind == "points":
         return _points_table(chart)
     if chart.kind == "percentiles":
@@ -108,7 +108,7 @@ def _names(curves: list[Curve]) -> list[str]:
 
 
 def _word(text: str) -> str:
-    """With nothing that TeX would take for a command, a comment or a column's end."""
+    """Leave nothing that TeX would take for a command, a comment or a column's end."""
     return re.sub(r"[^A-Za-z0-9.-]+", "_", text).strip("_-") or "unnamed"
 
 

@@ -66,7 +66,7 @@ def our_style() -> Iterator[None]:
 
 @contextmanager
 def drawn(chart: Chart, styles: Styles) -> Iterator[Figure]:
-    """The figure, to be saved inside the `with`, where no matplotlibrc can change its style."""
+    """Give the figure, to be saved inside the `with`, where no matplotlibrc can change its style."""
     with our_style():
         figure = Figure(figsize=(_WIDTH, 3.0), dpi=300)
         FigureCanvasAgg(figure)
@@ -88,7 +88,7 @@ def _has_ranges(chart: Chart) -> bool:
 
 
 def _has_one_budget(chart: Chart) -> bool:
-    """Whether all its points have the same P, at which they would hide each other."""
+    """Tell whether all its points have the same P, at which they would hide each other."""
     return chart.curves[0].x.name == "P" and len({x for curve in chart.curves for x in curve.x.mid}) == 1
 
 
@@ -122,7 +122,7 @@ def _set_limits(axes: Axes, chart: Chart) -> None:
 
 
 def _lay_out(figure: Figure, axes: Axes, chart: Chart, styles: Styles) -> None:
-    """By measuring the parts once, which is several times quicker than a layout engine."""
+    """Measure the parts once, which is several times quicker than a layout engine."""
     inches = figure.dpi_scale_trans
     lines = [line for note in chart.notes for line in textwrap.wrap(note, 84)]
     notes = figure.text(
@@ -212,7 +212,7 @@ def _draw_range(axes: Axes, curve: Curve, bound: Floats, alone: np.ndarray, styl
 
 
 def _swept_box(x: Values, y: Values) -> Path:
-    """The band of a curve that is uncertain both ways: all that the box of both intervals passes over."""
+    """Return the band of a curve that is uncertain both ways: all that its intervals' box passes over."""
     xs, ys = np.array([x.low, x.high]), np.array([y.low, y.high])
     hexagons = []
     for n in range(len(x.mid) - 1):

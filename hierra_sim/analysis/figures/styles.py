@@ -85,7 +85,7 @@ class Styles:
         return {"color": colour, "marker": marker, "markerfacecolor": "white"}
 
     def range_look(self, strategy: str | None = None) -> dict[str, Any]:
-        """Of a strategy's proven range, or of the legend's sample."""
+        """Return the look of a strategy's proven range, or of the legend's sample."""
         colour, hatch = (
             (self._looks[strategy][0], self._hatches[strategy]) if strategy else ("0.2", _HATCHES[0])
         )

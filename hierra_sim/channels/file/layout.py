@@ -29,7 +29,7 @@ ORDERS = (
 
 
 @dataclass(frozen=True)
-class Layout:
+class AxisOrder:
     # One name for each axis of the array.
     axes: Axes
     count: int
@@ -89,14 +89,14 @@ def meanings(axes: Axes) -> list[Axes]:
     return [axes, link, *{0: [(axes[0], flat)], 1: [], 2: [(flat, axes[2])]}[axes.index("realization")]]
 
 
-def layouts(shape: Shape, carriers: int | bool = False, stations: bool = False) -> list[Layout]:
+def layouts(shape: Shape, carriers: int | bool = False, stations: bool = False) -> list[AxisOrder]:
     """Return all that fit. `carriers` is their number, True for any number, or False for one band."""
     orders = (a for a in ORDERS if len(a) == len(shape) and ("carrier" in spell(a)) == bool(carriers))
     number = None if isinstance(carriers, bool) else carriers
     return [found for axes in orders if all(shape) and (found := _fit(shape, axes, number, stations))]
 
 
-def _fit(shape: Shape, axes: Axes, carriers: int | None, stations: bool) -> Layout | None:
+def _fit(shape: Shape, axes: Axes, carriers: int | None, stations: bool) -> AxisOrder | None:
     sizes = dict(zip(axes, shape, strict=True))
     sizes |= {"carrier": carriers} if carriers else {}
     if flat := next((axis for axis in axes if axis in FLAT), None):
@@ -113,6 +113,6 @@ def _fit(shape: Shape, axes: Axes, carriers: int | None, stations: bool) -> Layo
     # With one matrix or one user, a stack is only another name for a simpler layout.
     if stack not in (None, STACKED_CARRIERS) and 1 in (count, sizes["receiver"]):
         return None
-    return Layout(
+    return AxisOrder(
         axes, count, sizes["receiver"], sizes.get("carrier"), sizes["transmitter"] if stations else None
     )

@@ -24,7 +24,7 @@ Label = tuple[float | str, ...]
 
 
 @dataclass(frozen=True)
-class Columns:
+class LinkColumns:
     first_line: int
     width: int
     # For each axis of the array, the columns that number it.
@@ -35,7 +35,7 @@ class Columns:
     across: tuple[str, ...]
 
 
-class Links(NamedTuple):
+class LinkEntries(NamedTuple):
     # For each axis: its labels in order, and each link's place among them.
     labels: list[list[Label]]
     places: list[np.ndarray]
@@ -46,11 +46,11 @@ class Links(NamedTuple):
 @dataclass(frozen=True)
 class LongArray(FileArray):
     cells: Cells
-    columns: Columns
+    columns: LinkColumns
     has_stations: bool
 
     @property
-    def links(self) -> Links:
+    def links(self) -> LinkEntries:
         return load_once(_read_links, self.path, self.cells, self.columns)
 
     def read(self, index: Index) -> np.ndarray:
@@ -160,7 +160,7 @@ def _arrays(cells: Cells, table: Table, keys: Keys, with_carriers: bool) -> list
     arrays = []
     for name, value in ({"": tuple(rest)} if across else _values(names, rest, keys)).items():
         heads = tuple(names[c] for c in rest if across)
-        plan = Columns(table.rows[0].line, len(names), tuple(numbering), value, heads)
+        plan = LinkColumns(table.rows[0].line, len(names), tuple(numbering), value, heads)
         links = load_once(_read_links, cells.path, cells, plan)
         shape = tuple(map(len, links.labels))
         if doubt:
@@ -245,7 +245,7 @@ def _values(names: list[str], rest: list[int], keys: Keys) -> dict[str, Shape]:
     return gains if len(gains) == 1 and not is_asked else values
 
 
-def _read_links(path: Path, cells: Cells, columns: Columns) -> Links:
+def _read_links(path: Path, cells: Cells, columns: LinkColumns) -> LinkEntries:
     # Each spelling of a label gets a number as it comes, and these are sorted afterwards.
     seen: list[dict[tuple[str, ...], int]] = [{} for _ in range(len(columns.axes) + bool(columns.across))]
     codes, parts, lines = [array("q") for _ in seen], array("d"), array("q")
@@ -280,10 +280,10 @@ def _read_links(path: Path, cells: Cells, columns: Columns) -> Links:
         places.append(np.array([place[label] for label in meant])[np.asarray(code)])
     values = np.asarray(parts).view(complex)
     is_complex = (len(columns.value) == 2 and not columns.across) or values.imag.any()
-    return Links(labels, places, values if is_complex else values.real, np.asarray(lines))
+    return LinkEntries(labels, places, values if is_complex else values.real, np.asarray(lines))
 
 
-def _arrange(path: Path, cells: Cells, columns: Columns) -> np.ndarray:
+def _arrange(path: Path, cells: Cells, columns: LinkColumns) -> np.ndarray:
     links = load_once(_read_links, path, cells, columns)
     shape = [len(labels) for labels in links.labels]
     flat = np.ravel_multi_index(links.places, shape)

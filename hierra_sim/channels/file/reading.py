@@ -13,7 +13,7 @@ from ...axis_names import AXES, CARRIER_AXES, LINK_ENDS, REAL_IMAG
 from ...errors import InputError
 from .arrays import FileArray, View, view
 from .keys import STRONGEST, Keys
-from .layout import FLAT, STACKED_CARRIERS, Axes, Layout, layouts, meanings, spell
+from .layout import FLAT, STACKED_CARRIERS, Axes, AxisOrder, layouts, meanings, spell
 from .long_table import link_columns
 
 _DEFAULTS_WITH_CARRIERS = [
@@ -23,7 +23,7 @@ _DEFAULTS_WITH_CARRIERS = [
 
 class Reading(NamedTuple):
     array: FileArray
-    layout: Layout
+    layout: AxisOrder
 
     def __str__(self) -> str:
         return f"{self.layout}{' in real and imaginary parts' * (REAL_IMAG in self.axes)}"

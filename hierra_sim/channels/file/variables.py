@@ -6,7 +6,7 @@ from dataclasses import replace
 from ...axis_names import CARRIER_AXES, LINK_ENDS, role, words
 from ...errors import InputError
 from .arrays import Contents, FileArray
-from .layout import Layout, layouts
+from .layout import AxisOrder, layouts
 from .quantity import GAIN_WORDS, is_gain
 
 
@@ -42,7 +42,7 @@ def choose_variable(contents: Contents, besides: list[str]) -> list[FileArray]:
     return [array for array in contents.arrays if array.variable == chosen.variable]
 
 
-def check_frequencies(contents: Contents, layout: Layout) -> None:
+def check_frequencies(contents: Contents, layout: AxisOrder) -> None:
     """Refuse to take an axis for realizations if the file lists as many carriers."""
     for array in contents.arrays:
         is_as_long = [size for size in array.shape if size > 1] == [layout.count]

@@ -73,7 +73,7 @@ class CellFreeSource(RandomSource):
         return 10 ** ((gain_db - (scenario.noise_dbm - 30)) / 10)
 
     def combine(self, beta: Floats) -> Channels:
-        """The terms of each user's SINR, over the noise that its combiner collects."""
+        """Return the terms of each user's SINR, over the noise that its combiner collects."""
         scenario, user = self.scenario, np.arange(self.users)
         same_pilot = (user[:, None] - user) % scenario.pilots == 0
         energy = 10 ** ((scenario.pilot_power_dbm - 30) / 10) * scenario.pilots

@@ -50,7 +50,7 @@ class D2dScenario(Scenario):
 
 
 def path_loss_db(scenario: D2dScenario, distance: Floats) -> Floats:
-    """At a distance in m: 20 dB a decade up to the breakpoint, and 40 dB beyond."""
+    """Return the loss at a distance in m: 20 dB a decade up to the breakpoint, and 40 dB beyond."""
     wavelength, height = _SPEED_OF_LIGHT / scenario.carrier, scenario.antenna_height
     at_breakpoint = abs(20 * math.log10(wavelength**2 / (8 * math.pi * height**2))) + 6
     decades = np.log10(np.maximum(distance, _LEAST_DISTANCE) * wavelength / (4 * height**2))
@@ -78,7 +78,10 @@ class D2dSource(RandomSource):
         return Channels(gain * self.fades(rng, count) if fading else gain)
 
     def positions(self, rng: np.random.Generator, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Of transmitters and receivers, as x + iy in m. A receiver outside the square is drawn again."""
+        """Return the positions of transmitters and receivers, as x + iy in m.
+
+        A receiver outside the square is drawn again.
+        """
         scenario = self.scenario
         x, y = scenario.side * rng.random((2, count, self.users))
         transmitters = x + 1j * y

@@ -54,7 +54,9 @@ class DownlinkScenario(Scenario):
 
 
 def hexagonal_grid(cells: int) -> np.ndarray:
-    """The points nearest to 0 of a grid with spacing 1, as x + iy: by distance, and then anticlockwise."""
+    """Return the points nearest to 0 of a grid with spacing 1, as x + iy: by distance, and then
+    anticlockwise.
+    """
     reach = math.isqrt(cells) + 1
     a, b = np.mgrid[-reach : reach + 1, -reach : reach + 1].reshape(2, -1)
     points = a + b * complex(0.5, math.sqrt(0.75))
@@ -89,7 +91,10 @@ class DownlinkSource(RandomSource):
         return exponential(rng, (count, self.users, self.scenario.cells)).take(self.groups, axis=-1)
 
     def positions(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Of the users, as x + iy in m. One that is too near its station is drawn again."""
+        """Return the positions of the users, as x + iy in m.
+
+        One that is too near its station is drawn again.
+        """
         radius = self.scenario.inter_site_distance / math.sqrt(3)
         offsets = np.zeros((count, self.users), complex)
         while (near := np.abs(offsets) < self.scenario.min_distance).any():

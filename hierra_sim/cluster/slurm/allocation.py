@@ -37,12 +37,15 @@ class Tasks:
 
 
 def step_environment(env: Mapping[str, str]) -> dict[str, str]:
-    """For an srun that is to heed only its command line."""
+    """Return the environment for an srun that is to heed only its command line."""
     return {name: value for name, value in env.items() if not _SLURMS.match(name) or _KEPT.fullmatch(name)}
 
 
 def granted_tasks() -> Tasks:
-    """From the two lists that every job sets anew. SLURM_NTASKS and its like may be the submitter's."""
+    """Count them from the two lists that every job sets anew.
+
+    SLURM_NTASKS and its like may be the submitter's.
+    """
     count = sum(_per_node("SLURM_TASKS_PER_NODE")) or 1
     cpus_each = int(os.environ.get("SLURM_CPUS_PER_TASK") or 1)
     if cpus := sum(_per_node("SLURM_JOB_CPUS_PER_NODE")):
@@ -84,7 +87,7 @@ def srun_command(name: str, tasks: Tasks) -> list[str]:
 
 @cache
 def wait_for_driver() -> None:
-    """In a spare task: return when the step's first task has ended. Once is enough for a whole sweep.
+    """Return, in a spare task, when the step's first task has ended. Once is enough for a whole sweep.
 
     Where slurm.conf sets WaitTime, srun kills all tasks that long after any has exited. A task watches the
     first one on its node, and that one watches the first node's through a small step of its own.

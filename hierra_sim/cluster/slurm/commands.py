@@ -50,7 +50,7 @@ def environment(script: str = "") -> dict[str, str]:
 
 
 def run(command: Sequence[str], script: str = "") -> str:
-    """The command's output. `script` is its input."""
+    """Return the command's output. `script` is its input."""
     try:
         done = subprocess.run(
             command,

@@ -47,13 +47,13 @@ class NetworkedCluster(ClusterConfig):
             )
 
     def scheduler_host(self) -> str:
-        """The address to listen on: that of the named interface, else the one that faces the nodes."""
+        """Return the address to listen on: that of the named interface, else the one that faces the nodes."""
         if interface := self.scheduler_interface or self.interface:
             return interfaces()[interface]
         return address_facing_nodes(_node_addresses(self.node_selection()))
 
     def node_selection(self) -> list[str]:
-        """The options of sinfo that select the nodes on which workers may run."""
+        """Return the options of sinfo that select the nodes on which workers may run."""
         return []
 
     def node_command(self) -> list[str]:

@@ -45,7 +45,10 @@ RESERVED = {
 
 
 def options_in(script: str) -> dict[str, str]:
-    """How each option is spelt, as in {"job-name": "-J"}. What sbatch would reject is left for it to say."""
+    """Return how each option is spelt, as in {"job-name": "-J"}.
+
+    What sbatch would reject is left for it to say.
+    """
     head = takewhile(lambda line: line.lstrip(_BLANKS)[:1] in ("", "#"), script.split("\n"))
     directives = filter(None, (re.match(r"#(?:SBATCH|SLURM)(.*)", line) for line in head))
     # All lines make one command line, so a value may be on the line after its option.
@@ -71,7 +74,7 @@ def options_in(script: str) -> dict[str, str]:
 
 
 def quote(text: str) -> str:
-    """One word of a directive."""
+    """Return one word of a directive."""
     if re.fullmatch(r"[\w@%+=:,./-]+", text, re.ASCII):
         return text
     return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'

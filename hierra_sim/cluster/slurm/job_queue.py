@@ -56,7 +56,7 @@ class Job(NamedTuple):
 
 
 async def list_jobs(name: str) -> dict[str, Job]:
-    """By number, with those that have ended lately."""
+    """List them by number, with those that have ended lately."""
     listing = await run_async([*SQUEUE, "--states=all", f"--name={name}", "--format=%i %T %r"])
     rows = re.findall(r"^(\d+) ([A-Z_]+) ?(.*)", listing, re.MULTILINE)
     # Some reasons go on with a list of nodes.
@@ -66,7 +66,7 @@ async def list_jobs(name: str) -> dict[str, Job]:
 
 
 def why_pending(jobs: Iterable[Job]) -> str:
-    """As in "4 jobs pending: Priority, Resources"."""
+    """Say why, as in "4 jobs pending: Priority, Resources"."""
     reasons = Counter(job.reason for job in jobs if job.state == "PENDING")
     if not (count := reasons.total()):
         return ""

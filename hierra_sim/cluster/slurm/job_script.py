@@ -39,7 +39,7 @@ class JobKeys(NetworkedCluster):
 
 
 def worker_script(config: JobKeys, task_memory: int, run: str) -> str:
-    """What `cluster=slurm` submits. `run` names the jobs and their folder, and is new for each run."""
+    """Return what `cluster=slurm` submits. `run` names the jobs and their folder, and is new for each run."""
     _check_job(config)
     _check_directives(config)
     folder = run_folder(config, run)

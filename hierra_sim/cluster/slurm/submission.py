@@ -45,7 +45,10 @@ _PATTERNS = (
 
 
 def lists_other_jobs(listing: str) -> bool:
-    """Whether the answer to LIST_OWN_JOBS has a job whose end would make room. One that we run in has not."""
+    """Tell whether the answer to LIST_OWN_JOBS has a job whose end would make room.
+
+    One that we run in has not.
+    """
     return bool(set(re.findall(r"^\d+", listing, re.MULTILINE)) - {os.environ.get("SLURM_JOB_ID")})
 
 

@@ -50,7 +50,7 @@ class LocalSearch:
         return search_locally(given, moves, int(self._random.integers(2**31)))
 
     def _next_start(self) -> Floats:
-        """The best for throughput alone; the best so far; and then that with a few users changed."""
+        """Return the best for throughput alone; the best so far; and then that with a few users changed."""
         instance, net, random = self._instance, self._instance.net, self._random
         if self._climbs == 0 or instance.power is None:
             free = instance.kernel_input.relaxed(SEEKING["throughput"])

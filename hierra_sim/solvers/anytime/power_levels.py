@@ -22,7 +22,7 @@ _MOST_SNR = 500.0
 
 
 def suits(net: Network, power: Floats) -> bool:
-    """Whether a `LevelSearch` is worth running on one network, given a good allocation in W."""
+    """Tell whether a `LevelSearch` is worth running on one network, given a good allocation in W."""
     snr = (np.diag(net.gain) + net.self_interference) * net.p_max / net.noise
     on = np.count_nonzero(power > 0.01 * net.p_max)
     return bool(snr.max() <= _MOST_SNR and 3 * on <= 2 * net.users and not net.min_rate.any())

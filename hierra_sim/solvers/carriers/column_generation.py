@@ -158,13 +158,13 @@ class ColumnGeneration:
         self._tangents = np.vstack([self._tangents[1 - _MOST_TANGENTS :], rate])
 
     def _keep_useful(self, model: OuterModel, mixture: Mixture, count: int) -> None:
-        """The `count` best columns of each group, and all that are mixed."""
+        """Keep the `count` best columns of each group, and all that are mixed."""
         is_mixed = mixture.shares > 1e-12
         merit = np.where(is_mixed, 1e300 * mixture.shares, self._columns.sums @ self._prices(model, mixture))
         self._columns.keep_best(merit, max(count, int(is_mixed.sum(axis=0).max())))
 
     def _prices(self, model: OuterModel, mixture: Mixture) -> Floats:
-        """Of the users' rates, and then of their powers."""
+        """Return the prices of the users' rates, and then of their powers."""
         return mixture.multipliers @ model.matrix[:, : 2 * self._instance.users]
 
     def _split(self, model: OuterModel, mixture: Mixture, blended: Blend, errors: ModelErrors) -> list[Node]:

@@ -82,7 +82,7 @@ class Columns:
         self.sums = np.concatenate([self.sums, self._sums(power, rate)])
 
     def keep_best(self, merit: Floats, count: int) -> None:
-        """In each group, the `count` columns of highest merit, best first."""
+        """Keep the `count` columns of highest merit in each group, best first."""
         order = np.argsort(-merit, axis=0, kind="stable")[:count]
         self.sums = self.sums[order, np.arange(self.groups)]
         chosen = order[:, self.group_of], np.arange(len(self.group_of))

@@ -23,7 +23,7 @@ from .outer_model import highest_y
 
 
 def solve_carriers(net: Network, goal: Goal, options: SolverOptions, start: Floats | None) -> Floats:
-    """Rows of results, as `engine.solve` gives them."""
+    """Return rows of results, as `engine.solve` gives them."""
     goals, (carriers, users) = goal.table(net.users), net.gain.shape[-3:-1]
     shape = np.broadcast_shapes(net.shape, goals.shape[:-1])
     goals = np.broadcast_to(goals, (*shape, goals.shape[-1]))

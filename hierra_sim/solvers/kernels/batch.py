@@ -76,7 +76,9 @@ def open_instance(batch: Batch, time: float) -> int:
 
 @kernel
 def is_overdue(batch: Batch) -> bool:
-    """For a loop that only improves multipliers or an allocation, and so may end at any point."""
+    """Look at the clock, for a loop that only improves multipliers or an allocation, and so may end at any
+    point.
+    """
     return batch.has_long_steps and now() - batch.began > batch.max_seconds
 
 
@@ -126,7 +128,7 @@ def _find_rates(batch: Batch) -> None:
 
 @kernel
 def make_room(batch: Batch, boxes: int) -> bool:
-    """Whether this many boxes fit under the memory cap. `batch.boxes` and `batch.heap` may move."""
+    """Tell whether this many boxes fit under the memory cap. `batch.boxes` and `batch.heap` may move."""
     if boxes > batch.capacity:
         most = batch.max_memory // (8 * (batch.box_size + batch.heap_size))
         capacity = min(most, max(2 * boxes, 64))
@@ -152,7 +154,7 @@ SLICE_SECONDS = 0.05
 def slice_loop(
     begin: Callable[[Any, int], int], step: Callable[[Any], int], finish: Callable[[Any], float]
 ) -> Callable[[Any], int]:
-    """A kernel that works for one slice, and returns 0 once no work is left.
+    """Return a kernel that works for one slice, and returns 0 once no work is left.
 
     The three kernels get the algorithm's struct, which has a field `batch`. `begin` also gets the status
     with which the instance was opened. It and `step` return a status, and `finish` an upper bound on

@@ -96,7 +96,7 @@ def load_goal(goal: GoalState, row: Doubles) -> bool:
 
 @kernel
 def tolerance(goal: GoalState, value: float) -> float:
-    """A little less than was asked for, so that the gap still passes after rounding."""
+    """Return a little less than was asked for, so that the gap still passes after rounding."""
     return 0.999 * max(goal.atol, max(goal.rtol, FINEST) * abs(value))
 
 

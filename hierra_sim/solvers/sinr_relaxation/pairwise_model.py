@@ -29,13 +29,16 @@ class PricedGoal:
     slope_per_cost: float
 
     def level_for(self, most: float) -> float:
-        """The highest level, if throughput - cost @ power is at most this."""
+        """Return the highest level, if throughput - cost @ power is at most this."""
         paid = max(self.throughput - most, 0.0) * (1 - 1e-9)
         return self.level + (most - self.needed) / (self.slope + self.slope_per_cost * paid)
 
 
 def price_goal(net: Network, goal: Goal, power: Floats, level: float, excess: float) -> PricedGoal | None:
-    """With the multipliers of `power`, for a bound that overrates throughput by `excess`. None if useless."""
+    """Price it with the multipliers of `power`, for a bound that overrates throughput by `excess`.
+
+    None if useless.
+    """
     throughput, gee = goal.throughput + level * goal.throughput_step, goal.gee + level * goal.gee_step
     has_throughput, has_gee = goal.throughput + goal.throughput_step > 0, goal.gee + goal.gee_step > 0
     if not (has_throughput or has_gee):
@@ -64,7 +67,7 @@ def price_goal(net: Network, goal: Goal, power: Floats, level: float, excess: fl
 
 
 def _gradient(net: Network, power: Floats) -> Floats:
-    """Of the throughput."""
+    """Return that of the throughput."""
     direct = np.diagonal(net.gain)
     coupling = net.gain + np.diag(net.self_interference - direct)
     disturbance = net.noise + coupling @ power
@@ -112,7 +115,7 @@ class NormalisedNetwork:
         return p / (self.noise + self.coupling @ p)
 
     def power_for(self, sinr: Floats) -> Floats:
-        """An allocation with about these SINRs."""
+        """Return an allocation with about these SINRs."""
         p = np.ones(len(sinr))
         for _ in range(50):
             p = np.sqrt(p * np.minimum(sinr * (self.noise + self.coupling @ p), 1e3))
@@ -131,7 +134,7 @@ class PairwiseModel:
     pairs: Floats
 
     def term(self, user: np.ndarray, v: Floats) -> tuple[Floats, Floats]:
-        """The part of F that one user has alone, which is concave, and its slope."""
+        """Return the part of F that one user has alone, which is concave, and its slope."""
         weight, h, own = self.weight[user], self.h[user], self.own[user]
         sinr = sinr_of(v, weight)
         value = weight * (np.log1p(sinr) + sinr / (1 + sinr)) - (2 * h + own * v) * v
@@ -157,7 +160,7 @@ class PairwiseModel:
 
 
 def fit_model(network: NormalisedNetwork, cost: Floats, v: Floats) -> tuple[PairwiseModel, Floats]:
-    """A model that is tight near `v`, and a local maximum of it.
+    """Return a model that is tight near `v`, and a local maximum of it.
 
     Each receiver's noise is shared out: among the transmitters, as if it were their interference at full
     power, and to the cost of its own power. Any shares that add up to at most 1 are valid.

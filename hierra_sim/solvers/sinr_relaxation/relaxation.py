@@ -63,7 +63,7 @@ class SinrRelaxation:
                     self.excess = self.floor_excess
 
     def step(self, power: Floats, level: float, spend: Callable[[int], None]) -> Floats:
-        """A few iterations, of which `spend` hears beforehand, in nodes. Returns an allocation to try."""
+        """Run a few iterations, of which `spend` hears beforehand, in nodes. Returns an allocation to try."""
         with one_blas_thread(), np.errstate(all="ignore"):
             if self._solver is None or self._steps % _STEPS_PER_GRID == 0:
                 self.aim(power, level)
@@ -91,7 +91,7 @@ class SinrRelaxation:
         return self._new_solver()
 
     def _refined(self, old: Semidefinite) -> Semidefinite:
-        """On a finer grid, and going on from where the old one is."""
+        """Return the relaxation on a finer grid, and going on from where the old one is."""
         before = self._states
         overrated = before.weights(old.solution) * before.excess
         self._grid.add_tangents(before, overrated, self._most_states - self._grid.size)
@@ -107,7 +107,7 @@ class SinrRelaxation:
         return Semidefinite(states.user[~states.is_base], gains, penalties, rho=self._typical_rate)
 
     def _conclude(self, bounds: Floats) -> None:
-        """From a bound on F, less its constant, given each state."""
+        """Conclude from a bound on F, less its constant, given each state."""
         states, pricing, network = self._states, self._pricing, self._network
         bounds = bounds + self._constant + _ROUNDING * (abs(states.value).sum() + abs(self._constant))
         if not (self._model.is_valid and np.isfinite(bounds).all()):

@@ -68,7 +68,7 @@ class Semidefinite:
 
 
 def _definite(matrix: Floats) -> tuple[Floats, Floats]:
-    """A matrix near this one that is certainly positive definite, and its inverse, good to six digits."""
+    """Return a nearby matrix that is certainly positive definite, and its inverse, good to six digits."""
     matrix = (matrix + matrix.T) / 2
     diagonal, shift = np.diag_indices_from(matrix), 1e-7 * np.linalg.norm(matrix) + 1e-30
     while True:

@@ -27,14 +27,14 @@ class States:
         return slice(*np.searchsorted(self.user, [user, user + 1]))
 
     def weights(self, y: Floats) -> Floats:
-        """Of all states, from those of the ones that have a variable."""
+        """Return the weights of all states, from those of the ones that have a variable."""
         weights = np.zeros(len(self.v))
         weights[~self.is_base] = y
         weights[self.is_base] = 1 - np.bincount(self.user, weights)
         return weights
 
     def likeliest(self, y: Floats) -> Floats:
-        """For each user, the v of its state with the most weight."""
+        """Return for each user the v of its state with the most weight."""
         return self.v[np.lexsort((-self.weights(y), self.user))[self.is_base]]
 
     def quadratic(self, model: PairwiseModel) -> tuple[float, Floats, Floats]:
@@ -46,7 +46,9 @@ class States:
         return float(self.value[self.is_base].sum() - base @ field), gains, penalties
 
     def mixtures(self, other: "States") -> Floats:
-        """The matrix that takes (1, y) of the other states to that of a mixture of these with the same v."""
+        """Return the matrix that takes (1, y) of the other states to that of a mixture of these with the same
+        v.
+        """
         weights = np.zeros((len(self.v), len(other.v)))
         for user in range(self.user[-1] + 1):
             mine, theirs = self.of(user), other.of(user)
@@ -68,7 +70,10 @@ class Grid:
 
     @classmethod
     def around(cls, best: Floats, weight: Floats, low: Floats, high: Floats, spacing: float) -> "Grid":
-        """A tangent at `best`, and others ever further apart. The nearest overrate by weight spacing² / 4."""
+        """Lay a tangent at `best`, and others ever further apart.
+
+        The nearest overrate by weight spacing² / 4.
+        """
         scale, steps = np.sqrt(2 * weight), spacing * np.cumsum(1.15 ** np.arange(40))
         offsets, tangents = np.concatenate([-steps, steps]), []
         for k, (centre, first, last) in enumerate(
@@ -99,7 +104,7 @@ class Grid:
         return States(*map(np.concatenate, zip(*parts, strict=True)))
 
     def add_tangents(self, states: States, overrated: Floats, room: int) -> None:
-        """At the states whose excess adds most to the bound: as many as there are users, at most."""
+        """Add them at the states whose excess adds most to the bound: as many as there are users, at most."""
         users = len(self.low)
         wanted = np.zeros(len(overrated), bool)
         wanted[np.argsort(-overrated, kind="stable")[: max(min(users, room), 0)]] = True
@@ -123,6 +128,6 @@ class Grid:
 
 
 def _within(tangents: Floats, low: float, high: float) -> Floats:
-    """Those in the range, without any that nearly coincide."""
+    """Return those in the range, without any that nearly coincide."""
     tangents = np.sort(np.clip(tangents, low, high))
     return tangents[np.diff(tangents, prepend=-np.inf) > 1e-3 * tangents]

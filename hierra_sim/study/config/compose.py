@@ -60,14 +60,14 @@ class Composer:
         self.loader = ConfigLoaderImpl(search_path)
 
     def compose(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
-        """The config, with Hydra's own keys."""
+        """Return the config, with Hydra's own keys."""
         overrides = [read_override(text, sweep=mode == RunMode.MULTIRUN) for text in overrides]
         with explained():
             return self.loader.load_configuration(self.name, overrides, mode, from_shell=False)
 
 
 def overrides_of(config: DictConfig) -> list[str]:
-    """Those that `config` was composed with, in Hydra's grammar and with their interpolations open."""
+    """Return those that `config` was composed with, in Hydra's grammar and with their interpolations open."""
     overrides: Any = OmegaConf.to_container(config.hydra.overrides, resolve=False)
     return [*overrides["hydra"], *overrides["task"]]
 
@@ -82,7 +82,7 @@ def _users_file(folder: Path, name: str) -> Path | None:
 
 
 def _on_top_of_defaults(file: Path) -> str:
-    """The name of a config that takes from conf/ whatever the user's file does not set."""
+    """Return the name of a config that takes from conf/ whatever the user's file does not set."""
     content = read_keys(file, read_text(file))
     included, chosen = [], []
     for entry in content.get("defaults", []):
@@ -97,7 +97,7 @@ def _on_top_of_defaults(file: Path) -> str:
 
 
 def to_study_config(config: DictConfig) -> StudyConfig:
-    """The composed config as dataclasses, with its interpolations resolved."""
+    """Return the composed config as dataclasses, with its interpolations resolved."""
     with explained():
         values: Any = OmegaConf.to_container(_without_hydra(config), resolve=True, throw_on_missing=True)
     schemas = dict(SECTIONS)

@@ -121,7 +121,7 @@ def unknown_key(key: str) -> InputError:
 
 
 def not_a_section(section: str) -> InputError:
-    """For a value that was given to `network`, say, and not to one of its keys."""
+    """Return the error for a value that was given to `network`, say, and not to one of its keys."""
     names = dict.fromkeys(key for key in KEYS if key.startswith(f"{section}.") and not key.endswith(".name"))
     choice = f"one of {', '.join(GROUPS[section])}, or " if section in GROUPS else ""
     choice = "fast, paper or plain, or " if section == "solver" else choice

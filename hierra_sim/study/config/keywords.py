@@ -20,7 +20,7 @@ from .values import MOST_VALUES, read_value, too_many
 def config_from(
     overrides: Sequence[str], keywords: Mapping[str, Any]
 ) -> tuple[StudyConfig, list[str | Callable] | None]:
-    """The config, and the strategies if there are callables among them, which a config cannot hold."""
+    """Return the config, and the strategies if there are callables among them, which a config cannot hold."""
     if not all(isinstance(override, str) for override in overrides):
         raise InputError("positional arguments must be text such as 'seed=1'; pass a dict as **keys")
     values = dict(_flatten(keywords))

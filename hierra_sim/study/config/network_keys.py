@@ -15,7 +15,7 @@ MOST_SINR_DB = 200
 
 
 def network_definition(network: NetworkConfig, channels: ChannelSource) -> dict[str, Any]:
-    """All that `network_at` needs. A key that is not set is left out, as it is in released stores."""
+    """Return all that `network_at` needs. A key that is not set is left out, as it is in released stores."""
     keys, users = asdict(network), channels.users
     groups = keys.pop("groups")
     groups = _groups(groups, users) if groups is not None else channels.groups

@@ -73,7 +73,7 @@ def _in_hydras_grammar(value: Any) -> str:
 
 
 def _check_in_hydras_grammar(text: str, sweep: bool) -> None:
-    """For what is not a key's plain value: a choice, one of Hydra's own keys, a function such as range()."""
+    """Check what is not a key's plain value: a choice, a key of Hydra's, a function such as range()."""
     name, _, value = text.lstrip("+~").partition("=")
     is_known = name in KEYS | CHOICES | SECTIONS or name.startswith("hydra")
     if len(text) > MOST_TEXT and not is_known:

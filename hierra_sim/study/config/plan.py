@@ -74,7 +74,7 @@ class Instances:
         return self.networks(0, 1, [max(self.dbm)])[0, 0]
 
     def networks(self, start: int, stop: int, dbm: Sequence[float]) -> Network:
-        """Realizations start to stop - 1, as a batch of shape (realization, P)."""
+        """Return realizations start to stop - 1, as a batch of shape (realization, P)."""
         gain, own = self.channels.read(start, stop)
         return network_at(self.network, gain[:, None], dbm, None if own is None else own[:, None])
 
@@ -183,7 +183,7 @@ def _solver_options(config: StudyConfig, memory: int) -> SolverOptions:
 
 
 def _recorded(config: StudyConfig) -> dict[str, Any]:
-    """Without the store's own address: it may be moved, and a URL may hold a password."""
+    """Return the config without the store's own address: it may be moved, and a URL may hold a password."""
     return {key: value for key, value in asdict(config).items() if key != "store"}
 
 
@@ -200,7 +200,7 @@ def _realizations(asked: Any, channels: ChannelSource) -> int:
 
 
 def _strategy_definition(strategies: Sequence[Strategy]) -> dict[str, Any]:
-    """In the keys' own terms, so that a store with another ω differs in `omega` alone."""
+    """Define them in the keys' own terms, so that a store with another ω differs in `omega` alone."""
     names = [strategy.fingerprint for strategy in strategies]
     folded = [
         name for name, _ in groupby("htee" if isinstance(s, Htee) else s.fingerprint for s in strategies)

@@ -28,7 +28,7 @@ _TOKEN = re.compile(r"""(?:^|(?<=[,\[]))\s*(['"])(?:\\.|(?!\1)[^\\])*+\1|\\.|[\[
 
 
 def read_value(key: Key, given: Any) -> Any:
-    """The value in the key's own type. A single range stays text, and so does an interpolation."""
+    """Return the value in the key's own type. A single range stays text, and so does an interpolation."""
     if given is None:
         if key.optional:
             return None
@@ -59,7 +59,7 @@ def read_value(key: Key, given: Any) -> Any:
 
 
 def as_floats(key: Key, given: Any) -> list[float]:
-    """Every value of a key that takes a number, a list or a range."""
+    """Return every value of a key that takes a number, a list or a range."""
     value = read_value(key, given)
     values = parse_range(key, value) if isinstance(value, str) and not _is_deferred(value) else value
     # Adding zero turns -0.0 into 0.0.
@@ -85,7 +85,7 @@ def split_items(key: Key, text: str) -> list[str]:
 
 
 def unquoted(item: str) -> str | None:
-    """One item as Hydra's grammar has it, except that no character but a comma needs quotes."""
+    """Return one item as Hydra's grammar has it, except that no character but a comma needs quotes."""
     if not item.startswith(("'", '"')):
         return None if item.lower() == "null" else re.sub(r"\\([\\()\[\]{}:=, \t])", r"\1", item)
     if len(item) > 1 and item[-1] == item[0] and not {item[0], "\\"} & set(item[1:-1]):
@@ -98,7 +98,7 @@ def unquoted(item: str) -> str | None:
 
 
 def _is_deferred(value: Any) -> bool:
-    """Whether OmegaConf has yet to fill it in. It is read again after that."""
+    """Tell whether OmegaConf has yet to fill it in. It is read again after that."""
     return isinstance(value, str) and ("${" in value or value == "???")
 
 
@@ -157,7 +157,7 @@ _SECONDS = {"ms": "0.001", "s": "1", "sec": "1", "m": "60", "min": "60", "h": "3
 
 
 def parse_number(key: Key, text: str) -> int | float:
-    """An int if it is written as one, or if the key takes nothing else."""
+    """Return an int if it is written as one, or if the key takes nothing else."""
     if key.kind is Kind.WHOLE and re.fullmatch(r"0x[0-9a-fA-F]{1,99}", text):
         return int(text, 16)
     number = _decimal(key, text)
@@ -180,7 +180,7 @@ def too_many(what: str) -> InputError:
 
 
 def without_separators(key: Key, text: str) -> str:
-    """The number that `text` is if its marks part thousands or its comma is a decimal one, or else ""."""
+    """Return the number that `text` is if its marks part thousands or its comma is decimal, or else ""."""
     if _THOUSANDS.fullmatch(text):
         return re.sub(r"\D", "", text)
     is_decimal = key.kind is not Kind.WHOLE and re.fullmatch(r"-?\d+,\d+", text)
@@ -230,7 +230,7 @@ def _advice(key: Key, text: str) -> str:
 
 
 def _factor(suffix: str, unit: str) -> Decimal | None:
-    """What a suffix such as kHz, k or % multiplies by, for a key in `unit`."""
+    """Return what a suffix such as kHz, k or % multiplies by, for a key in `unit`."""
     if unit == "seconds":
         return Decimal(_SECONDS[suffix]) if suffix in _SECONDS else None
     if suffix == "%" and not unit:
@@ -245,7 +245,7 @@ MOST_DBM = 200
 
 
 def parse_grid(value: Any) -> list[float]:
-    """The budgets in dBm."""
+    """Return the budgets in dBm."""
     grid = as_floats(KEYS["power_dbm"], value)
     if abs(extreme := max(grid, key=abs)) > MOST_DBM:
         raise InputError(f"power_dbm must lie between -{MOST_DBM} and {MOST_DBM} dBm, got {extreme:g}")

@@ -48,7 +48,9 @@ def find_file(path: Path) -> Path | None:
 
 
 def read_keys(file: Path, text: str, package: str = "") -> dict[str, Any]:
-    """The file's keys below `package`, nested and typed, and with its choices in Hydra's defaults list."""
+    """Return the file's keys below `package`, nested and typed, and with its choices in Hydra's defaults
+    list.
+    """
     try:
         tree = parse_yaml(text) or {}
         if not isinstance(tree, dict):
@@ -72,7 +74,7 @@ def read_keys(file: Path, text: str, package: str = "") -> dict[str, Any]:
 
 
 def group_of(entry: Any) -> str:
-    """The group that a key of a defaults list, such as `override /scenario`, is about."""
+    """Return the group that a key of a defaults list, such as `override /scenario`, is about."""
     return str(entry).removeprefix("override ").strip(" /")
 
 
@@ -187,7 +189,7 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
 
 
 def _check_size(text: str) -> None:
-    """Before anything is built, and with each alias counted as all that it stands for."""
+    """Check it before anything is built, with each alias counted as all that it stands for."""
     nodes, sizes, opened = 0, dict[str | None, int](), list[tuple[str | None, int]]()
     for event in yaml.parse(text, _Loader):
         if isinstance(event, yaml.CollectionStartEvent):

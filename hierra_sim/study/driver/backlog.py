@@ -39,16 +39,19 @@ class Costs:
         self._due[self._index[tile]] = np.inf
 
     def longest_running(self) -> float:
-        """For how many seconds the oldest of the running solves has run."""
+        """Return for how many seconds the oldest of the running solves has run."""
         return float(self._running().max(initial=0.0))
 
     def mean(self) -> float | None:
-        """The seconds of a solve. The time of unfinished ones counts, or the quick ones would set it."""
+        """Return the seconds of a solve.
+
+        The time of unfinished ones counts, or the quick ones would set it.
+        """
         solved = self._solved.sum()
         return float((self._seconds + self._running()).sum() / solved) if solved else None
 
     def seconds_left(self, tiles: Iterable[Tile] | None = None) -> Floats:
-        """For each of these tiles, or for all."""
+        """Estimate them for each of these tiles, or for all."""
         spent, mean = self._seconds + self._running(), self.mean() or 1.0
 
         def factors(groups: np.ndarray, others: Floats) -> Floats:
@@ -105,7 +108,7 @@ class Backlog:
             self._waiting.appendleft(assignment)
 
     def window(self, slots: int) -> int:
-        """How many tasks to have in flight.
+        """Return how many tasks to have in flight.
 
         A second for each slot hides the driver's delay, which matters if tiles are quick. But near the end
         it could wait behind a slow tile while another worker is idle.
@@ -115,7 +118,7 @@ class Backlog:
         return 2 * slots if ahead else slots
 
     def take(self, slots: int) -> tuple[list[Assignment], float]:
-        """The tiles of the next task, and the seconds after which it is to begin no more of them."""
+        """Return the tiles of the next task, and the seconds after which it is to begin no more of them."""
         self._order(slots)
         each, waiting = self._tile_seconds(), len(self._waiting)
         wanted = max(_LEAST_TASK_SECONDS, slots / TASKS_PER_SECOND) / each
@@ -127,11 +130,13 @@ class Backlog:
         return [self._waiting.popleft() for _ in range(count)], 2 * count * each
 
     def _tile_seconds(self) -> float:
-        """The longest of late, so that tiles of uneven cost travel alone."""
+        """Return the longest of late, so that tiles of uneven cost travel alone."""
         return max(max(self._recent, default=math.inf), 1e-6)
 
     def _order(self, slots: int) -> None:
-        """So that no hard draw is begun last: sample each of the last rows, then take the slowest first."""
+        """Sample each of the last rows, then take the slowest tiles first, so that no hard draw is begun
+        last.
+        """
         waiting = self._waiting
         if self._columns == 1 or len(waiting) > _LAST_ROWS * slots * self._columns:
             return

@@ -34,7 +34,10 @@ class Inbox:
         task.add_done_callback(lambda _: self._messages.put((name, None)))
 
     def wait(self, seconds: float) -> list[tuple[str, list[Report] | None]]:
-        """All that has come, by the bundle's name. None is the end of its task, and follows its reports."""
+        """Return all that has come, by the bundle's name.
+
+        None is the end of its task, and follows its reports.
+        """
         messages = []
         with suppress(Empty):
             messages.append(self._messages.get(timeout=seconds))

@@ -235,7 +235,7 @@ class _Run:
 
 
 def _in_terms_of_keys(text: str, study: Study) -> str:
-    """A solver's warning: its first sentence says what happened, and the rest names its own arguments."""
+    """Reword a solver's warning: its first sentence says what happened, and the rest names arguments."""
     # Under a cap, only a solve that a user's algorithm has started is without one.
     if study.options.max_nodes or study.options.max_seconds:
         return f"in an algorithm of your own, {text}"

@@ -49,7 +49,7 @@ class Progress:
                 self._lacking[report.tile] = report.left
 
     def seconds_left(self, slots: int) -> float | None:
-        """None before the first solve has ended, and while the end hangs on one of unknown length."""
+        """Return None before the first solve has ended, and while the end hangs on one of unknown length."""
         if (mean := self._costs.mean()) is None:
             return None
         tiles = self._costs.seconds_left()
@@ -60,7 +60,7 @@ class Progress:
         return max(shared, float(tiles.max()))
 
     def time_left(self, slots: int) -> str:
-        """As a clause for the progress line, or nothing."""
+        """Return it as a clause for the progress line, or nothing."""
         if self.done == self.total:
             return ""
         if time.monotonic() - self._estimated >= _ESTIMATE_SECONDS:

@@ -45,7 +45,7 @@ class Assignment:
     isolate: bool = False
 
     def mask(self) -> np.ndarray:
-        """The solves of the tile's chunk that are to be done."""
+        """Return the solves of the tile's chunk that are to be done."""
         rows, columns = self.layout.span(self.tile)
         first, stop = self.realizations.start - rows.start, self.realizations.stop - rows.start
         mask = np.zeros(self.layout.chunks("status"), bool)
@@ -109,7 +109,7 @@ def solve_tile(
             data.fresh[...] = False
 
     def keep_up(done: threading.Event) -> None:
-        """On a thread of its own, since the next solve may take hours."""
+        """Run on a thread of its own, since the next solve may take hours."""
         interval, saved = _SAVE_SECONDS_AFTER_LOSS if attempt.lost else _SAVE_SECONDS, time.monotonic()
         try:
             while not done.wait(min(_CLAIM_SECONDS, interval)):
@@ -165,7 +165,7 @@ def _beside(work: Callable[[threading.Event], None], failures: list[BaseExceptio
 
 
 def _load(files: Files, layout: Layout, tile: Tile, interrupted: bool) -> TileData | None:
-    """What can be kept of a tile. After an interrupted write its checksums may be out of date."""
+    """Return what can be kept of a tile. After an interrupted write its checksums may be out of date."""
     with suppress(DamagedTile):
         data, changed = read_tile(files, layout, tile)
         if interrupted or not changed:

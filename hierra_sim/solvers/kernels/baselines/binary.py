@@ -8,7 +8,7 @@ from .trials import Trials, begin_as_opened, keep_best, no_bound
 
 @kernel
 def _step(t: Trials) -> int:
-    """The next patterns. Bit k of a pattern's number is user k, and `nodes` counts them."""
+    """Try the next patterns. Bit k of a pattern's number is user k, and `nodes` counts them."""
     model, patterns = t.model, 1 << t.model.users
     for _ in range(1024):
         for k in range(model.users):

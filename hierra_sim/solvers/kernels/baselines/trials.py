@@ -48,7 +48,7 @@ def evaluate(t: Trials, under_caps: bool) -> int:
 
 @kernel
 def within_budgets(t: Trials) -> int:
-    """The lanes that keep the shared budgets."""
+    """Return the lanes that keep the shared budgets."""
     model, within = t.model, -1
     for m in range(model.budgets):
         weights, use = budget_row(model, m), lanes(0.0)

@@ -36,7 +36,7 @@ def _step(s: Wmmse) -> int:
 
 @kernel
 def iterate(s: Wmmse) -> None:
-    """One step from `p`, whose interference `evaluate` has set."""
+    """Take one step from `p`, whose interference `evaluate` has set."""
     t, model = s.trials, s.trials.model
     for i in range(model.users):
         p = t.p[i][0]

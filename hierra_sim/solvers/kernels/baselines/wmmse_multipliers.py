@@ -74,7 +74,9 @@ def _fit_quadratic(s: Multipliers) -> float:
 
 @kernel
 def _use(s: Multipliers, weights: Doubles, multiplier: float) -> tuple[float, float]:
-    """Of a budget that is not in the prices yet; and minus half of its derivative by the multiplier."""
+    """Return the use of a budget that is not in the prices yet; and minus half of its derivative by the
+    multiplier.
+    """
     use = slope = 0.0
     for k in range(s.users):
         if weights[k] > 0:
@@ -89,7 +91,7 @@ def _use(s: Multipliers, weights: Doubles, multiplier: float) -> tuple[float, fl
 
 @kernel
 def _find_multiplier(s: Multipliers, weights: Doubles, limit: float, guess: float) -> float:
-    """The least that keeps a budget. Newton's method on 1 / sqrt(use), which is nearly linear."""
+    """Find the least that keeps a budget. Newton's method on 1 / sqrt(use), which is nearly linear."""
     if _use(s, weights, 0.0)[0] <= limit * (1 + _PRECISION):
         return 0.0
     low = high = 0.0

@@ -79,7 +79,7 @@ def leave_undecided(s: Search, chosen: int) -> None:
 
 @kernel
 def open_bound(s: Search) -> float:
-    """The most that any box not yet decided may hold."""
+    """Return the most that any box not yet decided may hold."""
     leave_undecided(s, s.box.alive)
     upper = s.undecided_bound
     for index in range(s.stacked):
@@ -164,7 +164,7 @@ def split(s: Search) -> bool:
 
 @kernel
 def were_points(s: Search) -> int:
-    """The lanes whose box was already too small to split when the sweep began."""
+    """Return the lanes whose box was already too small to split when the sweep began."""
     points = s.box.alive
     for k in range(s.model.users):
         points &= bits(s.box.d_before[k] <= _SHORTEST * s.box.u[k])
@@ -173,7 +173,7 @@ def were_points(s: Search) -> int:
 
 @kernel
 def _choose(s: Search) -> tuple[Lanes, Lanes, int, int]:
-    """The user to split, or -1; where; the lanes that keep the lower half; and those that shrank well."""
+    """Choose the user to split, or -1; where; the lanes that keep the lower half; and those that shrank."""
     box = s.box
     user = lanes(-1.0)
     most = l = d = candidate = steepness = size = size_before = lanes(0.0)
@@ -195,13 +195,13 @@ def _choose(s: Search) -> tuple[Lanes, Lanes, int, int]:
 
 @kernel
 def guides_for_cut(s: Search, k: int) -> tuple[Lanes, Lanes]:
-    """The power whose half comes first, and the square of what the first watt costs."""
+    """Return the power whose half comes first, and the square of what the first watt costs."""
     return s.box.candidate[k], s.prices.secant_price[k] * s.slopes.pi_high[k]
 
 
 @kernel
 def effect_of(s: Search, k: int) -> Lanes:
-    """How much a watt of user k's range blurs the bound."""
+    """Return how much a watt of user k's range blurs the bound."""
     model, box, prices = s.model, s.box, s.prices
     spread = fmax(lanes(0.0), s.slopes.pi_high[k] - s.slopes.pi_low[k])
     if is_programmed(s):

@@ -74,7 +74,7 @@ def evaluate(s: Search, slack: float) -> None:
 
 @kernel
 def usable_signal(s: Search, k: int, signal: Lanes, disturbance: Lanes) -> tuple[Lanes, Lanes]:
-    """And its rate."""
+    """Return the usable signal and its rate."""
     return signal, log1p_ratio(signal, disturbance)
 
 
@@ -139,7 +139,7 @@ def local_search(s: Search, chosen: int, steps: int) -> None:
 
 @kernel
 def worth(s: Search) -> Lanes:
-    """The level that each point reaches; under a throughput target, once it is scaled to meet that."""
+    """Return the level that each point reaches; under a throughput target, once it is scaled to meet that."""
     points = s.points
     if s.goal.has_budget:
         return points.value + (points.R - s.goal.throughput) / points.nu
@@ -148,7 +148,7 @@ def worth(s: Search) -> Lanes:
 
 @kernel
 def move(s: Search, reshape: bool) -> None:
-    """One step of water-filling if `reshape`; and under a throughput target, one towards meeting it."""
+    """Take one step of water-filling if `reshape`; and under a throughput target, one towards meeting it."""
     model, goal, points = s.model, s.goal, s.points
     for k in range(model.users):
         p = points.p[k]

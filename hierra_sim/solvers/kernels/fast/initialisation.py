@@ -89,7 +89,7 @@ def _meet_min_rates(s: Search) -> float:
 
 @kernel
 def root_bound(s: Search) -> float:
-    """The level if nobody interfered and power were free."""
+    """Return the level if nobody interfered and power were free."""
     model, goal = s.model, s.goal
     alone = lanes(0.0)
     for i in range(0, model.users, WIDTH):
@@ -115,7 +115,7 @@ def power_is_free(s: Search) -> bool:
 
 @kernel
 def stack_roots(s: Search, upper: float) -> int:
-    """One box; or, where scaling all powers up cannot hurt, one for each first user at full power."""
+    """Stack one box; or, where scaling all powers up cannot hurt, one for each first user at full power."""
     goal, users = s.goal, s.model.users
     is_free = power_is_free(s)
     roots = users if is_free else 1

@@ -42,7 +42,7 @@ def _begin(walks: Walks, status: int) -> int:
 
 @kernel
 def _step(walks: Walks) -> int:
-    """One move of every walk. Here `max_nodes` counts moves."""
+    """Make one move of every walk. Here `max_nodes` counts moves."""
     s, points = walks.search, walks.search.points
     _switch_users(walks)
     for step in range(_HELD_STEPS + _FREE_STEPS):

@@ -14,7 +14,7 @@ _EPSILON = 2.0**-53
 
 @kernel
 def price_interference(s: Search) -> None:
-    """A first λ: the secant of -w r over the range of interference, a third of the way up the edge."""
+    """Set a first λ: the secant of -w r over the range of interference, a third of the way up the edge."""
     model, box, prices = s.model, s.box, s.prices
     for k in range(model.users):
         p, D = box.l[k] + 0.3 * box.d[k], box.D[k]
@@ -60,7 +60,7 @@ def watt_price(s: Search, k: int) -> Lanes:
 
 @kernel
 def prune(s: Search, terms: Lanes, size: Lanes) -> Lanes:
-    """From the users' terms to the gap, with what rounding in terms of this size may have taken off it."""
+    """Go from the users' terms to the gap, with what rounding in terms of this size may have taken off it."""
     goal, box, prices, nu = s.goal, s.box, s.prices, s.prices.nu
     gap, size = prices.balance + terms, prices.size + size
     if goal.has_budget:
@@ -95,7 +95,7 @@ def gap_per_level(s: Search) -> Lanes:
 
 @kernel
 def price_constraints(s: Search) -> None:
-    """The part of the priced constraints that is linear in p."""
+    """Set the part of the priced constraints that is linear in p."""
     model, goal, box, prices = s.model, s.goal, s.box, s.prices
     per_watt, per_drawn = prices.alpha * s.price, prices.beta * goal.needed_gee
     spent, drawn, size = lanes(0.0), lanes(model.p_static), lanes(0.0)
@@ -162,7 +162,7 @@ def reduced_range(s: Search, k: int) -> tuple[Lanes, Lanes]:
 
 @kernel
 def _reach_up(W: Lanes, z: Lanes, bend: Lanes, gap: Lanes) -> Lanes:
-    """The x at which loss x + W y² / (2 + 2 y) is the gap, for y = bend x."""
+    """Return the x at which loss x + W y² / (2 + 2 y) is the gap, for y = bend x."""
     loss, slack = fmax(lanes(0.0), z - W * bend), gap * bend
     root = sqrt((loss + slack) * (loss + slack) + 2.0 * slack * W * bend)
     # Two forms of one root, each where it does not cancel.
@@ -173,6 +173,6 @@ def _reach_up(W: Lanes, z: Lanes, bend: Lanes, gap: Lanes) -> Lanes:
 
 @kernel
 def _reach_down(W: Lanes, z: Lanes, bend: Lanes, gap: Lanes) -> Lanes:
-    """The x at which loss x + W y² / (2 - y) is the gap, for y = bend x."""
+    """Return the x at which loss x + W y² / (2 - y) is the gap, for y = bend x."""
     twice, slack = 2.0 * fmax(lanes(0.0), W * bend - z), gap * bend
     return 4.0 * gap / (twice + slack + sqrt((twice - slack) * (twice - slack) + 8.0 * slack * W * bend))

@@ -16,7 +16,7 @@ _CORRECTIONS = 2
 
 @kernel
 def linearise(s: Search) -> None:
-    """A linear model of R over each box. Needs `price_interference`."""
+    """Build a linear model of R over each box. Needs `price_interference`."""
     model, box, prices, t = s.model, s.box, s.prices, s.tableau
     t.at_l = lanes(0.0)
     for k in range(model.users):
@@ -55,7 +55,7 @@ def read_multipliers(s: Search) -> None:
 
 @kernel
 def has_fixed_total(s: Search) -> bool:
-    """Whether the model's point can be infeasible."""
+    """Tell whether the model's point can be infeasible."""
     return s.goal.throughput + s.goal.gee > 0
 
 
@@ -79,7 +79,7 @@ def _correct(s: Search, chosen: int) -> None:
 
 @kernel
 def lower_model(s: Search) -> Lanes:
-    """By a little more than its error at its point. Returns what that error is worth, as a level."""
+    """Lower it by a little more than its error at its point. Return what that error is worth, as a level."""
     t, R = s.tableau, s.points.R
     error = t.at_l - R
     for k in range(s.model.users):
@@ -165,7 +165,7 @@ def applies(s: Search, c: int) -> bool:
 
 @kernel
 def step_of(s: Search, c: int) -> float:
-    """How fast constraint c tightens with the level. A rate held by its fixed minimum does not."""
+    """Return how fast constraint c tightens with the level. A rate held by its fixed minimum does not."""
     goal, k = s.goal, c - RATE_ROWS
     if k >= 0:
         return goal.rate_step[k] if goal.level * goal.rate_step[k] >= goal.min_rate[k] * (1 - 1e-9) else 0.0

@@ -72,7 +72,7 @@ def _by_min_rates(s: Search) -> None:
 
 @kernel
 def solve_least(s: Search, f: Doubles) -> bool:
-    """Whether any allocation meets the minimum rates `f`. If so, `s.least` is below all that do.
+    """Tell whether any allocation meets the minimum rates `f`. If so, `s.least` is below all that do.
 
     The minimum rates can be met with finite power exactly if every pivot is positive.
     """

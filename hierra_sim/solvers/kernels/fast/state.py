@@ -217,7 +217,7 @@ class Search(Struct):
 
 @kernel
 def is_programmed(s: Search) -> bool:
-    """Whether this sweep takes its multipliers from the linear programme."""
+    """Tell whether this sweep takes its multipliers from the linear programme."""
     return s.constrained
 
 

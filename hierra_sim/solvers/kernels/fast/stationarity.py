@@ -29,7 +29,7 @@ def bound_slopes(s: Search) -> None:
 
 @kernel
 def harm_range(s: Search, i: int) -> tuple[Lanes, Lanes]:
-    """Of h_i."""
+    """Return the range of h_i."""
     return weighted_harm_range(s, i, s.model.w[i], s.model.w[i])
 
 
@@ -109,7 +109,7 @@ def narrow_to_water_filling(s: Search) -> None:
 
 @kernel
 def price_range(s: Search, k: int) -> tuple[Lanes, Lanes]:
-    """Of what a watt costs user k."""
+    """Return the range of what a watt costs user k."""
     box, slopes = s.box, s.slopes
     pi_high = slopes.pi_rates_high if s.goal.has_min_rates else slopes.pi_high
     cheapest = s.price + box.theta_low * s.unit_cost[k] + slopes.pi_low[k]

@@ -9,7 +9,10 @@ from .state import Search
 
 @kernel
 def best_power(model: Model, k: int, water: Lanes, I: Lanes) -> Lanes:
-    """The p that maximises W r_k - z p, for `water` = W / z. Not clipped; inf or NaN if power is free."""
+    """Return the p that maximises W r_k - z p, for `water` = W / z.
+
+    Not clipped; inf or NaN if power is free.
+    """
     a, s = model.a[k], model.s[k]
     if s > 0:
         return 2.0 * (a * water - I) / (a + 2 * s + sqrt(a * a + 4 * s * (a + s) * a * water / I))
@@ -33,13 +36,15 @@ _BISECTIONS = 3
 
 @kernel
 def budget_weight(s: Search, k: int) -> float:
-    """What a watt of user k takes of the budget."""
+    """Return what a watt of user k takes of the budget."""
     return 1.0
 
 
 @kernel
 def bid(s: Search, k: int) -> tuple[Lanes, Lanes, Lanes]:
-    """The weight of user k's rate, what it pays for a watt apart from the budget, and the most it wants."""
+    """Return the weight of user k's rate, what it pays for a watt apart from the budget, and the most it
+    wants.
+    """
     return s.model.w[k], s.prices.interference_price[k], s.box.u[k]
 
 
@@ -70,7 +75,10 @@ def _between(low: Lanes, high: Lanes) -> Lanes:
 
 @kernel
 def _bracket(s: Search, room: Lanes) -> tuple[Lanes, Lanes]:
-    """From the prices at which users are sure to be at l or at u. It is as narrow as the box is small."""
+    """Start from the prices at which users are sure to be at l or at u.
+
+    It is as narrow as the box is small.
+    """
     model, box, prices = s.model, s.box, s.prices
     weights = wanted = lanes(0.0)
     for k in range(model.users):

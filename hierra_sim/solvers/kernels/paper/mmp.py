@@ -84,7 +84,7 @@ def rise(heap: Doubles, place: int, bound: float, slot: float) -> None:
 
 @kernel
 def pop(heap: Doubles, last: int) -> int:
-    """The first slot. Its hole sinks to a leaf, which takes no branch that a CPU could mispredict."""
+    """Return the first slot. Its hole sinks to a leaf, which takes no branch that a CPU could mispredict."""
     best, place = int(heap[1]), 0
     while 4 * place + 1 < last:
         first = 4 * place + 1

@@ -31,7 +31,7 @@ def _begin(s: PaperSearch, status: int) -> int:
 
 @kernel
 def _step(s: PaperSearch) -> int:
-    """Some steps, between two looks at the clock."""
+    """Take some steps, between two looks at the clock."""
     for _ in range(256):
         if s.lost > -math.inf:
             return MEMORY_LIMIT

@@ -46,7 +46,8 @@ def _announce() -> None:
 
 
 def cache_folder() -> Path | None:
-    """The first folder of ours that can be written, named after all kernel sources and numba's version.
+    """Return the first folder of ours that can be written, named after all kernel sources and numba's
+    version.
 
     numba notices only a change to the entry point's own file, and two of its versions overwrite each other.
     """

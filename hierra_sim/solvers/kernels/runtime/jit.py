@@ -25,7 +25,7 @@ _overrides: dict[tuple[Callable, type], Callable] = {}
 
 
 def kernel(function: F) -> F:
-    """A function that only other kernels call. It must not raise."""
+    """Mark a function that only other kernels call. It must not raise."""
     made = _intrinsic(function, lambda struct: _overrides.get((function, struct), function))
     _sources[made] = function
     return made
@@ -45,7 +45,7 @@ def overrides(original: Callable) -> Callable[[F], F]:
 
 
 def inherited(original: F) -> F:
-    """A kernel as it was before any override, for the override to call."""
+    """Return a kernel as it was before any override, for the override to call."""
     return cast(F, _intrinsic(_sources[original], lambda struct: _sources[original]))
 
 

@@ -172,13 +172,13 @@ def sqrt(typing: Any, x: Any) -> Any:
 
 @primitive
 def bits(typing: Any, mask: Any) -> Any:
-    """A mask as an integer, with lane 0 in the lowest bit."""
+    """Return a mask as an integer, with lane 0 in the lowest bit."""
     return types.int64(mask_type), lambda c, b, s, v: b.zext(b.bitcast(v[0], ir.IntType(WIDTH)), _INT64)
 
 
 @primitive
 def mask_of(typing: Any, flags: Any) -> Any:
-    """The inverse of `bits`."""
+    """Return the inverse of `bits`."""
     return mask_type(types.int64), lambda c, b, s, v: b.bitcast(
         b.trunc(v[0], ir.IntType(WIDTH)), mask_type.llvm
     )
@@ -186,7 +186,7 @@ def mask_of(typing: Any, flags: Any) -> Any:
 
 @primitive
 def split_ratio(typing: Any, x: Any, y: Any) -> Any:
-    """For x >= y > 0: an integer e within 0.59 of log2(x / y), and y 2^e. Both are exact."""
+    """For x >= y > 0, return an integer e within 0.59 of log2(x / y), and y 2^e. Both are exact."""
     kind = _common(x, y)
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -209,7 +209,7 @@ def split_ratio(typing: Any, x: Any, y: Any) -> Any:
 
 @primitive
 def total(typing: Any, x: Any) -> Any:
-    """The sum over the lanes, in one fixed order."""
+    """Return the sum over the lanes, in one fixed order."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         x = values[0]
@@ -223,7 +223,7 @@ def total(typing: Any, x: Any) -> Any:
 
 @primitive
 def lowest_lane(typing: Any, flags: Any) -> Any:
-    """The position of the lowest set bit."""
+    """Return the position of the lowest set bit."""
     return types.int64(types.int64), lambda c, b, s, v: b.cttz(v[0], ir.IntType(1)(1))
 
 

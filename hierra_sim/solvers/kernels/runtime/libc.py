@@ -20,7 +20,7 @@ def _call(builder: Any, name: str, result: ir.Type, *arguments: Any) -> Any:
 
 @primitive
 def now(typing: Any) -> Any:
-    """Seconds on the monotonic clock."""
+    """Return seconds on the monotonic clock."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         int32, int64, double = ir.IntType(32), ir.IntType(64), ir.DoubleType()

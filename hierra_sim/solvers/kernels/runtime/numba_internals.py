@@ -86,7 +86,10 @@ class EntryPoint:
                 config.CACHE_DIR = users_setting
 
     def load(self) -> Callable | None:
-        """From the cache alone. numba would first import all that it can compile, which no kernel calls."""
+        """Load from the cache alone.
+
+        numba would first import all that it can compile, which no kernel calls.
+        """
         read, context = self._dispatcher._cache._load_overload, self._dispatcher.targetctx
         result = None
         # Unpickling a damaged file can raise anything.
@@ -120,7 +123,10 @@ class EntryPoint:
 
 @contextmanager
 def _quicker_compiler() -> Iterator[None]:
-    """The same machine code in less time. Under numba's lock, so that nobody else's function is affected."""
+    """Make the same machine code in less time.
+
+    Under numba's lock, so that nobody else's function is affected.
+    """
     with compiler_lock.global_compiler_lock:
         function_type: Any = numba.types.BaseFunction
         resolve, thresholds = function_type.get_call_type, gc.get_threshold()

@@ -127,7 +127,7 @@ class Workspace:
             setattr(self.view(struct), name, self.address + offset)
 
     def view(self, struct: type) -> Any:
-        """The fields of `struct`, for Python to read and write. Valid while the workspace lives."""
+        """Return the fields of `struct`, for Python to read and write. Valid while the workspace lives."""
         return _layout(struct).from_address(self.address + self._offsets[struct])
 
     def _reserve(self, size: int) -> int:
@@ -235,7 +235,7 @@ def _set_item(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @primitive
 def after(typing: Any, pointer: Any, count: Any) -> Any:
-    """The pointer `count` elements further on."""
+    """Return the pointer `count` elements further on."""
     return pointer(pointer, types.int64), lambda c, b, s, v: b.bitcast(
         _element(c, b, pointer, *v)[0], _BYTE_POINTER
     )

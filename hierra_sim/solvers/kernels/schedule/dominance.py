@@ -64,7 +64,7 @@ def _prepare(d: Dominance) -> None:
 
 @kernel
 def _never_pays(d: Dominance, j: int) -> bool:
-    """Whether the least that j costs the links that are on exceeds the most that it earns."""
+    """Tell whether the least that j costs the links that are on exceeds the most that it earns."""
     links, start = d.links, first_block(d.node.first)
     caused, most = after(links.caused, j * links.model.stride), d.node.most[j] * (1 + ROUNDING)
     # First without the logarithm, which settles most links.
@@ -87,7 +87,10 @@ def _never_pays(d: Dominance, j: int) -> bool:
 
 @kernel
 def _always_pays(d: Dominance, j: int) -> bool:
-    """Whether j, which is not on, earns more than it could cost. Its neighbours come first, to end early."""
+    """Tell whether j, which is not on, earns more than it could cost.
+
+    Its neighbours come first, to end early.
+    """
     links, start = d.links, first_block(d.node.first)
     caused, left = after(links.caused, j * links.model.stride), d.least[j] * (1 - ROUNDING)
     i = first_block(j)

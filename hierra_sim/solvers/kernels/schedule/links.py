@@ -45,7 +45,7 @@ class Links(Struct):
 
 @kernel
 def load_links(links: Links) -> bool:
-    """In the order of `user`. Returns whether any schedule is feasible."""
+    """Load them in the order of `user`. Returns whether any schedule is feasible."""
     model, goal, user = links.model, links.goal, links.user
     users, stride, feasible = model.users, model.stride, True
     links.constraints = 0
@@ -110,7 +110,7 @@ def loss(a: Lanes, I: Lanes, b: Lanes) -> Lanes:
 
 @kernel
 def earned(links: Links, i: int, I: Lanes) -> Lanes:
-    """By the eight links from i on, if they are on."""
+    """Return what is earned by the eight links from i on, if they are on."""
     return load_lanes(links.w, i) * log1p_ratio(load_lanes(links.a, i), fmax(I, load_lanes(links.J, i)))
 
 

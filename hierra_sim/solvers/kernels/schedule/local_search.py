@@ -55,7 +55,7 @@ def extend(b: BestSchedules, first: int) -> None:
 
 @kernel
 def from_nothing(b: BestSchedules) -> None:
-    """A greedy schedule of the whole network."""
+    """Build a greedy schedule of the whole network."""
     _start_from(b, 0, b.links.model.users)
     _descend(b, 0, -1)
 

@@ -93,7 +93,7 @@ def _sweep(o: LinkOrdering, start: int) -> None:
 
 @kernel
 def _cut_cost(o: LinkOrdering, order: Ints) -> float:
-    """A norm of the coupling across each cut. The widest cuts take most of the search."""
+    """Return a norm of the coupling across each cut. The widest cuts take most of the search."""
     users, cut, cost = o.links.model.users, 0.0, 0.0
     for place in range(users):
         row = after(o.coupling, order[place] * o.links.model.stride)

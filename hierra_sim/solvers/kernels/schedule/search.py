@@ -91,7 +91,7 @@ def _finish(s: Scheduler) -> float:
 
 @kernel
 def _level(s: Scheduler) -> float:
-    """What the present suffix is being proved not to exceed."""
+    """Return what the present suffix is being proved not to exceed."""
     best = s.incumbents.value[s.node.first]
     return best + max(s.gap * best, tolerance(s.goal, best))
 
@@ -110,7 +110,7 @@ def _examine(s: Scheduler) -> int:
 
 @kernel
 def _branch(s: Scheduler) -> None:
-    """On the link near the frontier that is surest to earn."""
+    """Branch on the link near the frontier that is surest to earn."""
     node, least, chosen = s.node, s.dominance.least, s.node.frontier
     for j in range(node.frontier, min(node.frontier + _WINDOW, s.links.model.users)):
         if node.free[j] and least[j] > least[chosen]:
@@ -132,7 +132,7 @@ def _backtrack(s: Scheduler) -> None:
 
 @kernel
 def _open_suffix(s: Scheduler, first: int) -> None:
-    """With its first link on: the next suffix covers the schedules without it."""
+    """Open it with its first link on: the next suffix covers the schedules without it."""
     links, node = s.links, s.node
     node.first, node.depth = first, 0
     for j in range(links.model.users):
@@ -156,7 +156,7 @@ def _close_suffix(s: Scheduler) -> None:
 
 @kernel
 def _with_link(s: Scheduler, k: int) -> float:
-    """A bound on the suffix from k that takes no search."""
+    """Return a bound on the suffix from k that takes no search."""
     return (s.bound.optimum[k + 1] + s.links.alone[k]) * (1 + ROUNDING)
 
 

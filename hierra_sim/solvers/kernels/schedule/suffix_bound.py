@@ -163,14 +163,17 @@ def shares(typing: Any) -> Any:
 
 @kernel
 def most_unpaid(a: float, extra: float, low: float, high: float) -> Lanes:
-    """The highest log(1 + a / (x + extra)) - share log(1 + a / x), for x from `low` to `high`."""
+    """Return the highest log(1 + a / (x + extra)) - share log(1 + a / x), for x from `low` to `high`."""
     x = fmin(high, fmax(low, _peak(a, extra)))
     return log1p_ratio(lanes(a), x + extra) - shares() * log1p_ratio(lanes(a), x)
 
 
 @kernel
 def most_unpaid_capped(a: float, J: float, extra: float, low: float, high: float) -> Lanes:
-    """The same, where no rate rises as its interference falls below J > `low`. Up to J, it cannot rise."""
+    """Return the same, where no rate rises as its interference falls below J > `low`.
+
+    Up to J, it cannot rise.
+    """
     at_low = log1p_ratio(lanes(a), lanes(max(J, low + extra))) - shares() * log1p_ratio(lanes(a), lanes(J))
     return fmax(at_low, most_unpaid(a, extra, J, high)) if high > J else at_low
 

@@ -11,7 +11,9 @@ from .state import PROPORTIONAL, WSEE, ExtendedSearch, side_of
 
 @kernel
 def is_convex(s: ExtendedSearch) -> bool:
-    """And of the form that `write_problem` covers: one side moves, and all moving rates move alike."""
+    """Tell whether it is convex, and as `write_problem` needs it: one side moves, and all moving rates move
+    alike.
+    """
     goal, steps = s.goal, s.goal.rate_step
     moving = int(goal.proportional_step > 0) + int(goal.budget_step > 0) + int(goal.min_rates_move)
     if moving != 1 or goal.has_throughput or goal.has_gee or s.sums.has[WSEE] or not s.mean_weight > 0:

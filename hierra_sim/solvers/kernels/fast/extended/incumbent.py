@@ -167,7 +167,7 @@ def _find_slopes(s: ExtendedSearch, theta: Lanes) -> None:
 
 @kernel
 def _price_spent_budgets(s: ExtendedSearch, theta: Lanes) -> None:
-    """At what scaling their users up would gain."""
+    """Price them at what scaling their users up would gain."""
     model, points, limits = s.model, s.points, s.limits
     for k in range(model.users):
         limits.charge[k] = lanes(0.0)

@@ -156,7 +156,7 @@ def _write_matrix(s: ExtendedSearch) -> None:
 
 @kernel
 def _add_dense_part(s: ExtendedSearch, j: int, x: Doubles, first: int, sign: float, bend: float) -> None:
-    """Of a constraint whose gradient has sign x in the variables from `first` on."""
+    """Add that of a constraint whose gradient has sign x in the variables from `first` on."""
     c, users = s.convex, s.model.users
     stride, weight = c.stride, c.multiplier[j] / c.slack[j]
     for k in range(users):
@@ -172,7 +172,10 @@ def _add_dense_part(s: ExtendedSearch, j: int, x: Doubles, first: int, sign: flo
 
 @kernel
 def _solve(matrix: Doubles, x: Doubles, size: int, stride: int) -> None:
-    """In place, by Cholesky's method without roots. A pivot that rounding has ruined fixes its variable."""
+    """Solve in place, by Cholesky's method without roots.
+
+    A pivot that rounding has ruined fixes its variable.
+    """
     for k in range(size):
         pivot_row = after(matrix, k * stride)
         pivot_row[k] = 1.0 / pivot_row[k] if pivot_row[k] > 0 else 0.0

@@ -17,7 +17,7 @@ _least_multiplier = inherited(basic.least_multiplier)
 
 @overrides(basic.price_interference)
 def price_interference(s: ExtendedSearch) -> None:
-    """Of the rates without their caps, which the linear programme has as constraints."""
+    """Price that of the rates without their caps, which the linear programme has as constraints."""
     model, box, prices = s.model, s.box, s.prices
     bound_sums(s)
     for k in range(model.users):
@@ -128,7 +128,7 @@ def _charge_budgets(s: ExtendedSearch) -> None:
 
 @kernel
 def _price_budgets(s: ExtendedSearch) -> None:
-    """One at a time, given the others. That is exact if no two have a user in common."""
+    """Price them one at a time, given the others. That is exact if no two have a user in common."""
     limits = s.limits
     if s.goal.has_budget:
         limits.priced, s.prices.nu = limits.ones, lanes(0.0)
@@ -146,7 +146,7 @@ def _price_budgets(s: ExtendedSearch) -> None:
 
 @kernel
 def _add_charge(s: ExtendedSearch, eta: Lanes) -> None:
-    """Of the budget that is being priced, where another budget's price depends on it."""
+    """Add that of the budget that is being priced, where another budget's price depends on it."""
     limits = s.limits
     for k in range(s.model.users if limits.are_entangled else 0):
         limits.charge[k] = fmax(lanes(0.0), limits.charge[k] + eta * limits.priced[k])
@@ -197,7 +197,7 @@ def _tie_ends(s: ExtendedSearch) -> None:
 
 @kernel
 def _term(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes]:
-    """The most of W r - z (p - l) + λ (I - L), and the size of its parts."""
+    """Return the most of W r - z (p - l) + λ (I - L), and the size of its parts."""
     model, box, prices = s.model, s.box, s.prices
     W, z, lam = s.weight[k], basic.watt_price(s, k), prices.lam[k]
     l, u, L, D = box.l[k], box.u[k], box.L[k], box.D[k]
@@ -231,7 +231,7 @@ def gap_per_level(s: ExtendedSearch) -> Lanes:
 
 @overrides(basic.reduced_range)
 def reduced_range(s: ExtendedSearch, k: int) -> tuple[Lanes, Lanes]:
-    """Only where the cap is out of reach."""
+    """Reduce it only where the cap is out of reach."""
     box = s.box
     l, u = _reduced_range(s, k)
     below_cap = box.u[k] < s.model.f_cap[k] * (1 - ROUNDING) * box.L[k]

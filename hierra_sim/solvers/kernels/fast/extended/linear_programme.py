@@ -18,7 +18,7 @@ _read_multipliers = inherited(basic.read_multipliers)
 
 @kernel
 def _firsts(s: ExtendedSearch) -> tuple[int, int, int]:
-    """The numbers of the first sum, cap and shared budget."""
+    """Return the numbers of the first sum, cap and shared budget."""
     first = RATE_ROWS + s.model.users
     return first, first + SUMS, first + SUMS + s.model.users
 
@@ -30,7 +30,7 @@ def constraint_count(s: ExtendedSearch) -> int:
 
 @overrides(basic.applies)
 def applies(s: ExtendedSearch, c: int) -> bool:
-    """A cap or a budget, only if some box reaches it."""
+    """Apply a cap or a budget only if some box reaches it."""
     model, box = s.model, s.box
     sums, caps, budgets = _firsts(s)
     if c < caps:

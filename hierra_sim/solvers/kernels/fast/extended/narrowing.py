@@ -62,7 +62,7 @@ def _find_binding_budgets(s: ExtendedSearch) -> None:
 
 @overrides(stationarity.bound_slopes)
 def bound_slopes(s: ExtendedSearch) -> None:
-    """Also cuts what needs no slopes. `L` and `D` are then of a larger box, which is safe."""
+    """This also cuts what needs no slopes. `L` and `D` are then of a larger box, which is safe."""
     model, box, limits = s.model, s.box, s.limits
     if power_is_free(s):
         _by_scale(s)

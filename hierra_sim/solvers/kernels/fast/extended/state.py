@@ -13,7 +13,7 @@ PROPORTIONAL, WSEE, SUMS = range(3)
 
 
 def _constraints(users: int, budgets: int) -> int:
-    """After those of the basic programme: the two sums, a cap for each user, and the shared budgets."""
+    """Count those after the basic programme's: the two sums, a cap for each user, and the shared budgets."""
     return RATE_ROWS + 2 * users + SUMS + budgets
 
 
@@ -167,7 +167,7 @@ def rate_weight(s: ExtendedSearch, k: int) -> Lanes:
 
 @kernel
 def side_of(s: ExtendedSearch, which: int) -> tuple[float, float]:
-    """What the level asks of a sum, and how fast that rises."""
+    """Return what the level asks of a sum, and how fast that rises."""
     goal = s.goal
     if which == PROPORTIONAL:
         return goal.proportional + goal.level * goal.proportional_step, goal.proportional_step

@@ -113,7 +113,7 @@ def _find_charges(b: LevelBound) -> None:
 
 @kernel
 def _add_up(b: LevelBound) -> float:
-    """The most that the open links can add."""
+    """Return the most that the open links can add."""
     t, least = b.tree, lanes(0.0)
     I, open = after(t.I, t.depth * t.stride), after(t.open, t.depth * t.stride)
     for n in range(b.count):

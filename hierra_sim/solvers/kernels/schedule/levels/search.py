@@ -74,7 +74,7 @@ def _begin(s: LevelSearch) -> None:
 
 @kernel
 def _enough(s: LevelSearch) -> float:
-    """The target, raised as far as an allocation of our own beats the value that it was set for."""
+    """Return the target, raised as far as an allocation of our own beats the value that it was set for."""
     return max(s.target + max(0.0, s.best - s.value), max(s.best, s.value) * (1 + _FINEST))
 
 

@@ -48,7 +48,7 @@ class LevelTree(Struct):
 
 @kernel
 def level_rate(t: LevelTree, j: int, alpha: float, beta: float) -> tuple[float, float, float]:
-    """The weight, signal and echo of link j at a level."""
+    """Return the weight, signal and echo of link j at a level."""
     q = 0.5 * (alpha + beta)
     # At e = 0 the rate is linear in the signal. So it is, to the last bit, at this e.
     e = max(alpha * beta / q, 1e-18 / (TINY + t.a[j] + t.s[j]))
@@ -78,7 +78,7 @@ def descend(t: LevelTree, alpha: float, beta: float) -> None:
 
 @kernel
 def evaluate(t: LevelTree) -> float:
-    """What the links that are on earn at their levels, with all others off."""
+    """Return what the links that are on earn at their levels, with all others off."""
     I, value = after(t.I, t.depth * t.stride), lanes(0.0)
     for d in range(t.depth):
         t.disturbance[d] = I[t.link[d]] + t.echo[d]
@@ -93,6 +93,6 @@ def evaluate(t: LevelTree) -> float:
 
 @kernel
 def true_rate(t: LevelTree, d: int) -> float:
-    """What the link of depth d really earns at the power that its level sends."""
+    """Return what the link of depth d really earns at the power that its level sends."""
     j, q = t.link[d], 0.5 * (t.alpha[d] + t.beta[d])
     return t.w[j] * log1p_ratio(t.a[j] * q, t.I[t.depth * t.stride + j] + t.s[j] * q)
