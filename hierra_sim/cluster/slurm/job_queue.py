@@ -176,7 +176,9 @@ class JobQueue:
     @property
     def _hopeless(self) -> bool:
         """Jobs keep failing, so those in the queue get their turn and no more are submitted."""
-        allowed = _FAILURES_IN_A_ROW if self._arrivals else min(_FAILURES_IN_A_ROW, self._size)
+        # If a job has connected, or a sibling cluster took one, another try may well end differently.
+        by_chance = self._arrivals or self._silent_since
+        allowed = _FAILURES_IN_A_ROW if by_chance else min(_FAILURES_IN_A_ROW, self._size)
         return self._failures >= allowed and not self._scheduler.workers
 
     @property
