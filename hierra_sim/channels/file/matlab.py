@@ -47,15 +47,17 @@ def _variables(path: Path) -> Iterator[tuple[str, str]]:
         # whosmat fails on a whole file for one string, table or datetime in it.
         pieces = varmats_from_mat(file) if matfile_version(file)[0] else [("all", file)]
         for name, piece in pieces:
-            if name == "None":
-                yield "unnamed", "an object"
-            elif name:
-                yield from ((name, kind) for name, _, kind in whosmat(piece))
+            try:
+                listed = whosmat(piece) if name else []
+            except TypeError:
+                # An object has no dimensions, and older releases of scipy do not read its name.
+                listed = [("unnamed" if name == "None" else name, None, "an object")]
+            yield from ((name, kind) for name, _, kind in listed)
 
 
 def _variable(path: Path, name: str) -> Any:
     with open_bytes(path) as file:
-        return loadmat(file, variable_names=[name])[name]
+        return loadmat(file, variable_names=[name], spmatrix=False)[name]
 
 
 def _load(path: Path, name: str) -> np.ndarray:
