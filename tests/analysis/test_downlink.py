@@ -12,6 +12,9 @@ from hierra_sim.analysis import exports
 from tests.analysis.made_up import objectives_of
 from tests.analysis.shown import charts_of, table_of
 
+# It compiles the solvers of three more objectives on carriers.
+pytestmark = pytest.mark.slow
+
 SETTINGS = {"groups": [0, 0, 1], "max_sinr_db": [20.0, 20.0, 25.0], "p_circuit": [0.1, 0.2, 0.3]}
 HEADINGS = {"fairness": "bit_per_s", "proportional": "bit_per_s", "wsee": "bit_per_J"}
 

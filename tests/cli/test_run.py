@@ -70,6 +70,7 @@ print("=>", code, *slow & set(sys.modules))
     assert_same_results("a.zarr", small_store)
 
 
+@pytest.mark.slow
 def test_a_first_run_compiles_only_what_it_asks_for_and_says_so_once(folder):
     keys = "run", *SMALL, "strategies=[full_power,binary]", "cluster.workers=2"
     first = cli(*keys, cwd=folder, env={"NUMBA_CACHE_DIR": str(folder / "cache")})

@@ -51,6 +51,7 @@ def test_a_run_follows_a_changed_resource_limit(kind):
         resource.setrlimit(kind, (soft, hard))
 
 
+@pytest.mark.slow
 def test_a_server_that_dies_in_a_run_or_between_two_is_replaced():
     with open_cluster(ONE) as pool:
         server, worker = result(pool, lambda: (os.getppid(), os.getpid()))

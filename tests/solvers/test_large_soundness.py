@@ -65,6 +65,7 @@ WEAKENED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WEAKENED)
 def test_a_weakened_bound_is_caught(name, monkeypatch):
     kind, owner, function, spoil, blamed = WEAKENED[name]

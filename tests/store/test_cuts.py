@@ -37,7 +37,7 @@ def results(store):
     ("earlier", "keys", "save_often"),
     [
         pytest.param(None, ["realizations=3"], False, id="creating"),
-        pytest.param(["realizations=2"], ["realizations=3"], True, id="extending"),
+        pytest.param(["realizations=2"], ["realizations=3"], True, id="extending", marks=pytest.mark.slow),
         pytest.param([*LIMITED, "task.memory=20kB"], LIMITED, False, id="raising-a-limit"),
     ],
 )

@@ -56,6 +56,7 @@ def test_killed_workers_change_nothing(command, folder, small_store, seed):
     assert [any("/power/c." in line for line in logs[role]) for role in ("worker", "driver")] == [True, False]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_driver_killed_while_creating_solving_and_extending_loses_nothing(
     command, client, folder, small_store, seed

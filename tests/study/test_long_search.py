@@ -28,6 +28,7 @@ def test_the_command_names_the_keys_while_the_search_runs(folder):
 
 
 # Under a time limit, an algorithm runs in a child process of its worker.
+@pytest.mark.slow
 @pytest.mark.parametrize(("limit", "remedy"), [(None, "task.nodes="), (PATIENCE, "Set max_nodes")])
 def test_each_run_hears_once_and_before_the_task_ends(client, folder, limit, remedy):
     heard, texts = str(folder / "heard"), []
