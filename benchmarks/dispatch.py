@@ -49,7 +49,7 @@ def serve(count: int, whole_tiles: bool, node_seconds: float) -> None:
     from distributed import Worker
 
     from hierra_sim.strategies import solve_strategies
-    from hierra_sim.study.worker import context, task
+    from hierra_sim.study.worker import bundle, context, task
 
     def wait_for_tile(pickled, assignment, count=lambda solved, left: None):
         layout = assignment.layout
@@ -69,7 +69,7 @@ def serve(count: int, whole_tiles: bool, node_seconds: float) -> None:
     if node_seconds:
         context.solve_strategies = solve_slowly
     if whole_tiles:
-        task.solve_tile, context.prepare = wait_for_tile, lambda pickled: None
+        bundle.solve_tile, bundle.load_kernels = wait_for_tile, lambda pickled: None
 
     class Portless(Worker):
         def start_http_server(self, *args, **options):
@@ -122,23 +122,21 @@ def waiting_workers(workers: int, whole_tiles: bool, node_seconds: float = 0):
 def many(workers: int, sizes: list[int]) -> list[dict]:
     """The run loop on the paper's study with its default tiles. A wait stands in for each tile."""
     import psutil
-    from hierra_sim.study.driver.payload import Payload
 
     from hierra_sim.cluster.pool import Pool
     from hierra_sim.study.config.compose import Composer, to_study_config
     from hierra_sim.study.config.plan import plan
     from hierra_sim.study.driver.dispatch import dispatch
     from hierra_sim.study.driver.progress import Progress
-    from hierra_sim.study.worker.context import RunContext
+    from hierra_sim.study.driver.workers import Workers
 
     def measure(pool: Pool, realizations: int, folder: str) -> dict:
         study = plan(to_study_config(Composer().compose([f"realizations={realizations}", f"store={folder}"])))
-        parts = study.header.definition, study.channels, study.strategies, study.options
-        payload = Payload(RunContext(folder, "claim", *parts), print)
+        told = Workers(study, pool.client, print)
         progress = Progress(study.files, study.header.layout, range(realizations), study.options)
         scheduler = pool.client.cluster.scheduler
         tasks, started, cpu = scheduler.n_tasks, time.perf_counter(), time.process_time()
-        dispatch(pool, payload, progress.assignments(), pool.check, progress.update)
+        dispatch(pool, told, progress.assignments(), pool.check, progress.update)
         wall, cpu = time.perf_counter() - started, time.process_time() - cpu
         assert progress.done == progress.total
         files = psutil.Process().num_fds()

@@ -27,7 +27,7 @@ def main() -> None:
         goal = SEEKING["power"]._replace(throughput=0.95 * first.value)
         for method in ("plain", "paper", "fast"):
             options = SolverOptions(method, max_memory="50MB", max_seconds=0.752, **tolerance)
-            results = engine.solve(net, goal, options, first.power)
+            results = engine.solve(net, goal, options, first.power, asked=frozenset())
             solved, *stopped = (int((results[:, rows.STATUS] == end).sum()) for end in ENDS)
             seconds = results[:, rows.SECONDS]
             work = [rounded(np.median(results[:, rows.NODES])), duration(np.median(seconds))]
