@@ -8,7 +8,7 @@ study: .venv/has-run
 	$(BIN)/hierra-sim run $(ARGS)
 
 test: .venv/has-test
-	$(BIN)/pytest -n auto -m "not slow" $(ARGS)
+	$(BIN)/pytest -n auto --dist worksteal -m "not slow" $(ARGS)
 
 test-all: .venv/has-test
 	$(BIN)/pytest $(ARGS)

@@ -271,6 +271,7 @@ def test_a_line_has_a_limit(write):
         source_of(write(200 * rows(FLAT) + "0.123456," * 1_000_000))
 
 
+@pytest.mark.slow
 def test_the_longest_line_of_the_largest_network_is_within_it(tmp_path):
     np.savetxt(tmp_path / "a.txt", np.full((1, 256**2), -1 - 1j))
     assert_reads(tmp_path / "a.txt", np.full((256, 256), 2.0))

@@ -128,6 +128,7 @@ def test_a_config_folder_adds_choices_to_a_group(command, folder):
     assert "cells: 9" in command("run", "--config-dir", "mine", "scenario=nine", "--cfg", "job").stdout
 
 
+@pytest.mark.slow
 def test_status_report_and_verify_work_on_a_run_in_progress_and_a_second_run_is_refused(command, folder):
     keys = gated_study(folder)
     with start_cli("run", *keys, cwd=folder) as run:

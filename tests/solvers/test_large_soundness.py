@@ -75,6 +75,7 @@ def test_a_weakened_bound_is_caught(name, monkeypatch):
     assert any(fault.endswith(f"of {blamed}") for fault in faults), faults
 
 
+@pytest.mark.slow
 def test_cutting_ranges_too_far_is_caught(monkeypatch):
     sound = states.Grid.keep_only
 

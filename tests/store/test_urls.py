@@ -78,6 +78,7 @@ def test_a_study_on_s3_is_run_extended_verified_and_reported(s3, command, folder
     assert hs.open_results(url)["throughput"].count() == 78
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["folder", "s3"])
 def test_a_script_that_only_reads_may_fork_and_leaves_no_client_open(s3, small_store, place):
     store = small_store

@@ -114,6 +114,7 @@ def test_bad_answers_and_exceptions_mark_their_instances_alone(client, folder):
     assert ds.throughput.isnull().equals(ds.status == Status.ERROR)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("deed", "cause"), [("os.kill(os.getpid(), 9)", "SIGKILL"), ("os._exit(7)", "exit code 7")]
 )

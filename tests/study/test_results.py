@@ -79,6 +79,7 @@ def test_workers_change_no_bit(small_store, tmp_path, workers):
     assert_same_results(hs.run(*SMALL, cluster={"workers": workers}, store=tmp_path), small_store)
 
 
+@pytest.mark.slow
 def test_every_strategy_runs_from_the_command_line_with_every_network_key(command, folder):
     network = {
         "min_rate": [2e4, 0, 1e4, 5e4],
