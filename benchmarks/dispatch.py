@@ -48,8 +48,8 @@ def serve(count: int, whole_tiles: bool, node_seconds: float) -> None:
     import dask
     from distributed import Worker
 
-    from hierra_sim.strategies import solve_strategies
-    from hierra_sim.study.worker import bundle, context, task
+    from hierra_sim.strategies import Strategy
+    from hierra_sim.study.worker import bundle, task
 
     def wait_for_tile(pickled, assignment, count=lambda solved, left: None):
         layout = assignment.layout
@@ -59,15 +59,15 @@ def serve(count: int, whole_tiles: bool, node_seconds: float) -> None:
         count(solves, 0)
         return task.Ending.DONE
 
-    def solve_slowly(strategies, net, options, watchdog=None):
+    def solve_slowly(strategy, instances, options, solve=Strategy.solve):
         started = time.time()
-        outcomes = solve_strategies(strategies, net, options)
-        time.sleep(max(0, started + node_seconds * outcomes[0].nodes.sum() - time.time()))
+        outcome = solve(strategy, instances, options)
+        time.sleep(max(0, started + node_seconds * outcome.nodes.sum() - time.time()))
         note_solve(started)
-        return outcomes
+        return outcome
 
     if node_seconds:
-        context.solve_strategies = solve_slowly
+        Strategy.solve = solve_slowly
     if whole_tiles:
         bundle.solve_tile, bundle.load_kernels = wait_for_tile, lambda pickled: None
 
@@ -128,15 +128,16 @@ def many(workers: int, sizes: list[int]) -> list[dict]:
     from hierra_sim.study.config.plan import plan
     from hierra_sim.study.driver.dispatch import dispatch
     from hierra_sim.study.driver.progress import Progress
-    from hierra_sim.study.driver.workers import Workers
+    from hierra_sim.study.driver.workers import SharedCluster, Workers
 
     def measure(pool: Pool, realizations: int, folder: str) -> dict:
         study = plan(to_study_config(Composer().compose([f"realizations={realizations}", f"store={folder}"])))
-        told = Workers(study, pool.client, print)
-        progress = Progress(study.files, study.header.layout, range(realizations), study.options)
+        told = Workers(SharedCluster([study], pool.client, print), study)
+        told._checked = pool
+        progress = Progress(study.files, study.header, range(realizations), study.options)
         scheduler = pool.client.cluster.scheduler
         tasks, started, cpu = scheduler.n_tasks, time.perf_counter(), time.process_time()
-        dispatch(pool, told, progress.assignments(), pool.check, progress.update)
+        dispatch(told, progress.assignments(), pool.check, progress.update)
         wall, cpu = time.perf_counter() - started, time.process_time() - cpu
         assert progress.done == progress.total
         files = psutil.Process().num_fds()

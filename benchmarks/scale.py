@@ -110,7 +110,8 @@ def run_command(folder: str, *args: str) -> Command:
 
 
 def kernel_seconds(store: Path) -> float:
-    return float(xr.open_zarr(store).seconds.sum().compute(scheduler="synchronous"))
+    """`tp` is left out, since its time is part of that of `htee`."""
+    return float(xr.open_zarr(store).seconds.drop_sel(strategy="tp").sum().compute(scheduler="synchronous"))
 
 
 def machine() -> str:
@@ -124,7 +125,10 @@ def time_commands() -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         run, store = run_command(folder, "run", "store=a.zarr"), Path(folder, "a.zarr")
         written = sorted(os.path.getmtime(chunk) - run.began for chunk in store.glob("status/c.*"))
+        in_kernels = kernel_seconds(store)
         again = run_command(folder, "run", "store=a.zarr")
+        sweep = run_command(folder, "run", "-m", "realizations=20", "scenario.cell_size=255:10:745")
+        more = run_command(folder, "run", "strategies=[tp,htee,gee,full_power]", "store=a.zarr")
         later = median(map(float, run_python(folder, _CALLS, "3").split()[1:]))
         started = time.perf_counter()
         run_python(folder, _FIRST_SOLVE)
@@ -134,8 +138,10 @@ def time_commands() -> dict[str, float]:
             "... until the first tile is written": written[0],
             "... from then to the last tile": written[-1] - written[0],
             "... the table and the figures": run.seconds - written[-1],
-            "... in kernels, summed over the workers": kernel_seconds(store),
+            "... in kernels, summed over the workers": in_kernels,
             "the same command again, with nothing left to solve": again.seconds,
+            "the same with `full_power` added": more.seconds,
+            "as many solves in a sweep of 50 studies, over the cell size": sweep.seconds,
             "a later `hs.run` of one process, 10 realizations at one P": later,
             "a new process up to its first `hs.htee`, with no kernel cached": first_solve,
         }

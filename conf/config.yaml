@@ -15,6 +15,7 @@ seed: 0
 power_dbm: "-20:1:30"   # a number, a list, start:stop or start:step:stop
 omega: 0.95             # likewise
 strategies: [tp, htee, gee]
+strategy: {}            # parameters for each baseline and algorithm that has them, such as starts
 
 network:                    # the first four take a number, or a list with one for each user
   min_rate: 0.0             # bit/s
@@ -26,6 +27,7 @@ network:                    # the first four take a number, or a list with one f
   groups: null              # such as [0,0,1,1]: the users of a group share one budget; default: the scenario's
   max_sinr_db: null         # above it a rate rises no further; a number or a list
   p_circuit: null           # W that each user draws anyway, for wsee; likewise; default: p_static / users
+  estimate_error_db: null   # the deviation of a log-normal error in what baselines and algorithms see
 
 task:
   memory: 256MB         # cap on the search's memory
@@ -33,6 +35,16 @@ task:
   nodes: null           # likewise, and reproducible
   realizations: null    # the tile; default: chosen from the study's size
   powers: null
+
+report:
+  x: null               # the key on the horizontal axis; default: P, or a swept key
+  strategies: null      # those that are shown; default: all
+  labels: null          # such as [Proposed=my_module.allocate]
+  budgets: null         # of the table, in dBm; default: the nearest to 23 and -10
+  unit: null            # of rates: bit/s/Hz, bit/s, kbit/s, Mbit/s or Gbit/s
+  log: null             # the axes that are logarithmic: x, y or xy
+  notes: true           # below the figures, on the sample; table.tex always has them
+  out: null             # a folder; default: beside the store
 
 store: null             # a path or an fsspec URL; default: results/<scenario>-<hash>.zarr
 

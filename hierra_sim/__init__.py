@@ -31,10 +31,12 @@ _MODULES = {
     "batched": "user_code",
     "open_results": "store",
     "summarize": "analysis",
+    "plot": "analysis",
 }
 
 if TYPE_CHECKING:
     # The same names for editors, type checkers and the API reference. A test keeps the two lists equal.
+    from .analysis import plot as plot
     from .analysis import summarize as summarize
     from .channels import load_channels as load_channels
     from .errors import InputError as InputError

@@ -14,6 +14,28 @@ from .errors import InputError
 Floats = NDArray[np.float64]
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
+# By the last word of a key.
+_UNITS = {
+    "seconds": "seconds",
+    "min_rate": "bit/s",
+    "noise_density_dbm": "dBm/Hz",
+    "bandwidth": "Hz",
+    "carrier": "Hz",
+    "p_static": "W",
+    "p_circuit": "W",
+    "noise": "W",
+    "size": "m",
+    "height": "m",
+    "side": "m",
+    "distance": "m",
+    "dbm": "dBm",
+    "db": "dB",
+}
+
+
+def unit_of_key(key: str) -> str:
+    last = key.rpartition(".")[2]
+    return _UNITS.get(last) or _UNITS.get(last.rpartition("_")[2], "")
 
 
 def checked_array(
@@ -68,6 +90,15 @@ def _range_error(name: str, array: Floats, positive: bool, most: float) -> Input
         rule = "positive" if positive else "zero or positive"
     where = f" at index {list(index)}" if index else ""
     return InputError(f"{name} must be {rule}, got {array[index]:g}{where}".replace("got nan", "got NaN"))
+
+
+def literal(text: str) -> Any:
+    """Return the value of a parameter whose type nobody has declared: a number, a flag, None, or the text."""
+    if re.fullmatch(r"[+-]?\d{1,400}", text):
+        return int(text)
+    if re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?", text):
+        return float(text)
+    return {"true": True, "false": False, "null": None}.get(text.lower(), text)
 
 
 def parse_bytes(name: str, size: Any) -> int:

@@ -217,7 +217,7 @@ class Network:
         >>> net.throughput([[1, 1], [0.5, 0]])
         array([7., 4.])
         """
-        return (self.weights * self.rate(power)).sum(axis=-1)
+        return throughput_of(self, self.rate(power))
 
     def gee(self, power: ArrayLike) -> Floats:
         """Return the global energy efficiency: throughput over ``sum(mu * power) + p_static``.
@@ -239,7 +239,7 @@ class Network:
         >>> print(net.gee([1, 1]).round(6))
         0.5
         """
-        return self.throughput(power) / ((self.mu * user_power(self, power)).sum(axis=-1) + self.p_static)
+        return gee_of(self, self.rate(power), user_power(self, power))
 
     def wsee(self, power: ArrayLike) -> Floats:
         """Return the weighted sum of the users' efficiencies, ``rate / (mu * power + p_circuit)``.
@@ -261,8 +261,7 @@ class Network:
         >>> print(net.wsee([1, 1]).round(6))
         1.0
         """
-        drawn = self.mu * user_power(self, power) + self.p_circuit
-        return (self.weights * self.rate(power) / drawn).sum(axis=-1)
+        return wsee_of(self, self.rate(power), user_power(self, power))
 
     def proportional_fairness(self, power: ArrayLike) -> Floats:
         """Return the weighted geometric mean of the rates. It is 0 if no user has a weight.
@@ -283,9 +282,7 @@ class Network:
         >>> print(hs.Network([[1, 0], [0, 15]], p_max=1).proportional_fairness([1, 1]).round(6))
         2.0
         """
-        total = self.weights.sum(axis=-1, keepdims=True)
-        shares = self.weights / np.where(total > 0, total, 1.0)
-        return (self.rate(power) ** shares).prod(axis=-1) * (total[..., 0] > 0)
+        return geometric_mean_of(self, self.rate(power))
 
     def is_feasible(self, power: ArrayLike) -> Any:
         """Tell whether the powers keep the budgets and the minimum rates, up to a relative 1e-9.
@@ -318,12 +315,37 @@ class Network:
         return within & (rate >= self.min_rate * (1 - FEASIBILITY_SLACK)).all(axis=-1)
 
 
+# The objectives, from each user's rate and from what it sends in all.
+def throughput_of(net: Network, rate: Floats, spent: Floats | None = None) -> Floats:
+    return (net.weights * rate).sum(axis=-1)
+
+
+def gee_of(net: Network, rate: Floats, spent: Floats) -> Floats:
+    return throughput_of(net, rate) / ((net.mu * spent).sum(axis=-1) + net.p_static)
+
+
+def wsee_of(net: Network, rate: Floats, spent: Floats) -> Floats:
+    return (net.weights * rate / (net.mu * spent + net.p_circuit)).sum(axis=-1)
+
+
+def geometric_mean_of(net: Network, rate: Floats, spent: Floats | None = None) -> Floats:
+    total = net.weights.sum(axis=-1, keepdims=True)
+    shares = net.weights / np.where(total > 0, total, 1.0)
+    return (rate**shares).prod(axis=-1) * (total[..., 0] > 0)
+
+
 def has_sinr_cap(net: Network) -> bool:
     return "max_sinr" in vars(net)
 
 
 def has_shared_budgets(net: Network) -> bool:
     return "budget_limits" in vars(net)
+
+
+def without_min_rates(net: Network) -> Network:
+    free = object.__new__(Network)
+    vars(free).update(vars(net), min_rate=np.broadcast_to(0.0, net.min_rate.shape))
+    return free
 
 
 def allocation_shape(net: Network) -> tuple[int, ...]:

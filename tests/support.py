@@ -11,6 +11,10 @@ import psutil
 import pytest
 import xarray as xr
 
+from hierra_sim.store.files import open_files
+from hierra_sim.store.header import read_header
+from hierra_sim.store.tiles import erase_tile
+
 COMMAND = [sys.executable, "-P", "-m", "hierra_sim"]
 PATIENCE = 600
 # Six tiles, which fill their chunks in neither direction at the edge.
@@ -111,3 +115,8 @@ def is_worker(process):
         "--multiprocessing-fork" in process.cmdline()
         and "hierra_sim.cluster.node" in process.parent().cmdline()
     )
+
+
+def erase(store, tile):
+    files = open_files(store)
+    erase_tile(files, tile, read_header(files).layout)

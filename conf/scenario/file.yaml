@@ -13,4 +13,5 @@ index: null    # whether a first column of numbers only labels the rows
 columns: null  # those of a table that hold the gains: names, or numbers from 1 such as 1:4
 stations: null # for users by stations: the station of each user, or strongest
 self_interference: null # a variable of shape (realization, user), or none
+estimate: null # a variable like the gains, or none
 carriers: null # how many the file holds, where it does not name their axis

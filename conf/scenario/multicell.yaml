@@ -3,6 +3,7 @@ defaults:
   - base_multicell
 
 cells: 4                  # 4, 9, 16, ...
+users: null               # in their place: any number of cells, row by row
 cell_size: 500.0          # m, the edge of one cell
 bs_height: 30.0           # m
 ue_height: 1.5            # m

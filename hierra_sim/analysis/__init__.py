@@ -1,5 +1,6 @@
 """From a study's dataset to statistics, figures and exports."""
 
+from .plotting import plot
 from .summary import summarize
 
-__all__ = ["summarize"]
+__all__ = ["plot", "summarize"]

@@ -15,6 +15,7 @@ from numpy.lib import format as npy
 from ..errors import InputError
 from ..status import STATUS_NAMES
 from ..store.files import replacing
+from ..store.header import VARYING
 from ..store.reader import Block
 from .objectives import STORED, further_objectives, with_objectives
 from .reading import blocks, channel_file, definition_of, labels_of, strategies_of
@@ -58,6 +59,7 @@ def _with_settings(ds: xr.Dataset) -> xr.Dataset:
 
 def _write_csv(ds: xr.Dataset, path: Path) -> None:
     names = [*_TOTALS, *further_objectives(ds), "bound", "nodes", "seconds", "power", "rate"]
+    names += definition_of(ds).get(VARYING, ())
     with path.open("w", encoding="utf-8", newline="") as file:
         for rows, block in blocks(ds, names):
             frame = _tidy(ds, rows, block)
@@ -86,6 +88,9 @@ def _tidy(ds: xr.Dataset, rows: slice, block: Block) -> pd.DataFrame:
         "time_s": block["seconds"],
         **{_heading(ds, name): block[name] for name in further_objectives(ds)},
     }
+    for name in definition_of(ds).get(VARYING, ()):
+        unit = _heading(ds, name).removeprefix(name)
+        columns |= {f"{name}_{user}{unit}": block[name][:, None, None, user] for user in users}
     for name, (_, heading) in _SETTINGS.items():
         if name in ds.coords:
             columns |= {heading.format(user): value for user, value in enumerate(ds[name].values)}
@@ -171,10 +176,12 @@ def _variables(ds: xr.Dataset) -> list[str]:
 
 
 def _small_arrays(ds: xr.Dataset) -> dict[str, Any]:
+    budgets = np.array([10 ** ((dbm - 30) / 10) for dbm in ds["P"].values.tolist()])
     return {
         "realization": ds["realization"].values,
         "P": ds["P"].values.astype(float),
-        "p_max": np.array([10 ** ((dbm - 30) / 10) for dbm in ds["P"].values.tolist()]),
+        # A scenario's own `p_max` has that name.
+        "budget" if "p_max" in ds else "p_max": budgets,
         "strategy": labels_of(ds),
         "omega": ds["omega"].values,
         "status_names": list(STATUS_NAMES),

@@ -1,7 +1,10 @@
 """How far a heuristic falls short of the optimum, as a share of that optimum.
 
 The optimum lies between the best value found and its bound, so the true gap lies between the gaps to those.
+The gap in power is the share of a heuristic's power that `htee` saves, at no less throughput.
 """
+
+from typing import Any
 
 import numpy as np
 
@@ -36,6 +39,11 @@ class Gap:
         self.to_bound.add(_gap(value, bound, answered), servable)
         # To match a capped solve's value proves nothing, but to come close to its bound does.
         is_within = np.where(certified, best, bound) - value <= np.maximum(self.atol, self.rtol * best)
+        self._count(servable, answered, is_within, certified)
+
+    def _count(
+        self, servable: np.ndarray, answered: np.ndarray, is_within: np.ndarray, certified: np.ndarray
+    ) -> None:
         for count, mask in zip(
             self.counts, (answered & is_within, ~answered, answered & ~certified), strict=True
         ):
@@ -58,6 +66,32 @@ class Gap:
             "gap_failed": (("P",), failed),
             "gap_capped": (("P",), capped),
         }
+
+
+class PowerGap(Gap):
+    """A heuristic against `htee`. To fall short of its throughput counts as an outage does."""
+
+    def __init__(self, omega: float, tp: int | None, *arguments: Any) -> None:
+        """`tp` is the column of the highest throughput, if the study has it."""
+        super().__init__("power", *arguments)
+        self.omega, self.tp = omega, tp
+
+    def add(self, block: Block, servable: np.ndarray, served: np.ndarray) -> None:
+        throughput, power = block["throughput"], block["total_power"]
+        needed = throughput[..., self.optimum]
+        if self.tp is not None:
+            needed = np.minimum(needed, self.omega * throughput[..., self.tp])
+        answered = served[..., self.heuristic] & (throughput[..., self.heuristic] >= (1 - self.rtol) * needed)
+        spent, bound = (
+            power[..., self.heuristic],
+            np.nan_to_num(block["bound"][..., self.optimum], posinf=0.0),
+        )
+        best = np.where(served[..., self.optimum], power[..., self.optimum], spent)
+        certified = block["status"][..., self.optimum] == Status.OPTIMAL
+        self.to_best.add(_gap(best, spent, answered), servable)
+        self.to_bound.add(_gap(bound, spent, answered), servable)
+        is_within = spent - np.where(certified, best, bound) <= np.maximum(self.atol, self.rtol * best)
+        self._count(servable, answered, is_within, certified)
 
 
 def _gap(value: Floats, reference: Floats, answered: np.ndarray) -> Floats:

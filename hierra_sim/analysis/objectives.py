@@ -12,6 +12,7 @@ from ..checks import Floats
 from ..network import Network
 from ..solvers.goals import OBJECTIVES
 from ..store import network_at
+from ..store.header import VARYING
 from ..store.schema import VARIABLES
 from ..strategies import Strategy
 from .reading import definition_of, in_chunks, strategies_of
@@ -49,13 +50,14 @@ def with_objectives(ds: xr.Dataset) -> xr.Dataset:
         return ds
     read = in_chunks(ds[["rate", "power"]])
     spent = read["power"].sum("carrier", skipna=False) if "carrier" in read.dims else read["power"]
-    inputs = read["rate"].variable, spent.variable, ds["P"].variable
+    own = [in_chunks(ds[[name]])[name].variable for name in definition.get(VARYING, ())]
+    inputs = read["rate"].variable, spent.variable, ds["P"].variable, *own
     added = {}
     for name in names:
         added[name] = xr.apply_ufunc(
             partial(objective_values, name, strategies, definition),
             *inputs,
-            input_core_dims=[["user"], ["user"], []],
+            input_core_dims=[["user"], ["user"], [], *[["user"]] * len(own)],
             dask="parallelized",
             output_dtypes=[float],
         )
@@ -70,7 +72,8 @@ def with_objectives(ds: xr.Dataset) -> xr.Dataset:
 def has_whole_allocations(ds: xr.Dataset) -> bool:
     """A selection may lack users or carriers, the variables, or the attributes that hold the weights."""
     definition = definition_of(ds)
-    if not definition or not all(name in ds and "user" in ds[name].dims for name in ("rate", "power")):
+    needed = "rate", "power", *definition.get(VARYING, ())
+    if not definition or not all(name in ds and "user" in ds[name].dims for name in needed):
         return False
     has_users = np.array_equal(ds["user"], np.arange(ds.sizes.get("receiver", ds.sizes["user"])))
     return has_users and ds.sizes.get("carrier") == definition.get("scenario.carriers")
@@ -79,9 +82,11 @@ def has_whole_allocations(ds: xr.Dataset) -> bool:
 class _Solved(Network):
     """Networks whose rates are known, which saves reading their gains. Powers are each user's in all."""
 
-    def __init__(self, definition: Mapping[str, Any], dbm: Floats, rate: Floats) -> None:
+    def __init__(
+        self, definition: Mapping[str, Any], dbm: Floats, rate: Floats, own: dict[str, Floats]
+    ) -> None:
         one_band = {**definition, "scenario.carriers": None}
-        vars(self).update(vars(network_at(one_band, np.eye(rate.shape[-1]), dbm)), _rate=rate)
+        vars(self).update(vars(network_at(one_band, np.eye(rate.shape[-1]), dbm, **own)), _rate=rate)
 
     def rate(self, power: ArrayLike) -> Floats:
         return vars(self)["_rate"]
@@ -94,12 +99,18 @@ def objective_values(
     rate: Floats,
     spent: Floats,
     dbm: Floats,
+    *varying: Floats,
 ) -> Floats:
-    """Over (realization, P, strategy), for one chunk."""
+    """Return them for one chunk. `varying` has the arguments that the definition lists."""
+    # A realization that is not drawn yet has NaN, and no rates either.
+    arrays = (np.where(np.isnan(array), 1.0, array).reshape(len(rate), 1, -1) for array in varying)
+    own = dict(zip(definition.get(VARYING, ()), arrays, strict=True))
     values, dbm = np.full(rate.shape[:-1], np.nan), dbm.ravel()
     for column, strategy in enumerate(strategies):
         if name != OWN or not strategy.heuristic:
             value = strategy.value if name == OWN else OBJECTIVES[name].value
-            values[..., column] = value(_Solved(definition, dbm, rate[:, :, column]), spent[:, :, column])
+            values[..., column] = value(
+                _Solved(definition, dbm, rate[:, :, column], own), spent[:, :, column]
+            )
     # A rate to the power of a weight of 0 is 1, even if it is NaN.
     return np.where(np.isnan(rate).any(axis=-1), np.nan, values)

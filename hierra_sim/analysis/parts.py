@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..processes import usable_cores
+from ..store.header import VARYING
 from ..store.reader import Block, Reader
 from ..store.schema import SOLVE_VARIABLES, Layout, Tile
 from .objectives import objective_values
@@ -75,14 +76,19 @@ def _sum_part(request: Request, reader: Reader, rows: list[int]) -> Totals:
     # faults. Once it has seen a larger piece freed, it keeps twice as much. This one is never touched.
     np.empty(1 << 24, np.uint8)
     names = [name for name in request.variables if name in layout.variables]
-    names = list(dict.fromkeys(names + ["rate", "power"] * bool(request.objectives)))
+    names = list(
+        dict.fromkeys(
+            names + ["rate", "power", *request.definition.get(VARYING, ())] * bool(request.objectives)
+        )
+    )
     step = max(1, _SOLVES_PER_BLOCK // _solves_per_row(layout))
     for first in range(0, len(rows), step):
         block = _joined([_read_row(reader, row, names) for row in rows[first : first + step]], axis=0)
         for name in request.objectives:
             spent = block["power"].sum(axis=-2) if layout.carriers else block["power"]
             arguments = totals.strategies, request.definition, block["rate"], spent, request.dbm
-            block[name] = objective_values(name, *arguments)
+            varying = (block[own] for own in request.definition.get(VARYING, ()))
+            block[name] = objective_values(name, *arguments, *varying)
         totals.add(block)
     return totals
 
@@ -90,6 +96,11 @@ def _sum_part(request: Request, reader: Reader, rows: list[int]) -> Totals:
 def _read_row(reader: Reader, row: int, names: Sequence[str]) -> Block:
     of_solves, columns = [n for n in names if n in SOLVE_VARIABLES], range(reader.header.layout.tiles_per_row)
     block = _joined([reader.read(Tile(row, column), of_solves) for column in columns], axis=1)
+    if selection := reader.header.selection:
+        block = {
+            name: values.take(selection.budgets, 1).take(selection.strategies, 2)
+            for name, values in block.items()
+        }
     return block | {name: reader.variable(Tile(row, 0), name) for name in names if name not in block}
 
 

@@ -1,21 +1,51 @@
-"""What the table, the figures and their .dat files must agree on: units, shown budgets, and notes."""
+"""What the table, the figures and their .dat files must agree on: names, and notes."""
 
-from collections.abc import Container
-from dataclasses import dataclass
+import re
+from collections.abc import Container, Iterable, Mapping
 
 import numpy as np
 import xarray as xr
 
-from ..solvers.goals import OBJECTIVES
+from ..checks import unit_of_key
 from ..status import LIMITS, Status
-from .objectives import OWN, variable_of
+from ..strategies import Strategy
+from .keys import Study, short_name
 from .reading import definition_of, labels_of
 from .sample import has_min_rate
 
-# The usual budget of a handset, and the median of what handsets send in a city.
-_SHOWN_DBM = (23.0, -10.0)
-_WORDS = {"gee": "GEE", "total_power": "power", "relative_power": "power / tp's"}
+_WORDS = {"gee": "GEE", "total_power": "power"}
 _WORDS |= {"fairness": "least rate", "proportional": "geometric mean rate", "wsee": "WSEE"}
+_WORDS |= {"seconds": "run time"}
+_NAMES = {"tp": "TP", "gee": "GEE", "htee": "HTEE", "backoff": "Back-off", "schedule": "Best schedule"}
+_NAMES |= {"full_power": "Full power", "wmmse": "WMMSE", "binary": "Binary", "fplinq": "FPLinQ"}
+_NAMES |= {"greedy": "Greedy", "random": "Random", "sca": "SCA", "dinkelbach": "Dinkelbach"}
+_NAMES |= {"fairness": "Max-min rate", "proportional": "Proportional", "wsee": "WSEE"}
+_NAMES |= {"weighted_sum": "Weighted sum"}
+_TITLES = {
+    "P": "Power budget $P$ (dBm)",
+    "omega": r"Share $\omega$ of the throughput",
+    "network.min_rate": "Minimum rate (bit/s)",
+    "network.mu": r"Amplifier inefficiency $\mu$",
+    "network.p_static": "Static power (W)",
+    "network.p_circuit": "Circuit power (W)",
+    "network.max_sinr_db": "Highest SINR (dB)",
+    "network.estimate_error_db": "Estimation error (dB)",
+    "scenario.path": "Channels",
+    "scenario.bs_height": "Station height (m)",
+    "scenario.ue_height": "User height (m)",
+}
+_COUNTS = (
+    "users",
+    "cells",
+    "carriers",
+    "antennas",
+    "pilots",
+    "access_points",
+    "elements",
+    "starts",
+    "steps",
+    "layers",
+)
 _LEFT_OUT = {
     "unservable": "nobody can serve",
     "undecided": "may or may not be servable",
@@ -28,45 +58,46 @@ _RULES = {
 _OUTAGE = "A strategy in outage counts as 0, and its power is averaged over what it serves."
 
 
-@dataclass(frozen=True)
-class Study:
-    """A summary, and what tells it from the others in a report (nothing, if it is alone)."""
-
-    name: str
-    summary: xr.Dataset
-
-
-@dataclass(frozen=True)
-class Unit:
-    name: str
-    # From SI.
-    factor: float
-
-
-def units_for(studies: list[Study]) -> dict[str, Unit]:
-    """They follow from the bandwidth and not from the results, so a .dat file keeps them from run to run."""
-    bandwidth = max(definition_of(study.summary).get("network.bandwidth", np.inf) for study in studies)
-    prefix, factor = ("M", 1e-6) if bandwidth >= 1e4 else ("", 1.0)
-    shown = {si: Unit(prefix + si, factor) for si in ("bit/s", "bit/J")} | {"W": Unit("mW", 1e3)}
-    units = {variable_of(name): shown.get(o.unit, Unit(o.unit, 1.0)) for name, o in OBJECTIVES.items()}
-    return units | {"rate": shown["bit/s"], "relative_power": Unit("%", 100.0), OWN: Unit("", 1.0)}
-
-
 def word_for(name: str) -> str:
     """Return a variable or an objective, in a heading or a sentence."""
     return _WORDS.get(name, name)
 
 
-def shown_budgets(summary: xr.Dataset) -> list[float]:
-    """Return the grid's nearest to 23 and -10 dBm."""
-    grid = summary["P"].values
-    return list(dict.fromkeys(float(grid[np.abs(grid - dbm).argmin()]) for dbm in _SHOWN_DBM))
+def display_names(strategies: Iterable[Strategy], given: Mapping[str, str]) -> dict[str, str]:
+    """Return what figures and a paper's table call each, by its label."""
+    return {strategy.label: _display_name(strategy) for strategy in strategies} | dict(given)
 
 
-def rate_columns(grid: np.ndarray) -> np.ndarray:
-    """Return where in the grid a report may show the users' rates: at the first of its `shown_budgets`."""
-    distance = np.abs(grid - _SHOWN_DBM[0])
-    return np.flatnonzero(distance == distance.min())
+def _display_name(strategy: Strategy) -> str:
+    # Along an axis of one of its parameters, the label is the name without that one.
+    is_shortened = strategy.name.startswith(strategy.label.partition(":")[0])
+    if strategy.alias and not is_shortened:
+        return strategy.alias
+    kind, *parts = strategy.label.split(":")
+    share = re.fullmatch(r"(htee|backoff)([\d.]*)", kind)
+    if strategy.user_defined:
+        name = kind
+    elif share:
+        name = _NAMES[share[1]] + f" {share[2]} %" * bool(share[2])
+    elif kind in _NAMES:
+        name = _NAMES[kind]
+    else:
+        return strategy.label
+    details = ", ".join(part.replace("@", " ") for part in parts if part != "estimate")
+    return name + f" ({details})" * bool(details) + " on the estimate" * ("estimate" in parts)
+
+
+def key_title(key: str, has_own_model: bool = False) -> str:
+    """Return the title of an axis over this key, in matplotlib's markup."""
+    if key in _TITLES:
+        return _TITLES[key]
+    name, unit = short_name(key), unit_of_key(key)
+    # Only its name says in which unit a user's function takes a parameter.
+    if (has_own_model and key.startswith("scenario.")) or key.startswith("strategy."):
+        unit = unit if unit.startswith("dB") and name.endswith(("_db", "_dbm")) else ""
+    words = name.removesuffix("_db").removesuffix("_dbm").replace("_", " ")
+    words = f"number of {words}" if name in _COUNTS else words
+    return words[:1].upper() + words[1:] + f" ({unit})" * bool(unit)
 
 
 def without_result(summary: xr.Dataset) -> dict[str, int]:
@@ -96,7 +127,7 @@ def left_out(summary: xr.Dataset, causes: Container[str] = _LEFT_OUT) -> str:
     if summary.attrs["unservable"] == "zero":
         counts.pop("unservable", None)
     clauses = [f"{_span(count)} that {_LEFT_OUT[cause]}" for cause, count in counts.items() if count.any()]
-    each = ", depending on P" * any(np.ptp(count) > 0 for count in counts.values())
+    each = ", depending on the point" * any(np.ptp(count) > 0 for count in counts.values())
     total = plural(summary.attrs["realizations"], "realization")
     return f"Left out of {total}{each}: {'; '.join(clauses)}." if clauses else ""
 
@@ -109,7 +140,7 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def mean_notes(studies: list[Study]) -> list[str]:
+def mean_notes(studies: list[Study], names: Mapping[str, str]) -> list[str]:
     """Return the notes below a figure of means: its sample, and what in it is not certified."""
     notes = list(dict.fromkeys(" ".join(rule_of(study.summary)) for study in studies))
     for study in studies:
@@ -119,22 +150,39 @@ def mean_notes(studies: list[Study]) -> list[str]:
             ("missed", "In outage though servable"),
             ("capped", "Stopped at a limit, and shown as found"),
         ):
-            each = zip(labels_of(summary), summary[name].sum("P").values, strict=True)
-            if counts := ", ".join(f"{label} in {count:,}" for label, count in each if count):
+            each = zip(labels_of(summary), summary[name].sum("x").values, strict=True)
+            if counts := ", ".join(f"{names[label]} in {count:,}" for label, count in each if count):
                 texts.append(f"{heading}: {counts} of {plural(int(summary['used'].sum()), 'solve')}.")
         notes += [about(study, text) for text in texts if text]
     return list(filter(None, notes))
 
 
-def gap_notes(studies: list[Study], objective: str) -> list[str]:
+def objectives_with_gaps(summary: xr.Dataset) -> list[str]:
+    objectives = summary["objective"].values.tolist() if "objective" in summary else []
+    return [objective for objective in objectives if gaps_in(summary, objective).sizes["heuristic"]]
+
+
+def gaps_in(summary: xr.Dataset, objective: str) -> xr.Dataset:
+    """Only a heuristic that keeps the throughput of `htee` on nine instances in ten has a gap in power."""
+    gaps = summary.sel(objective=objective)
+    if objective != "power":
+        return gaps
+    return gaps.isel(
+        heuristic=(gaps["gap_instances"].sum("x") >= np.maximum(9 * gaps["gap_failed"].sum("x"), 1)).values
+    )
+
+
+def gap_notes(studies: list[Study], objective: str, names: Mapping[str, str]) -> list[str]:
     notes = []
     for study in studies:
         # A realization that nobody can serve has no gap, under either rule.
-        gaps = study.summary.sel(objective=objective).assign_attrs(unservable="exclude")
+        gaps = gaps_in(study.summary, objective).assign_attrs(unservable="exclude")
         texts = [left_out(gaps)]
-        for label, failed in zip(gaps["heuristic"].values, gaps["gap_failed"].sum("P").values, strict=True):
-            if failed:
-                texts.append(f"{label}: {plural(int(failed), 'instance')} in outage, with a gap of 100 %.")
+        each = zip(gaps["heuristic"].values, gaps["gap_failed"].sum("x").values, strict=True)
+        if counts := ", ".join(f"{names[label]} in {int(failed):,}" for label, failed in each if failed):
+            how = "Below the throughput to keep" if objective == "power" else "In outage"
+            total = int((gaps["gap_failed"] + gaps["gap_instances"]).sum("x").max())
+            texts.append(f"{how}, with a gap of 100 %: {counts} of {plural(total, 'instance')}.")
         if gaps["gap_capped"].any():
             texts.append("Not every optimum is certified: markers show the gap to the best value found.")
         notes += [about(study, text) for text in texts if text]

@@ -11,7 +11,9 @@ from ..checks import Floats
 from ..errors import InputError
 from ..status import LIMITS, Status
 from ..store import network_at
+from ..store.header import VARYING
 from ..store.reader import Block
+from ..store.schema import CHANNEL_VARIABLES
 from ..strategies import Strategy
 from .objectives import STORED
 
@@ -27,7 +29,7 @@ def check_rule(unservable: str) -> None:
 
 
 def has_min_rate(definition: Mapping[str, Any]) -> bool:
-    return bool(np.any(definition.get("network.min_rate", 0)))
+    return bool(np.any(definition.get("network.min_rate", 0))) or "min_rate" in definition.get(VARYING, ())
 
 
 def is_any(status: np.ndarray, *codes: Status) -> np.ndarray:
@@ -74,11 +76,9 @@ def servability(
 def _decide(block: Block, rows: np.ndarray, definition: Mapping[str, Any], dbm: float) -> tuple[Any, Any]:
     from ..solvers import min_power
 
-    own = block["self_interference"][rows] if "self_interference" in block else None
+    channels = {name: block[name][rows] for name in CHANNEL_VARIABLES if name in block}
     # A network that is too large for the solvers stays undecided.
     with suppress(InputError):
-        found = min_power(
-            network_at(definition, block["gain"][rows], dbm, own), rtol=0.5, max_nodes=_MOST_NODES
-        )
+        found = min_power(network_at(definition, dbm=dbm, **channels), rtol=0.5, max_nodes=_MOST_NODES)
         return np.isfinite(found.value), found.status == "infeasible"
     return False, False

@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 
 from ..checks import Floats
+from ..network import FEASIBILITY_SLACK
 from ..solvers.goals import OBJECTIVES
 from ..status import LIMITS, STATUS_NAMES, Status
 from ..store.reader import Block
+from ..store.schema import CHANNEL_VARIABLES
 from ..strategies import Strategy, strategy_from_label
+from ..strategies.heuristics import Backoff
 from ..strategies.strategy import optimum_columns
-from .gaps import CDF_GAPS, Gap
+from .gaps import CDF_GAPS, Gap, PowerGap
 from .objectives import OWN, STORED
 from .sample import has_min_rate, is_any, servability, with_allocation
 from .statistics import PERCENT, Moments, RateHistograms, Ratio, divide, only, wilson_interval
@@ -42,8 +45,15 @@ class Request:
     @property
     def variables(self) -> list[str]:
         """What a block should hold beside `status`, as far as the dataset has it."""
-        channels = ["gain", "self_interference"] * has_min_rate(self.definition)
-        return [*STORED, *self.objectives, "bound", *["rate"] * (self.rate_columns is not None), *channels]
+        channels = [name for name in CHANNEL_VARIABLES if name != "estimate"] * has_min_rate(self.definition)
+        return [
+            *STORED,
+            *self.objectives,
+            "bound",
+            "seconds",
+            *["rate"] * (self.rate_columns is not None),
+            *channels,
+        ]
 
 
 class Totals:
@@ -64,11 +74,11 @@ class Totals:
         self.is_unbroken = np.ones(shape[0], dtype=bool)
         self.solves = np.zeros((*shape, len(Status)), dtype=np.int64)
         self.moments = {name: Moments(shape) for name in self.units}
-        self.relative_power = Ratio(shape)
+        self.relative_power, self.seconds, self.shortfall = Ratio(shape), Moments(shape), Moments(shape)
         self.rates = None if request.rate_columns is None else RateHistograms(shape, request.rate_columns)
         self.sums = {name: np.zeros(shape[0], np.int64) for name in ("finished", "servable", "unservable")}
         self.sums |= {
-            name: np.zeros(shape, np.int64) for name in ("served", "capped", "bounded", "certified")
+            name: np.zeros(shape, np.int64) for name in ("served", "capped", "bounded", "certified", "rated")
         }
         # A plain sum, since a capped solve's bound may be infinite.
         self.sums["bound"] = np.zeros(shape, float)
@@ -78,6 +88,25 @@ class Totals:
         for label, objective in product((s.label for s in self.strategies if has_gap(s)), self.objectives):
             columns = labels.index(label), self.optima[objective]
             self.gaps.setdefault(label, []).append(Gap(objective, columns, shape[0], *tolerance))
+        self.htee = {
+            s.label: column
+            for s in self.strategies
+            if has_gap(s) and (column := self._htee_for(s)) is not None
+        }
+        self.objectives += ["power"] * bool(self.htee)
+        for label, column in self.htee.items():
+            arguments = (
+                self.strategies[column].omega,
+                self.optima.get("throughput"),
+                (labels.index(label), column),
+            )
+            self.gaps.setdefault(label, []).append(PowerGap(*arguments, shape[0], *tolerance))
+
+    def _htee_for(self, heuristic: Strategy) -> int | None:
+        """Return the column of the `htee` with a back-off's own share, or else of the first."""
+        columns = [column for column, strategy in enumerate(self.strategies) if not np.isnan(strategy.omega)]
+        share = heuristic.share if isinstance(heuristic, Backoff) else None
+        return min(columns, key=lambda column: self.strategies[column].omega != share, default=None)
 
     def add(self, block: Block) -> None:
         request, served = self.request, with_allocation(block)
@@ -102,8 +131,12 @@ class Totals:
         block["bound"] = np.where(hopeless, 0.0, np.where(np.isnan(block["bound"]), np.inf, block["bound"]))
         for name, moments in self.moments.items():
             moments.add(block[name], {"total_power": served, OWN: own & ~self.heuristic}.get(name, used))
-        if "tp" in request.labels:
-            power, tp = block["total_power"], [request.labels.index("tp")]
+        if "seconds" in block:
+            self.seconds.add(block["seconds"], used & np.isfinite(block["seconds"]))
+        if "gain" in block and "rate" in block:
+            self._add_shortfalls(block, servable)
+        if "throughput" in self.optima:
+            power, tp = block["total_power"], [self.optima["throughput"]]
             self.relative_power.add(power, power[..., tp], served & served[..., tp])
         if self.rates:
             self.rates.add(block["rate"], used, served)
@@ -115,6 +148,19 @@ class Totals:
         for name, mask in masks.items():
             self.sums[name] += _count(mask)
         self.sums["bound"] += block["bound"].sum(axis=0, where=own)
+
+    def _add_shortfalls(self, block: Block, servable: np.ndarray) -> None:
+        """Go through the users of the allocations that are stored, also of those that miss a minimum rate."""
+        rate, keys = block["rate"], self.request.definition
+        needed = block["min_rate"][:, None, None] if "min_rate" in block else keys["network.min_rate"]
+        short, is_rated = (
+            1 - divide(rate, np.broadcast_to(needed, rate.shape)),
+            servable[..., None] & np.isfinite(rate[..., 0]),
+        )
+        self.sums["rated"] += _count(is_rated) * rate.shape[-1]
+        misses = is_rated[..., None] & (short > FEASIBILITY_SLACK)
+        if misses.any():
+            self.shortfall.add(*(np.moveaxis(a, -1, 0).reshape(-1, *self.shape) for a in (short, misses)))
 
     def merge(self, other: "Totals", follows: bool) -> None:
         """Include the totals of the realizations that follow ours, or else of another sample."""
@@ -130,7 +176,8 @@ class Totals:
         return [gap for gaps in self.gaps.values() for gap in gaps]
 
     def _mergeable(self) -> list[Any]:
-        return [*self.moments.values(), self.relative_power, *self._all_gaps(), *filter(None, [self.rates])]
+        means = *self.moments.values(), self.relative_power, self.seconds, self.shortfall
+        return [*means, *self._all_gaps(), *filter(None, [self.rates])]
 
     def result(self, realizations: int) -> dict[str, tuple]:
         """Return the summary's variables and coordinates, as xarray takes them."""
@@ -148,6 +195,8 @@ class Totals:
         results = [[gap.result() for gap in gaps] for gaps in self.gaps.values()]
         axes = {"gap": CDF_GAPS, "heuristic": list(self.gaps), "objective": self.objectives}
         variables: dict[str, tuple] = {name: (name, values) for name, values in axes.items()}
+        if self.htee:
+            variables["power_reference"] = ("heuristic", [self.request.labels[c] for c in self.htee.values()])
         for name, (dims, _) in results[0][0].items():
             values = np.array([[result[name][1] for result in row] for row in results])
             # P comes first.
@@ -160,8 +209,10 @@ class Totals:
 
     def _means(self) -> dict[str, tuple]:
         variables: dict[str, tuple] = {}
-        for name, moments in self.moments.items():
-            attributes = {"units": self.units[name]} if self.units[name] else {}
+        units = self.units | {"seconds": "s", "shortfall": None}
+        variables["users_short"] = (_DIMS, divide(self.shortfall.count, self.sums["rated"]))
+        for name, moments in (self.moments | {"seconds": self.seconds, "shortfall": self.shortfall}).items():
+            attributes = {"units": units[name]} if units[name] else {}
             variables[name] = (_DIMS, moments.mean, attributes)
             variables[f"{name}_ci"] = (_DIMS, moments.half_width, attributes)
         ratio, width = self.relative_power.result()

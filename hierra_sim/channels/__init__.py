@@ -1,4 +1,4 @@
-"""Where gains come from: a random model, or a file."""
+"""Where gains come from: a random model, a file, or a user's function or arrays."""
 
 from .file.scenario import FileScenario, load_channels
 from .models.cell_free import CellFreeScenario

@@ -62,12 +62,30 @@ _GAINS_PER_BLOCK = 4096
 
 
 class Channels(NamedTuple):
-    """Consecutive realizations. Both arrays are power gains over noise, in 1/W."""
+    """Some realizations, along the first axis. All gains are power gains over noise, in 1/W."""
 
     # (realization, receiver, transmitter), or with carriers (realization, carrier, receiver, transmitter).
     gain: Floats
-    # (realization, user), or None from a source that has none.
+    # The others are None in a source that has none. This one is like `gain`, and the rest are by user.
+    estimate: Floats | None = None
     self_interference: Floats | None = None
+    p_max: Floats | None = None
+    min_rate: Floats | None = None
+    weights: Floats | None = None
+    mu: Floats | None = None
+    max_sinr: Floats | None = None
+    p_circuit: Floats | None = None
+
+    @classmethod
+    def among(cls, arrays: Mapping[str, Any]) -> "Channels":
+        return cls(**{name: arrays[name] for name in cls._fields if name in arrays})
+
+    @property
+    def arrays(self) -> dict[str, Floats]:
+        return {name: array for name, array in self._asdict().items() if array is not None}
+
+    def part(self, index: Any) -> "Channels":
+        return Channels(**{name: array[index] for name, array in self.arrays.items()})
 
 
 class ChannelSource(ABC):
@@ -80,11 +98,18 @@ class ChannelSource(ABC):
     description: str
     # All that defines the gains, as JSON data.
     definition: dict[str, Any]
-    has_self_interference: bool = False
+    # The fields of `Channels` that it has beside the gains.
+    optional: tuple[str, ...] = ()
     # None for one band, whose gains have no axis of carriers.
     carriers: int | None = None
     # The station of each user, where users share one.
     groups: tuple[int, ...] | None = None
+    # The fingerprint of the user's function that draws them, if one does.
+    digest: str = ""
+    # Whether workers cannot read them, so that each task must bring its own.
+    is_in_memory: bool = False
+    # The file that every worker must see.
+    path: Any = None
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -150,23 +175,51 @@ class RandomSource(ChannelSource):
             raise IndexError(f"no realizations {start} to {stop}")
         size = max(1, _GAINS_PER_BLOCK // self.users**2)
         gains = np.empty((stop - start, self.users, self.users))
-        own = np.empty((stop - start, self.users)) if self.has_self_interference else None
+        own = np.empty((stop - start, self.users)) if self.optional else None
         for block in range(start // size, -(-stop // size)):
-            drawn = self.draw(self._stream(block), size, self.fading and self.carriers is None)
+            drawn = self.draw(stream(self.seed, block), size, self.fading and self.carriers is None)
             first = block * size
             low, high = max(start, first), min(stop, first + size)
-            for whole, part in zip((gains, own), drawn, strict=True):
+            for whole, part in ((gains, drawn.gain), (own, drawn.self_interference)):
                 if whole is not None and part is not None:
                     whole[low - start : high - start] = part[low - first : high - first]
         if self.carriers is not None:
             gains = np.repeat(gains[:, None], self.carriers, axis=1)
             if self.fading:
                 for n, gain in enumerate(gains, start):
-                    gain *= self.fades(self._stream(*divmod(n, size)), self.carriers)
-        return Channels(gains, own)
+                    gain *= self.fades(stream(self.seed, *divmod(n, size)), self.carriers)
+        return Channels(gains, self_interference=own)
 
-    def _stream(self, *key: int) -> np.random.Generator:
-        return np.random.Generator(np.random.PCG64(np.random.SeedSequence(self.seed, spawn_key=key)))
+
+def stream(seed: int, *key: int) -> np.random.Generator:
+    return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+class WithEstimate(ChannelSource):
+    """Another source, and an estimate of its gains whose error in dB is normal.
+
+    The errors depend on the seed and the realization alone, and a larger deviation scales the same ones.
+    """
+
+    def __init__(self, source: ChannelSource, error_db: float, seed: int) -> None:
+        if "estimate" in source.optional:
+            raise InputError("network.estimate_error_db draws an estimate, but the scenario gives its own")
+        shown = ("users", "count", "definition", "carriers", "groups", "digest", "is_in_memory", "path")
+        vars(self).update({name: getattr(source, name) for name in shown})
+        self._source, self._seed, self.optional = source, seed, ("estimate", *source.optional)
+        self._error_db = number_between("network.estimate_error_db", error_db, 0, 40, "dB (a deviation)")
+        self.description = f"{source.description}\n  estimated with a log-normal error of {error_db:g} dB"
+
+    def read(self, start: int, stop: int) -> Channels:
+        channels, size = self._source.read(start, stop), max(1, _GAINS_PER_BLOCK // math.prod(self.shape))
+        # No model has a stream with a key of three numbers.
+        blocks = (stream(self._seed, block, 0, 2**31) for block in range(start // size, stop // size + 1))
+        error = np.concatenate([normal(rng, (size, *self.shape)) for rng in blocks])
+        if self.groups:
+            # The users of a station are one transmitter, whose channel is estimated once.
+            error = error.take([self.groups.index(group) for group in self.groups], axis=-1)
+        factor = 10 ** (self._error_db / 10 * error)
+        return channels._replace(estimate=channels.gain * factor[start % size :][: stop - start])
 
 
 def noise_dbm(density_dbm: float, bandwidth: float) -> float:

@@ -10,9 +10,11 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from ..store.reader import Reader
+from ..study.config.schema import StudyConfig
 from ..study.driver.execute import Observer
 from .exits import complain, say
-from .report import default_folder, preload, sum_up
+from .report import default_folder, preload, sum_up, view_of
 
 _LOG_SECONDS = 30.0
 
@@ -20,11 +22,11 @@ _LOG_SECONDS = 30.0
 class ProgressDisplay(Observer):
     """It also makes the report ready while the workers solve."""
 
-    def __init__(self, unservable: str) -> None:
+    def __init__(self, config: StudyConfig) -> None:
         self.store = ""
         # For `show_report`, if the workers have summed the store up.
         self.studies: Any = None
-        self._unservable = unservable
+        self._config = config
         self._loading = threading.Thread(target=preload, name="report", daemon=True)
         self._bar = Progress(
             BarColumn(bar_width=20),
@@ -77,10 +79,10 @@ class ProgressDisplay(Observer):
         if self._loading.ident is None:
             self._loading.start()
 
-    def solved(self, map_on_workers: Callable[..., Iterator[Any]]) -> None:
+    def solved(self, reader: Reader, map_on_workers: Callable[..., Iterator[Any]]) -> None:
         self.idle()
         self._loading.join()
-        self.studies = sum_up(self.store, self._unservable, map_on_workers)
+        self.studies = sum_up(reader, self._config.unservable, view_of(self._config.report), map_on_workers)
 
     def close(self) -> None:
         # Python must not exit in the middle of an import.

@@ -12,15 +12,16 @@ keys, with their defaults (`--cfg job` shows all of them):
   unservable=exclude           zero counts realizations that nobody can serve as 0
   power_dbm=-20:1:30           a number, a list, start:stop or start:step:stop
   omega=0.95                   a number or a list, such as [0.9,0.95]
-  strategies=[tp,htee,gee]     also schedule, wmmse, fplinq, greedy, my_module.allocate, ...
-  scenario=multicell           or rayleigh, d2d, cell_free, downlink, file; scenario.users, ...
+  strategies=[tp,htee,gee]     also wmmse:starts@10, sca, tp:estimate, my_module.allocate, ...
+  scenario=multicell           or rayleigh, d2d, cell_free, downlink, file, my_module.draw
   network.min_rate=0           also weights, mu, self_interference, p_static, bandwidth
   solver=fast                  or paper, plain; solver.rtol, solver.atol
   task.memory=256MB            also task.seconds, .nodes; the tile: .realizations, .powers
+  report.x=null                also report.labels, .strategies, .budgets, .unit, .log, .out
   cluster=local                or slurm, allocation, remote; cluster.workers, ...
   store=null                   a path or URL; by default results/<scenario>-<hash>.zarr
 
-The same command again solves only what is missing.
+What an earlier run has solved is not solved again.
 
 exit codes: 0 complete, 1 failure, 2 bad input, 3 some solves stopped at a limit
 or failed, 130 interrupted
@@ -32,7 +33,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.formatter_class, parser.epilog = argparse.RawDescriptionHelpFormatter, _KEYS
     add = parser.add_argument
     add("overrides", nargs="*", metavar="key=value", help="the study's keys, or Hydra's")
-    add("-m", "--multirun", action="store_true", help="one study for each combination, as in seed=1,2")
+    add(
+        "-m",
+        "--multirun",
+        action="store_true",
+        help="one study for each combination, as in scenario.users=2,4, and one report",
+    )
     add("-c", "--cfg", choices=("job", "hydra", "all"), help="print the config, and run nothing")
     add("--resolve", action="store_true", help="with --cfg: resolve interpolations")
     add("-p", "--package", metavar="KEY", help="with --cfg: print only this part")
@@ -52,6 +58,8 @@ def main(args: argparse.Namespace) -> int:
 
 
 def _probably_runs_here(args: argparse.Namespace) -> bool:
-    if args.multirun or args.cfg or args.info or args.job_script or args.config_name:
+    if args.cfg or args.info or args.job_script or args.config_name:
         return False
-    return all(key == "cluster=local" for key in args.overrides if key.startswith("cluster="))
+    return all(
+        key == "cluster=local" for key in args.overrides if key.startswith(("cluster=", "hydra/launcher"))
+    )

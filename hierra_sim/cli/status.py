@@ -19,7 +19,7 @@ def main(args: argparse.Namespace) -> int:
 
     files = open_files(args.store)
     header = read_header(files)
-    inventory, layout = take_inventory(files, header), header.layout
+    inventory, layout = take_inventory(files, header), header.selected.layout
     total = int(inventory.counts.sum())
     done = total - inventory.count(Status.PENDING)
     users = f"{layout.users} users" + (f" on {layout.carriers:,} carriers" if layout.carriers else "")
@@ -45,6 +45,13 @@ def main(args: argparse.Namespace) -> int:
     if inventory.damaged:
         lines.append(
             f"{len(inventory.damaged)} damaged tile(s) count as pending; `hierra-sim verify` names them."
+        )
+    if header.selection and layout != header.layout:
+        others = [label for label in header.labels if label not in inventory.labels]
+        lines.append(
+            f"That is what the last run asked for. The store has {header.layout.powers} powers"
+            + f", and also {', '.join(others)}" * bool(others)
+            + "."
         )
     runs = holders(files)
     lines += [f"Claimed by {run}." for run in runs]

@@ -1,8 +1,11 @@
 """What a run sees of any cluster."""
 
 import asyncio
+import copy
 import itertools
 import logging
+import threading
+import time
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -19,7 +22,9 @@ from .worker_checks import WorkerChecks, log_topic
 
 # A task is text and bytes, so that a scheduler needs neither this package nor the user's, and a worker
 # that fails the checks unpickles nothing.
-_REQUIRE_CHECKS = "__import__('distributed').get_worker().plugins[checks].require_passed() or "
+_REQUIRE_CHECKS = (
+    "any(__import__('distributed').get_worker().plugins[name].require_passed() for name in checks) or "
+)
 _RUN = "__import__('pickle').loads(call)()"
 
 
@@ -39,13 +44,22 @@ class Pool:
         same_files: bool = False,
     ) -> None:
         self.client, self.dashboard = client, dashboard
-        self.workers, self.slots = 0, expected
+        self.workers, self.slots, self.remark = 0, expected, ""
         self._watch, self._expected, self._same_files = watch, expected, same_files
         self._name = f"hierra-{uuid.uuid4().hex}"
+        # The checks that a worker must have passed, and the pool whose workers these are.
         self._checks: str | None = None
+        self._trunk: Pool | None = None
+        self._checking, self._checked = threading.Lock(), 0.0
         self._numbers = itertools.count()
         self._logged: set[str] = set()
         self.check()
+
+    def branch(self) -> "Pool":
+        """Return the same workers, for a run that adds checks of its own."""
+        branch = copy.copy(self)
+        branch._checks, branch._trunk, branch._checking, branch._checked = None, self, threading.Lock(), 0.0
+        return branch
 
     def preflight(
         self, store_url: str | None, files: Sequence[str] = (), clean_up: Callable[[], None] | None = None
@@ -59,7 +73,12 @@ class Pool:
         name = f"hierra-{uuid.uuid4().hex}"
         pickled = cloudpickle.dumps(clean_up) if clean_up else b""
         plugin = WorkerChecks(
-            name, store_url and str(store_url), list(map(str, files)), self._same_files, pickled
+            name,
+            store_url and str(store_url),
+            list(map(str, files)),
+            self._same_files,
+            pickled,
+            bool(self._trunk),
         )
         self._checks = name
         self.client.register_plugin(plugin, name=name)
@@ -118,26 +137,45 @@ class Pool:
         return _REQUIRE_CHECKS + _RUN if self._checks else _RUN
 
     def _names(self, function: Callable[..., Any], args: tuple) -> dict[str, Any]:
-        return {"checks": self._checks, "call": cloudpickle.dumps(partial(function, *args))}
+        return {
+            "checks": [pool._checks for pool in (self._trunk, self) if pool and pool._checks],
+            "call": cloudpickle.dumps(partial(function, *args)),
+        }
 
     def _new_key(self) -> tuple[str, int]:
         # Keys that differ only in a number form one group. The scheduler never forgets a group.
         return self._name, next(self._numbers)
 
-    def check(self) -> None:
-        """Replace lost workers, and raise if the run cannot go on. Call it about once a second."""
+    def check(self, unless_within: float = 0.0) -> None:
+        """Replace lost workers, and raise if the run cannot go on. Call it about once a second.
+
+        Where several runs share the pool, `unless_within` so many seconds of another's check spares this one.
+        """
+        with self._checking:
+            if not unless_within or time.monotonic() - self._checked > unless_within:
+                self._count_workers(unless_within)
+                self._hear_workers()
+                self._checked = time.monotonic()
+
+    def _count_workers(self, unless_within: float) -> None:
+        if trunk := self._trunk:
+            trunk.check(unless_within)
+            self.workers, self.slots, self.remark = trunk.workers, trunk.slots, trunk.remark
+            return
         self.remark = self._watch() or ""
         with _connected():
             if self.client.status != "running":
                 raise ConnectionError("it no longer answers")
             threads = self.client.nthreads()
+        self.workers = len(threads)
+        self.slots = max(self._expected, sum(threads.values()))
+
+    def _hear_workers(self) -> None:
         problems = self.events(self._checks) if self._checks else ()
-        for text in self.events(log_topic(self._checks)) if self._checks else ():
+        for text in self.events(log_topic(self._checks)) if self._checks and not self._trunk else ():
             if text not in self._logged:
                 self._logged.add(text)
                 logging.getLogger("hierra_sim").warning(text)
-        self.workers = len(threads)
-        self.slots = max(self._expected, sum(threads.values()))
         if problems:
             others = f" ({len(problems)} workers fail the checks)" if len(problems) > 1 else ""
             raise InputError(problems[0] + others)

@@ -78,15 +78,23 @@ class WorkerChecks(WorkerPlugin):
     """Runs on each worker, now or when it joins, and posts what is wrong under the topic `name`.
 
     It also posts what the package logs there, such as that it compiles, under `log_topic(name)`.
-    `clean_up` is a pickled function to call when the run ends.
+    `clean_up` is a pickled function to call when the run ends. One that `is_further` leaves the software and
+    the log to the first.
     """
 
     def __init__(
-        self, name: str, store: str | None, files: Sequence[str], same_files: bool, clean_up: bytes
+        self,
+        name: str,
+        store: str | None,
+        files: Sequence[str],
+        same_files: bool,
+        clean_up: bytes,
+        is_further: bool = False,
     ) -> None:
         self.name, self.store, self.clean_up = name, store, clean_up
+        self.is_further = is_further
         self.files = {url: file_signature(url) for url in files}
-        self.software = {} if same_files else software()
+        self.software = {} if same_files or is_further else software()
         self.driver = (socket.gethostname(), os.getpid())
         self.handler: logging.Handler | None = None
         self.passed = False
@@ -109,7 +117,7 @@ class WorkerChecks(WorkerPlugin):
             message = f"the worker on {socket.gethostname()} ({worker.address}) {problem}"
             await worker.scheduler.log_event(topic=self.name, msg=message)
             return
-        if not self._in_driver():
+        if not (self.is_further or self._in_driver()):
             self.handler = _ToDriver(worker, log_topic(self.name))
             logging.getLogger("hierra_sim").addHandler(self.handler)
         self.passed = True

@@ -1,14 +1,18 @@
 """The public solvers. All take the keyword arguments of `Settings`, and a single network or a batch."""
 
 import inspect
+import math
+import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, TypeVar, Unpack
+from typing import Any, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..checks import Floats, checked_array
 from ..errors import InputError
-from ..network import Network
+from ..network import FEASIBILITY_SLACK, Network, allocation_shape, user_power
+from .baselines import NAMES, PARAMETERS, back_off, checked_parameters, solve_baseline, streams_of
 from .engine import ON_OFF, OTHER_GOAL, PAPER_GOAL, solve
 from .goals import SEEKING
 from .options import Settings, SolverOptions, options_from
@@ -17,7 +21,6 @@ from .problems import (
     checked_stages,
     per_network,
     profile_goal,
-    solve_baseline,
     solve_for,
     solve_stages,
     weighted_sum_goal,
@@ -372,32 +375,52 @@ def utility_profile(
 
 def baseline(
     net: Network,
-    name: Literal["full_power", "wmmse", "fplinq", "greedy", "binary"],
+    name: str,
     *,
+    start: ArrayLike | None = None,
+    starts: int | None = None,
+    steps: int | None = None,
+    seed: int = 0,
     max_seconds: float | None = None,
     threads: int = 1,
 ) -> Solution:
     """Return the allocation of a standard heuristic, as the strategy of that name gives it in a study.
 
-    Each seeks throughput, with the network's weights and self-interference. None aims at `min_rate`:
-    if no allocation that it offers meets them, the status is "infeasible", which proves nothing.
-    All rates are those under `max_sinr`, but only "greedy" and "binary" see it when they choose.
-    Only "full_power" and "wmmse" take carriers, and all but "fplinq" take shared budgets.
+    All but "dinkelbach" seek throughput. Only "sca", "dinkelbach" and "backoff95" aim at `min_rate`. If no
+    allocation that a baseline offers meets them, the status is "infeasible", which proves nothing.
+    All rates are those under `max_sinr`, which "wmmse" and "fplinq" do not see when they choose.
+    Only "full_power", "wmmse", "random" and "backoff95" take carriers, and all but "fplinq" shared budgets.
 
     Parameters
     ----------
     net : Network
         One network of K users, or a batch.
-    name : {"full_power", "wmmse", "fplinq", "greedy", "binary"}
+    name : {"full_power", "random", "wmmse", "sca", "dinkelbach", "fplinq", "greedy", "binary", "backoff95"}
         - "full_power": every user sends `p_max`, or an equal share of a shared budget: all powers rise
           together, and each stops when one of its budgets is full. Each carrier gets the same part.
-        - "wmmse": the weighted MMSE iteration from full power, until a step gains under 1e-6 of the
-          throughput, or for 1,000 steps. Lagrange multipliers keep shared budgets and sums over carriers.
-        - "fplinq": 100 steps of fractional programming from full power. A link that ends above a quarter
-          of its `p_max` then sends `p_max`, and the others nothing.
+        - "random": each power is uniform up to `p_max`, and is scaled down where a shared budget is exceeded.
+        - "wmmse": the weighted MMSE iteration. Lagrange multipliers keep shared budgets and sums over
+          carriers.
+        - "sca": successive convex approximation. Each step maximises a concave lower bound on the throughput,
+          under all constraints.
+        - "dinkelbach": the same for the GEE, with the GEE reached so far as the price of power.
+        - "fplinq": fractional programming. A link that ends above a quarter of its `p_max` then sends
+          `p_max`, and the others nothing.
         - "greedy": tries the links by falling weighted rate when alone, and leaves each at `p_max` if
           that raises the throughput and keeps the shared budgets.
         - "binary": the best of all 2^K on/off patterns, for up to 32 users.
+        - "backoff95": the powers of `max_throughput`, all scaled down alike until 95 % of its value is left,
+          or a minimum rate binds. Any other percentage may follow "backoff".
+    start : array_like, optional
+        The powers in W from which "wmmse", "sca", "dinkelbach" or "fplinq" starts, in place of full power.
+        They broadcast against ``(..., K)``, or with carriers ``(..., N, K)``.
+    starts : int, default 1
+        Return the best of so many starts, all but the first of them random. For "random", of so many draws.
+    steps : int, optional
+        The most steps from each start: by default 100 for "fplinq", and 1,000 for the others, which also end
+        when a step gains under 1e-6 of the objective.
+    seed : int, default 0
+        Of the random powers. Each network of a batch gets its own.
     max_seconds : float, optional
         Stop "binary" after this time for each instance, with the best pattern so far.
     threads : int, default 1
@@ -406,7 +429,8 @@ def baseline(
     Returns
     -------
     Solution
-        `value` is the throughput in bit/s, `status` is "heuristic", and `bound` is NaN.
+        `value` is the throughput in bit/s, or for "dinkelbach" the GEE in bit/J. `status` is "heuristic", and
+        `bound` is NaN.
 
     See Also
     --------
@@ -421,9 +445,39 @@ def baseline(
     ('heuristic', array([1., 0.]), 4.0)
     >>> round(hs.baseline(net, "full_power").value, 2)
     0.24
+    >>> hs.baseline(net, "wmmse", start=[0.01, 1]).power.round(2)
+    array([0., 1.])
     """
-    options = SolverOptions(max_seconds=max_seconds, threads=threads)
-    return solution_from(solve_baseline(_checked_network(net), name, options), net)
+    options, net = SolverOptions(max_seconds=max_seconds, threads=threads), _checked_network(net)
+    given = {key: value for key, value in (("starts", starts), ("steps", steps)) if value is not None}
+    percent = re.fullmatch(r"backoff(\d+\.?\d*)", name) if isinstance(name, str) else None
+    if not percent and (not isinstance(name, str) or name not in NAMES):
+        raise InputError(f"unknown baseline {name!r:.60}; choose from {', '.join(NAMES)}, backoff95")
+    if start is not None and "steps" not in PARAMETERS.get(name, ()):
+        raise InputError(f"{name} takes no start, since it does not iterate")
+    if percent and given:
+        raise InputError(f"{name} takes no parameters, not {next(iter(given))}")
+    if percent:
+        omega = per_network("the share to keep", float(percent[1]) / 100, (), most=1.0)
+        return solution_from(back_off(net, omega, options, {}), net)
+    if isinstance(seed, bool) or not isinstance(seed, int | np.integer) or not 0 <= seed < 2**64:
+        raise InputError(f"seed must be a whole number, zero or positive, got {seed!r:.40}")
+    streams = streams_of(seed, np.arange(math.prod(net.shape)).reshape(net.shape))
+    first = None if start is None else _checked_start(net, start)
+    return solution_from(
+        solve_baseline(net, name, options, checked_parameters(name, given), streams, first), net
+    )
+
+
+def _checked_start(net: Network, start: ArrayLike) -> Floats:
+    power, shape = checked_array("start", start), (*net.shape, *allocation_shape(net))
+    try:
+        power = np.broadcast_to(power, shape)
+    except ValueError:
+        raise InputError(f"start has shape {power.shape}, which does not broadcast to {shape}") from None
+    if (user_power(net, power) > net.p_max * (1 + FEASIBILITY_SLACK)).any():
+        raise InputError("start must keep p_max: it holds powers in W")
+    return power
 
 
 def _checked_network(net: Any) -> Network:

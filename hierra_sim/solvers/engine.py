@@ -15,8 +15,8 @@ from ..errors import InputError
 from ..network import Network, has_shared_budgets, has_sinr_cap
 from . import memory
 from .batches import solve_batch
-from .budget_sharing import solve_sharing
 from .goals import Goal
+from .local_methods import solve_locally
 from .options import DEFAULT_MEMORY, SolverOptions
 
 
@@ -95,9 +95,11 @@ ENGINES = (
     Engine("paper", PAPER_GOAL, _kernel("paper.search"), memory.of_model),
     Engine("plain", PAPER_GOAL, _kernel("paper.plain"), memory.of_model),
     _baseline("full_power", _CAPPED, _kernel("baselines.full_power"), memory.of_model),
-    _baseline("full_power", _DIVIDED, partial(solve_sharing, False), memory.of_sharing),
+    _baseline("full_power", _DIVIDED, partial(solve_locally, None), memory.of_sharing),
     _baseline("wmmse", _CAPPED, _kernel("baselines.wmmse"), memory.of_model),
-    _baseline("wmmse", _DIVIDED, partial(solve_sharing, True), memory.of_sharing),
+    _baseline("wmmse", _DIVIDED, partial(solve_locally, "wmmse_multipliers"), memory.of_sharing),
+    _baseline("sca", _LIMITED, partial(solve_locally, "sca"), memory.of_sca),
+    _baseline("dinkelbach", _LIMITED, partial(solve_locally, "sca"), memory.of_sca),
     _baseline("fplinq", _CAPPED, _kernel("baselines.fplinq"), memory.of_model),
     _baseline("greedy", _LIMITED, _kernel("baselines.greedy"), memory.of_model),
     _baseline(

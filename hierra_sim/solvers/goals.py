@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..network import Network, user_power
+from ..network import Network, gee_of, geometric_mean_of, throughput_of, user_power, wsee_of
 from . import rows
 
 
@@ -20,14 +20,17 @@ class Objective:
     """What the solvers, the strategies and the report need to know of an objective."""
 
     unit: str
-    # Its value at an allocation, in numpy.
-    value: Callable[[Network, Floats], Floats]
+    # Its value, from each user's rate and from what it sends in all.
+    of: Callable[[Network, Floats, Floats], Floats]
     # The fields of a `Goal` that make it the level.
     seeking: dict[str, float]
     # Those that keep a share of it, from its best value and that share.
     keeping: Callable[[Any, Any], dict[str, Any]]
     # If so, the level is minus the objective.
     minimised: bool = False
+
+    def value(self, net: Network, power: Floats) -> Floats:
+        return self.of(net, net.rate(power), user_power(net, power))
 
 
 def _at_least(field: str) -> Callable[[Any, Any], dict[str, Any]]:
@@ -41,23 +44,23 @@ def _within_budget(best: Any, share: Any) -> dict[str, Any]:
         return {"budget": np.where(share > 0, np.divide(best, share), math.inf)}
 
 
-def _least_rate(net: Network, power: Floats) -> Floats:
-    return net.rate(power).min(axis=-1)
+def _least_rate(net: Network, rate: Floats, spent: Floats) -> Floats:
+    return rate.min(axis=-1)
 
 
-def _total_power(net: Network, power: Floats) -> Floats:
-    return user_power(net, power).sum(axis=-1)
+def _total_power(net: Network, rate: Floats, spent: Floats) -> Floats:
+    return spent.sum(axis=-1)
 
 
 OBJECTIVES = {
-    "throughput": Objective("bit/s", Network.throughput, {"throughput_step": 1.0}, _at_least("throughput")),
-    "gee": Objective("bit/J", Network.gee, {"gee_step": 1.0}, _at_least("gee")),
+    "throughput": Objective("bit/s", throughput_of, {"throughput_step": 1.0}, _at_least("throughput")),
+    "gee": Objective("bit/J", gee_of, {"gee_step": 1.0}, _at_least("gee")),
     "fairness": Objective("bit/s", _least_rate, {"rate_steps": 1.0}, _at_least("common_rate")),
     "power": Objective("W", _total_power, {"budget": 0.0, "budget_step": 1.0}, _within_budget, True),
     "proportional": Objective(
-        "bit/s", Network.proportional_fairness, {"proportional_step": 1.0}, _at_least("proportional")
+        "bit/s", geometric_mean_of, {"proportional_step": 1.0}, _at_least("proportional")
     ),
-    "wsee": Objective("bit/J", Network.wsee, {"wsee_step": 1.0}, _at_least("wsee")),
+    "wsee": Objective("bit/J", wsee_of, {"wsee_step": 1.0}, _at_least("wsee")),
 }
 
 

@@ -52,3 +52,8 @@ def of_schedule(users: int, carriers: int, budgets: int) -> int:
 def of_sharing(users: int, carriers: int, budgets: int) -> int:
     """Count the copies of the gains and of the budgets' weights that numpy makes."""
     return _DOUBLE * users * (3 * carriers * (users + 4) + 4 * budgets)
+
+
+def of_sca(users: int, carriers: int, budgets: int) -> int:
+    side = users + 8
+    return of_sharing(users, 1, budgets) + _DOUBLE * side * (6 * side + budgets + 40)

@@ -8,12 +8,13 @@ import numpy as np
 
 from ..checks import Floats, checked_array
 from ..errors import InputError
-from ..network import Network
+from ..network import Network, user_power
 from ..status import Status
 from . import rows
-from .engine import BASELINES, OTHER_GOAL, PAPER_GOAL, Features, solve
+from .engine import OTHER_GOAL, PAPER_GOAL, Features, solve
 from .goals import OBJECTIVES, SEEKING, Goal
 from .options import SolverOptions
+from .solution import allocation_in
 
 # An objective, and the share of its best value that later stages keep.
 Stage = tuple[str, Any]
@@ -25,15 +26,6 @@ _PAPER_ORDERS = ("throughput",), ("gee",), ("power",), ("throughput", "power")
 def features_of(stages: tuple[Stage, ...]) -> Features:
     order = tuple(objective for objective, _ in stages)
     return PAPER_GOAL if order in _PAPER_ORDERS else OTHER_GOAL
-
-
-def solve_baseline(net: Network, name: Any, options: SolverOptions) -> Floats:
-    """Return rows of results, with no bound."""
-    if not isinstance(name, str) or name not in BASELINES:
-        raise InputError(f"unknown baseline {name!r:.60}; choose from {', '.join(BASELINES)}")
-    results = solve(net, SEEKING["throughput"], options, None, PAPER_GOAL, name)
-    results[..., rows.BOUND] = np.nan
-    return results
 
 
 def solve_for(
@@ -52,19 +44,31 @@ def solve_for(
     return results
 
 
+def first_stage(
+    net: Network, objective: str, options: SolverOptions, firsts: dict[str, Floats], asked: Features
+) -> Floats:
+    """Return the results of one objective alone. `firsts` keeps them, for other strategies on `net`."""
+    if objective not in firsts:
+        firsts[objective] = solve_for(net, objective, SEEKING[objective], options, asked)
+    return firsts[objective]
+
+
+def value_in(results: Floats, net: Network, objective: str) -> Any:
+    """Return an objective from the rates and powers alone, so that a stored stage gives the same bits."""
+    power, rate = allocation_in(results, net)
+    value = OBJECTIVES[objective].of(net, rate, user_power(net, power))
+    return value if results.ndim > 1 else float(value)
+
+
 def solve_stages(
     net: Network, stages: tuple[Stage, ...], options: SolverOptions, firsts: dict[str, Floats]
 ) -> list[Floats]:
-    """Return the results after each stage. `firsts` keeps first stages, for other hierarchies on `net`."""
+    """Return the results after each stage."""
     (objective, factor), asked = stages[0], features_of(stages)
-    if objective not in firsts:
-        firsts[objective] = solve_for(net, objective, SEEKING[objective], options, asked)
-    kept, after = Goal(), [firsts[objective]]
+    kept, after = Goal(), [first_stage(net, objective, options, firsts, asked)]
     for stage in stages[1:]:
         before = after[-1]
-        kept = kept.keeping(
-            objective, before[..., rows.VALUE] if before.ndim > 1 else before.item(rows.VALUE), factor
-        )
+        kept = kept.keeping(objective, value_in(before, net, objective), factor)
         objective, factor = stage
         start = before[..., rows.RESULT_HEAD : -net.users]
         results = solve_for(net, objective, kept.seeking(objective), options, asked, start)
@@ -80,7 +84,7 @@ def _inherit_status(results: Floats, before: Floats, objective: str) -> None:
     """A stage is no more certain than the one before. Its bound is for the constraints that it was given."""
     status = before[..., rows.STATUS]
     np.copyto(results[..., rows.STATUS], status, where=status != Status.OPTIMAL)
-    unknown = np.isnan(before[..., rows.VALUE]) & (status != Status.INFEASIBLE)
+    unknown = np.isnan(before[..., -1]) & (status != Status.INFEASIBLE)
     np.copyto(results[..., rows.BOUND], 0.0 if OBJECTIVES[objective].minimised else np.inf, where=unknown)
 
 

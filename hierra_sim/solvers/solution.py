@@ -1,14 +1,16 @@
 """What a solver returns."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ..checks import Floats
-from ..network import Network, allocation_shape
-from ..status import STATUS_NAMES
+from ..network import Network, allocation_shape, user_power
+from ..status import STATUS_NAMES, Status
 from . import rows
+from .goals import OBJECTIVES
 
 _NAMES = np.array(STATUS_NAMES)
 
@@ -61,6 +63,27 @@ def allocation_in(results: Floats, net: Network) -> tuple[Floats, Floats]:
     """Return the powers and the rates in rows of results."""
     power, rate = results[..., rows.RESULT_HEAD : -net.users], results[..., -net.users :]
     return power.reshape(results.shape[:-1] + allocation_shape(net)) if net.carriers else power, rate
+
+
+def rows_with(net: Network, power: Floats, rate: Floats, status: Any, nodes: Any, seconds: Any) -> Floats:
+    """Return rows of results that have neither a value nor a bound."""
+    size = math.prod(allocation_shape(net))
+    results = np.full((*net.shape, rows.RESULT_HEAD + size + net.users), np.nan)
+    results[..., rows.STATUS], results[..., rows.NODES], results[..., rows.SECONDS] = status, nodes, seconds
+    results[..., rows.MEMORY], results[..., -net.users :] = 0.0, rate
+    results[..., rows.RESULT_HEAD : -net.users] = power.reshape(*net.shape, size)
+    return results
+
+
+def results_of(net: Network, power: Floats, objective: str, nodes: Any, seconds: Any) -> Floats:
+    """Return the rows of a heuristic that has found these powers. Those that are infeasible are dropped."""
+    rate, is_feasible = net.rate(power), np.asarray(net.is_feasible(power))
+    status = np.where(is_feasible, Status.HEURISTIC, Status.INFEASIBLE)
+    results = rows_with(net, power, rate, status, nodes, seconds)
+    value = OBJECTIVES[objective].of(net, rate, user_power(net, power))
+    results[..., rows.VALUE] = np.where(is_feasible, value, np.nan)
+    np.copyto(results[..., rows.RESULT_HEAD :], np.nan, where=~is_feasible[..., None])
+    return results
 
 
 def solution_from(results: Floats, net: Network) -> Solution:

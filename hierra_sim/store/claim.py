@@ -185,8 +185,11 @@ class Attempt:
     `lost` says that this run has lost an earlier attempt, and `idle` how many in a row got nowhere.
     """
 
-    def __init__(self, files: Files, tile: Tile, claim: str, earlier: bytes | None, left: int) -> None:
-        self._files, self._tile, self._id = files, tile, uuid.uuid4().hex
+    def __init__(
+        self, files: Files, layout: Layout, tile: Tile, claim: str, earlier: bytes | None, left: int
+    ) -> None:
+        self._files, self._layout, self._tile, self._id = files, layout, tile, uuid.uuid4().hex
+        self._key = tile.marker(layout)
         self.lost, self.idle = False, 0
         self._predecessors: list[str] = []
         with suppress(ValueError, KeyError, TypeError):
@@ -199,15 +202,19 @@ class Attempt:
         counts = {"left": left, "idle": self.idle, "predecessors": self._predecessors}
         self._marker = json.dumps({"id": self._id, "claim": claim, **counts}).encode()
 
-    def begin(self, layout: Layout) -> None:
+    def begin(self) -> None:
         """After this, no write of an earlier attempt takes effect."""
-        self._files.write(self._tile.marker, self._marker)
+        self._files.write(self._key, self._marker)
+        layout = self._layout
         for name in self._predecessors:
-            for key in self._tile.record, *(self._tile.chunk(each, layout) for each in layout.variables):
+            for key in (
+                self._tile.record(layout),
+                *(self._tile.chunk(each, layout) for each in layout.variables),
+            ):
                 self._files.delete(partial_beside(key, name))
 
     def check(self) -> None:
-        if self._files.read(self._tile.marker) != self._marker:
+        if self._files.read(self._key) != self._marker:
             raise Superseded
 
     def write(self, key: str, content: bytes) -> None:
@@ -220,4 +227,4 @@ class Attempt:
     def end(self) -> None:
         with suppress(Superseded):
             self.check()
-            self._files.delete(self._tile.marker)
+            self._files.delete(self._key)

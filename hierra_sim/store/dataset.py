@@ -1,5 +1,6 @@
 """A store as an xarray dataset, and the networks behind its numbers."""
 
+import json
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -8,9 +9,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..checks import Floats
+from ..errors import InputError
 from ..network import Network
 from .files import open_files
-from .header import read_header
+from .header import Header, read_header
 from .schema import LEDGER
 
 if TYPE_CHECKING:
@@ -37,6 +39,8 @@ def open_results(store: str | os.PathLike) -> "xr.Dataset":
         transmitter): `gain` over noise, in 1/W. Where it varies by realization, `self_interference` over
         (realization, user), in 1/W. `status` indexes its attribute `flag_meanings`: 0 is pending, 1 optimal.
         With carriers, `power` has the axis carrier before user, and `gain` has it before receiver.
+        Where the scenario gives them: `estimate`, like `gain`, and arguments of `Network` such as `weights`
+        and `min_rate` over (realization, user). It has all that any run has asked of the store.
 
     Raises
     ------
@@ -69,24 +73,55 @@ def open_results(store: str | os.PathLike) -> "xr.Dataset":
     return open_store(files, header) if LEDGER in files.names() else open_copy(files, header)
 
 
-def network_at(
-    definition: Mapping[str, Any], gain: ArrayLike, dbm: ArrayLike, self_interference: ArrayLike | None = None
-) -> Network:
+def open_selection(store: str, header: Header | None = None) -> "xr.Dataset":
+    """Open the realizations, budgets and strategies that `header` selects, or else the store's last run."""
+    from .lazy import open_store
+
+    files = open_files(store)
+    if LEDGER not in files.names():
+        return open_results(store)
+    now = read_header(files)
+    ds, asked = open_store(files, now), (header or now).selected
+    if asked.layout.realizations < now.layout.realizations:
+        ds = ds.isel(realization=slice(asked.layout.realizations))
+    if (asked.labels, asked.definition["power_dbm"], _identities(asked)) != (
+        now.labels,
+        now.definition["power_dbm"],
+        _identities(now),
+    ):
+        budgets, strategies = now.indices(asked.definition["power_dbm"], asked.strategies)
+        if min(*budgets, *strategies) < 0:
+            raise InputError(f"{files.url} has been replaced since this study ran")
+        ds = ds.isel(P=budgets, strategy=strategies)
+        ds = ds.assign_coords(strategy=np.array(asked.labels, ds["strategy"].dtype))
+        ds.attrs |= {name: json.dumps(getattr(asked, name)) for name in ("labels", "definition")}
+        ds.attrs.pop("selection", None)
+    return ds
+
+
+def _identities(header: Header) -> list[str]:
+    return [strategy.identity for strategy in header.strategies]
+
+
+def network_at(definition: Mapping[str, Any], gain: ArrayLike, dbm: ArrayLike, **own: Any) -> Network:
     """Return the networks of a study, with all their limits. The budgets `dbm` broadcast against `(...)`.
 
-    `gain` is `(..., K, K)`, or `(..., N, K, K)` in a study with carriers. `self_interference` is the
-    channels' own, `(..., K)` in 1/W. `network.self_interference` adds to it.
+    `gain` is `(..., K, K)`, or `(..., N, K, K)` in a study with carriers. `own` has the channels' other
+    variables. Their self-interference adds to the key's, their `p_max` caps the budget, and the rest replace
+    their keys.
     """
     budget = _linear(np.subtract(dbm, 30))[..., None]
     keys = {key.removeprefix("network."): v for key, v in definition.items() if key.startswith("network.")}
-    if self_interference is not None:
-        keys["self_interference"] = np.add(self_interference, keys.get("self_interference", 0.0))
+    if "self_interference" in own:
+        own["self_interference"] = np.add(own["self_interference"], keys.get("self_interference", 0.0))
+    own["p_max"] = np.minimum(budget, own["p_max"]) if "p_max" in own else budget
     if groups := keys.pop("groups", None):
         members = np.unique(groups)[:, None] == groups
         keys |= {"budget_weights": members.astype(float), "budget_limits": budget}
     if "max_sinr_db" in keys:
         keys["max_sinr"] = _linear(keys.pop("max_sinr_db"))
-    return Network(gain, p_max=budget, carriers=bool(definition.get("scenario.carriers")), **keys)
+    keys = {name: value for name, value in (keys | own).items() if not name.startswith("estimate")}
+    return Network(gain, carriers=bool(definition.get("scenario.carriers")), **keys)
 
 
 def _linear(db: ArrayLike) -> Floats:

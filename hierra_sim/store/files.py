@@ -260,3 +260,12 @@ def open_files(store: str | os.PathLike) -> Files:
     if not text.strip() or "\0" in text:
         raise InputError(f"store must be a path or a URL, got {text!r}")
     return Remote(text) if "://" in text else Folder(os.path.abspath(os.path.expanduser(text)))
+
+
+def stores_in(store: str) -> list[str]:
+    """Return the store, or those in this folder, where a sweep leaves them."""
+    if "://" in store:
+        return [store]
+    folder = Path(store).expanduser()
+    inside = [] if os.path.exists(folder / "zarr.json") else sorted(folder.glob("*.zarr/zarr.json"))
+    return [str(root.parent) for root in inside] or [str(folder)]

@@ -1,16 +1,31 @@
 """Read what a store holds, and tell our stores from other folders. Writes nothing."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..errors import InputError
-from ..strategies import Strategy, strategy_from_label
-from .files import PARTIAL, Files
-from .schema import ARRAYS, FORMAT_VERSIONS, GENERATOR, LEDGER, ROOT, Layout
+import numpy as np
 
-# The key of a definition that numbers the versions of an algorithm which have the same fingerprint.
-ALGORITHM_VERSION = "algorithm_version"
+from ..errors import InputError
+from ..strategies import Strategy, definition_of_strategies, strategy_from_label
+from .files import PARTIAL, Files
+from .schema import (
+    ARRAYS,
+    FORMAT_VERSIONS,
+    GENERATOR,
+    LEDGER,
+    OPTIONAL_VARIABLES,
+    ROOT,
+    TILE_FILE,
+    Layout,
+    Selection,
+)
+
+# The keys of a definition that say which solves a store holds. The others define each of them.
+AXES = ("power_dbm", "strategies", "omega", "labels")
+# The key that lists the arguments of `Network` which the channels give in the place of a key.
+VARYING = "by_realization"
 
 
 @dataclass(frozen=True)
@@ -22,6 +37,43 @@ class Header:
     versions: dict[str, str]
     # New for each store that is created. Those of earlier releases have none.
     id: str = ""
+    # What the last run has asked for, unless that is all, in the store's order.
+    selection: Selection | None = None
+
+    @property
+    def selected(self) -> "Header":
+        """The header of a store that held the selection alone."""
+        if self.selection is None:
+            return self
+        every, grid = self.strategies, self.definition["power_dbm"]
+        budgets, strategies = self.selection
+        return self.with_axes([grid[index] for index in budgets], [every[index] for index in strategies])
+
+    def with_axes(self, dbm: Sequence[float], strategies: Sequence[Strategy]) -> "Header":
+        definition = {key: value for key, value in self.definition.items() if key not in AXES}
+        definition |= {"power_dbm": list(dbm), **definition_of_strategies(strategies)}
+        layout = replace(self.layout, powers=len(dbm), strategies=len(strategies))
+        labels = [strategy.label for strategy in strategies]
+        return replace(
+            self, layout=layout, labels=labels, definition=dict(sorted(definition.items())), selection=None
+        )
+
+    @property
+    def problem(self) -> dict[str, Any]:
+        """What a study must share with the store to go on in it."""
+        # How a file was read shows in its gains, which are compared before anything is reused.
+        keys = {key: v for key, v in self.definition.items() if key not in (*AXES, "scenario.reading")}
+        return keys | {"variables by realization": list(self.layout.optional)}
+
+    def indices(self, dbm: Sequence[float], strategies: Sequence[Strategy]) -> tuple[np.ndarray, np.ndarray]:
+        """Return where the store has these budgets and strategies, whatever their labels, or -1."""
+        grid = {budget: index for index, budget in enumerate(self.definition["power_dbm"])}
+        held: dict[str, list[int]] = {}
+        for index, strategy in enumerate(self.strategies):
+            held.setdefault(strategy.identity, []).append(index)
+        # One function may be listed under two labels, and then has two columns.
+        columns = [(held.get(strategy.identity) or [-1]).pop(0) for strategy in strategies]
+        return np.array([grid.get(budget, -1) for budget in dbm], int), np.array(columns, int)
 
     @property
     def strategies(self) -> list[Strategy]:
@@ -61,12 +113,16 @@ def find_header(files: Files, *, copies: bool = False) -> Header | None:
     return None
 
 
+def has_results(files: Files) -> bool:
+    return any(map(TILE_FILE.fullmatch, files.names("status")))
+
+
 def _is_half_created(files: Files, names: set[str]) -> bool:
     # Creating starts with the ledger, and ends with the root's metadata.
     others = {name for name in names if not name.endswith(PARTIAL)} - set(ARRAYS)
     if others != {LEDGER}:
         return False
-    if any(name.startswith("c.") for name in files.names("status")):
+    if has_results(files):
         if files.read(ROOT) is not None:
             raise InputError(f"{files.url} has just been created by another run")
         raise InputError(f"{files.url} has results but has lost its {ROOT}, which says what they are")
@@ -99,9 +155,11 @@ def parse_header(url: str, content: bytes, has_ledger: bool = False) -> Header:
         texts = {
             name: json.loads(attributes[name]) for name in ("labels", "definition", "config", "versions")
         }
-        return Header(
-            Layout(*sizes, "self_interference" in arrays, carriers), **texts, id=attributes.get("id", "")
-        )
+        optional = tuple(name for name in OPTIONAL_VARIABLES if name in arrays)
+        layout = Layout(*sizes, optional, carriers, attributes.get("generation", 0))
+        selection = json.loads(attributes.get("selection", "null"))
+        selection = selection and Selection(*map(tuple, selection))
+        return Header(layout, **texts, id=attributes.get("id", ""), selection=selection)
     except (ValueError, KeyError, TypeError) as error:
         raise InputError(f"{url}/{ROOT} is damaged ({type(error).__name__}: {error})") from None
 

@@ -73,16 +73,16 @@ def tile_state(
     `has_all` tells whether files exist, by asking the file system or from a listing.
     """
     pending = np.zeros(layout.chunks("status"), np.int8)
-    if not has_all([tile.chunk("status")]):
+    if not has_all([tile.chunk("status", layout)]):
         return TileState(tile, pending)
     try:
-        if not has_all([tile.record, *(tile.chunk(name, layout) for name in layout.variables)]):
+        if not has_all([tile.record(layout), *(tile.chunk(name, layout) for name in layout.variables)]):
             raise DamagedTile
         status = read_chunk(files, layout, tile, "status")
         if status.min() < 0 or (highest := status.max()) >= len(Status):
             raise DamagedTile
         has_causes = any((status == int(stop)).any() for stop in (*LIMITS, Status.ERROR) if stop <= highest)
-        return TileState(tile, status, read_record(files, tile).causes if has_causes else {})
+        return TileState(tile, status, read_record(files, layout, tile).causes if has_causes else {})
     except DamagedTile:
         return TileState(tile, pending, damaged=True)
 
@@ -94,19 +94,26 @@ def survey(files: Files, layout: Layout, start: int = 0) -> Iterator[TileState]:
     present = {f"{folder}/{name}" for folder in folders for name in files.names(folder)}
 
     def state(tile: Tile) -> TileState:
-        return replace(tile_state(files, layout, tile, present.issuperset), begun=tile.marker in present)
+        return replace(
+            tile_state(files, layout, tile, present.issuperset), begun=tile.marker(layout) in present
+        )
 
     return map_tiles(files, state, layout.tiles(start))
 
 
 def take_inventory(files: Files, header: Header) -> Inventory:
-    layout = header.layout
-    counts = np.zeros((layout.strategies, len(Status)), np.int64)
+    """Count the solves that the header selects."""
+    layout, selection = header.layout, header.selection
+    # The last column takes those that are not selected.
+    counts = np.zeros((layout.strategies, len(Status) + 1), np.int64)
     failures: dict[tuple[int, Cause], Failure] = {}
     damaged = []
     for state in survey(files, layout):
         rows, columns = layout.span(state.tile)
         status = state.status[layout.inside(state.tile)]
+        if selection:
+            status = status.copy()
+            status[~layout.mask(state.tile, rows, selection)[layout.inside(state.tile)]] = len(Status)
         if state.damaged:
             damaged.append(state.tile)
         # Most tiles have one status throughout.
@@ -116,7 +123,7 @@ def take_inventory(files: Files, header: Header) -> Inventory:
                 continue
         else:
             for strategy in range(layout.strategies):
-                counts[strategy] += np.bincount(status[..., strategy].ravel(), minlength=len(Status))
+                counts[strategy] += np.bincount(status[..., strategy].ravel(), minlength=len(Status) + 1)
         for row, column, strategy in np.argwhere(status == Status.ERROR).tolist():
             index = (row * layout.tile_powers + column) * layout.strategies + strategy
             key = strategy, state.causes.get(index, "the cause is not recorded")
@@ -126,4 +133,7 @@ def take_inventory(files: Files, header: Header) -> Inventory:
                 dbm = header.definition["power_dbm"][columns[column]]
                 failures[key] = Failure(header.labels[strategy], str(key[1]), rows[row], dbm)
             failures[key].count += 1
-    return Inventory(header.labels, counts, sorted(failures.values(), key=lambda f: -f.count), damaged)
+    counts = counts[list(selection.strategies) if selection else slice(None), :-1]
+    return Inventory(
+        header.selected.labels, counts, sorted(failures.values(), key=lambda f: -f.count), damaged
+    )

@@ -4,7 +4,7 @@ The root is written last. Readers go by its consolidated copy, so that one write
 """
 
 import json
-import warnings
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -24,20 +24,21 @@ def write_metadata(files: Files, header: Header) -> None:
     for folder in (*header.layout.variables, *header.layout.coordinates):
         files.make_folder(folder)
     for key in sorted(contents, key=lambda key: (key == ROOT, key.endswith(ROOT), key)):
-        if not _says_the_same(key, files.read(key), contents[key]):
+        if (found := files.read(key)) is None or not _says_the_same(key, found, contents[key]):
             files.write(key, contents[key])
 
 
-def _says_the_same(key: str, found: bytes | None, wanted: bytes) -> bool:
-    """Versions of Zarr spell a document differently, and only its shapes ever change."""
+def _says_the_same(key: str, found: bytes, wanted: bytes) -> bool:
+    """Versions of Zarr spell a document differently, so only what a run may change is compared."""
 
-    def shapes(content: bytes) -> list[Any]:
-        node = json.loads(content)
+    def form(node: dict[str, Any]) -> list[Any]:
         members = (node.get("consolidated_metadata") or {}).get("metadata", {})
-        return [node.get("shape"), {name: member.get("shape") for name, member in members.items()}]
+        attributes = [node.get("attributes", {}).get(name) for name in ("generation", "selection")]
+        arrays = [node.get("shape"), node.get("chunk_grid"), node.get("chunk_key_encoding", {}).get("name")]
+        return [*attributes, *arrays, {name: form(member) for name, member in members.items()}]
 
     try:
-        return found == wanted or (key.endswith(ROOT) and shapes(found or b"") == shapes(wanted))
+        return found == wanted or (key.endswith(ROOT) and form(json.loads(found)) == form(json.loads(wanted)))
     except (ValueError, AttributeError):
         return False
 
@@ -65,32 +66,66 @@ def wrong_coordinates(files: Files, header: Header) -> list[str]:
 
 
 def _metadata_files(header: Header) -> dict[str, bytes]:
+    layout, group = header.layout, {"attributes": {}, "zarr_format": 3, "node_type": "group"}
+    files, keys = {f"{LEDGER}/{ROOT}": json.dumps(group).encode()}, "default" if layout.chunk_prefix else "v2"
+    for name, variable in layout.variables.items():
+        form = variable.dims, layout.shape(name), layout.chunks(name), np.dtype(variable.dtype), variable.fill
+        files |= _array_files(name, *form, json.dumps(_variable_attributes(name)), keys)
+    for name, (dim, labels, attributes) in coordinates(header).items():
+        size = _COORDINATE_CHUNK if name == "realization" else len(labels)
+        values = range(len(labels)) if name == "realization" else json.dumps(labels.tolist())
+        files |= _array_files(
+            name, (dim,), labels.shape, (size,), labels.dtype, None, json.dumps(attributes), keys, values
+        )
+
+    def consolidated(members: dict[str, Any]) -> dict[str, Any]:
+        return {"consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": members}}
+
+    members = {key.partition("/")[0]: json.loads(files[key]) for key in sorted(files) if key.endswith(ROOT)}
+    members[LEDGER] |= consolidated({})
+    return files | {
+        ROOT: json.dumps(group | {"attributes": attributes_of(header)} | consolidated(members)).encode()
+    }
+
+
+# The stores of a sweep have most arrays in common.
+@lru_cache(maxsize=64)
+def _array_files(
+    name: str,
+    dims: tuple[str, ...],
+    shape: tuple[int, ...],
+    chunks: tuple[int, ...],
+    dtype: Any,
+    fill: Any,
+    attributes: str,
+    keys: str,
+    values: range | str = range(0),
+) -> dict[str, bytes]:
     """Have Zarr write them into memory, since it neither syncs its files nor orders its writes."""
     import zarr
     from zarr.codecs import ZstdCodec
 
-    layout, written = header.layout, dict[str, Any]()
-    root = zarr.create_group(zarr.storage.MemoryStore(written), attributes=attributes_of(header))
-    root.create_group(LEDGER)
-    encoding: dict[str, Any] = {
+    written: dict[str, Any] = {}
+    form: dict[str, Any] = {
+        "shape": shape,
+        "chunks": chunks,
+        "dimension_names": dims,
+        "dtype": dtype,
+        "fill_value": fill,
+    }
+    form |= {
         "compressors": ZstdCodec(level=ZSTD.level, checksum=ZSTD.checksum),
-        "chunk_key_encoding": {"name": "default", "separator": "."},
         "config": {"write_empty_chunks": True},
     }
-    for name, variable in layout.variables.items():
-        form: dict[str, Any] = {"shape": layout.shape(name), "chunks": layout.chunks(name)}
-        form |= {"dimension_names": variable.dims, "dtype": variable.dtype, "fill_value": variable.fill}
-        root.create_array(name, **form, attributes=_variable_attributes(name), **encoding)
-    for name, (dim, labels, attributes) in coordinates(header).items():
-        size = _COORDINATE_CHUNK if name == "realization" else len(labels)
-        form = {"shape": labels.shape, "chunks": (size,), "dimension_names": (dim,)}
-        array = root.create_array(name, **form, dtype=labels.dtype, attributes=attributes, **encoding)
-        for start in range(0, len(labels), size):
-            array[start : start + size] = np.asarray(labels[start : start + size])
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Consolidated metadata")
-        zarr.consolidate_metadata(root.store)
-    return {key: content.to_bytes() for key, content in written.items()}
+    form |= {"chunk_key_encoding": {"name": keys, "separator": "."}, "attributes": json.loads(attributes)}
+    array = zarr.create_array(zarr.storage.MemoryStore(written), **form)
+    labels = json.loads(values) if isinstance(values, str) else values
+    for start in range(0, len(labels), chunks[0]):
+        part = labels[start : start + chunks[0]]
+        array[start : start + chunks[0]] = (
+            np.arange(part.start, part.stop) if isinstance(part, range) else np.array(part, dtype)
+        )
+    return {f"{name}/{key}": content.to_bytes() for key, content in written.items()}
 
 
 def coordinates(header: Header) -> dict[str, tuple[str, Any, dict[str, Any]]]:
@@ -115,7 +150,10 @@ def attributes_of(header: Header) -> dict[str, Any]:
     texts = {
         name: json.dumps(getattr(header, name)) for name in ("labels", "definition", "config", "versions")
     }
-    return {"generator": GENERATOR, "format_version": FORMAT_VERSIONS[-1], **texts, "id": header.id}
+    attributes = {"generator": GENERATOR, "format_version": FORMAT_VERSIONS[-1], **texts, "id": header.id}
+    selection = header.selection and json.dumps(header.selection)
+    optional = {"generation": header.layout.generation, "selection": selection}
+    return attributes | {name: value for name, value in optional.items() if value}
 
 
 def _variable_attributes(name: str) -> dict[str, Any]:

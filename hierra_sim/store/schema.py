@@ -1,5 +1,6 @@
 """The format: the variables, and how they are cut into tiles. Released stores depend on all of it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import ceil
@@ -10,7 +11,7 @@ import numpy as np
 from ..status import Status
 
 # Those that are read. The last is written.
-FORMAT_VERSIONS = (1, 2)
+FORMAT_VERSIONS = (1, 2, 3)
 GENERATOR = "hierra_sim"
 ROOT = "zarr.json"
 # The subgroup for claims, checksums and the causes of errors. xarray does not look into it.
@@ -53,12 +54,21 @@ VARIABLES = {
     "status": Variable(_SOLVE, "how the solve ended", dtype="i1", fill=int(Status.PENDING)),
 }
 # Only in the stores whose layout says so.
+_EACH_USER = ("realization", "user")
 OPTIONAL_VARIABLES = {
-    "self_interference": Variable(("realization", "user"), "self-interference gain over noise power", "1/W"),
+    "estimate": Variable(_LINK, "estimate of the gain", "1/W", carrier_before="receiver"),
+    "self_interference": Variable(_EACH_USER, "self-interference gain over noise power", "1/W"),
+    "p_max": Variable(_EACH_USER, "the most that the user can send, whatever P is", "W"),
+    "min_rate": Variable(_EACH_USER, "minimum rate", "bit/s"),
+    "weights": Variable(_EACH_USER, "weight of the rate in the throughput"),
+    "mu": Variable(_EACH_USER, "power drawn for each W sent"),
+    "max_sinr": Variable(_EACH_USER, "SINR above which the rate rises no further"),
+    "p_circuit": Variable(_EACH_USER, "power that the user draws anyway", "W"),
 }
 ALL_VARIABLES = OPTIONAL_VARIABLES | VARIABLES
 # The others describe the channels, and the tiles of a row share them.
 SOLVE_VARIABLES = tuple(name for name, variable in VARIABLES.items() if "strategy" in variable.dims)
+CHANNEL_VARIABLES = ("gain", *OPTIONAL_VARIABLES)
 COORDINATES = ("realization", "P", "strategy", "omega", "user", "receiver", "transmitter")
 ARRAYS = (*ALL_VARIABLES, *COORDINATES, "carrier")
 
@@ -72,22 +82,31 @@ class Tile(NamedTuple):
     def __str__(self) -> str:
         return f"{self.row}.{self.column}"
 
-    def chunk(self, variable: str, layout: "Layout | None" = None) -> str:
-        """Return its key. That of a variable which may have carriers depends on the store's `layout`."""
+    def chunk(self, variable: str, layout: "Layout") -> str:
+        """Return its key."""
         # Keys separated by dots need no folders, which count against a file quota too.
-        dims = (layout.variables if layout else ALL_VARIABLES)[variable].dims
+        dims = layout.variables[variable].dims
         index = ({"realization": self.row, "P": self.column}.get(dim, 0) for dim in dims)
-        return f"{variable}/c.{'.'.join(map(str, index))}"
+        return f"{variable}/{layout.chunk_prefix}{'.'.join(map(str, index))}"
 
-    @property
-    def record(self) -> str:
-        """The key of its checksums, and of the causes of its errors and stops."""
-        return f"{LEDGER}/{self}.json"
+    def record(self, layout: "Layout") -> str:
+        """Return the key of its checksums, and of the causes of its errors and stops."""
+        return f"{LEDGER}/{layout.ledger_prefix}{self}.json"
 
-    @property
-    def marker(self) -> str:
-        """The key of a file that exists from the start of a task on this tile to its last write."""
-        return f"{LEDGER}/{self}.begun"
+    def marker(self, layout: "Layout") -> str:
+        """Return the key of a file that exists from the start of a task on this tile to its last write."""
+        return f"{LEDGER}/{layout.ledger_prefix}{self}.begun"
+
+
+class Selection(NamedTuple):
+    """Some of a store's budgets and strategies, by their indices, in the order in which a run has asked."""
+
+    budgets: tuple[int, ...]
+    strategies: tuple[int, ...]
+
+
+# The name of a chunk, or of a tile's file in the ledger. It starts with its generation's prefix.
+TILE_FILE = re.compile(r"(c\.|\d+-|)(\d+(?:\.\d+)*)(\.json|\.begun|)")
 
 
 @dataclass(frozen=True)
@@ -100,15 +119,26 @@ class Layout:
     users: int
     tile_realizations: int
     tile_powers: int
-    # Whether each realization has its own, as in a cell-free network.
-    self_interference: bool = False
+    # Those of `OPTIONAL_VARIABLES` that it has.
+    optional: tuple[str, ...] = ()
     # None for one band, which has no such axis.
     carriers: int | None = None
+    # How often it has been laid out anew, for more budgets or strategies.
+    generation: int = 0
+
+    @property
+    def chunk_prefix(self) -> str:
+        """Generations take turns with Zarr's two ways to name chunks, so two can lie side by side."""
+        return "" if self.generation % 2 else "c."
+
+    @property
+    def ledger_prefix(self) -> str:
+        return f"{self.generation}-" if self.generation else ""
 
     @property
     def variables(self) -> dict[str, Variable]:
         """Those of this store. `status` is the last, as it is for a writer."""
-        variables = ALL_VARIABLES if self.self_interference else VARIABLES
+        variables = {name: OPTIONAL_VARIABLES[name] for name in self.optional} | VARIABLES
         return {name: v.with_carriers() for name, v in variables.items()} if self.carriers else variables
 
     @property
@@ -147,6 +177,37 @@ class Layout:
             range(first, min(first + self.tile_realizations, self.realizations)),
             range(left, min(left + self.tile_powers, self.powers)),
         )
+
+    def overlaps(
+        self, rows: range, budgets: np.ndarray, strategies: np.ndarray
+    ) -> Iterator[tuple[Tile, tuple[np.ndarray, ...], tuple[np.ndarray, ...]]]:
+        """Yield each tile with some of these solves, their index among them, and their index in its chunks.
+
+        `budgets` and `strategies` are indices of this store, or -1 for one that it lacks.
+        """
+        numbers, held = (
+            np.arange(rows.start, min(rows.stop, self.realizations)),
+            np.flatnonzero(strategies >= 0),
+        )
+        for row in np.unique(numbers // self.tile_realizations).tolist():
+            own = numbers[numbers // self.tile_realizations == row]
+            for column in np.unique(budgets[budgets >= 0] // self.tile_powers).tolist():
+                at = np.flatnonzero(budgets // self.tile_powers == column)
+                inside = np.ix_(
+                    own % self.tile_realizations, budgets[at] % self.tile_powers, strategies[held]
+                )
+                yield Tile(row, column), np.ix_(own - rows.start, at, held), inside
+
+    def mask(self, tile: Tile, realizations: range, selection: Selection | None) -> np.ndarray:
+        """Mark the solves of a tile's chunk that are of these realizations, and selected."""
+        rows, columns = self.span(tile)
+        first, stop = realizations.start - rows.start, min(realizations.stop, rows.stop) - rows.start
+        mask = np.zeros(self.chunks("status"), bool)
+        mask[max(first, 0) : max(stop, 0), : len(columns)] = True
+        if selection:
+            mask[:, : len(columns)] &= np.isin(columns, selection.budgets)[:, None]
+            mask &= np.isin(range(self.strategies), selection.strategies)
+        return mask
 
     def inside(self, tile: Tile) -> tuple[slice, slice]:
         """Return the part of a tile's chunks that its span fills."""

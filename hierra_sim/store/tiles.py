@@ -78,16 +78,16 @@ def read_chunk(files: Files, layout: Layout, tile: Tile, variable: str) -> np.nd
         raise DamagedTile(f"the chunk {key} is truncated or corrupt") from None
 
 
-def read_record(files: Files, tile: Tile) -> Record:
-    content = files.read(tile.record)
+def read_record(files: Files, layout: Layout, tile: Tile) -> Record:
+    content = files.read(tile.record(layout))
     if content is None:
-        raise DamagedTile(f"the record {tile.record} is missing")
+        raise DamagedTile(f"the record {tile.record(layout)} is missing")
     try:
         record = json.loads(content)
         causes = {index: _cause_in(group) for group in record["causes"] for index in group["solves"]}
         return Record(int(record["rows"]), dict(record["checksums"]), causes)
     except (ValueError, KeyError, TypeError):
-        raise DamagedTile(f"the record {tile.record} is truncated or corrupt") from None
+        raise DamagedTile(f"the record {tile.record(layout)} is truncated or corrupt") from None
 
 
 def _cause_in(group: dict[str, Any]) -> Cause:
@@ -99,7 +99,7 @@ def read_tile(files: Files, layout: Layout, tile: Tile) -> tuple[TileData, list[
     """Return the tile, and the variables that do not match their checksums."""
     # A writer ends with the status, so whatever it calls solved is in the chunks that are read after it.
     arrays = {name: read_chunk(files, layout, tile, name).copy() for name in reversed(layout.variables)}
-    record = read_record(files, tile)
+    record = read_record(files, layout, tile)
     changed = [
         name
         for name in layout.variables
@@ -107,6 +107,15 @@ def read_tile(files: Files, layout: Layout, tile: Tile) -> tuple[TileData, list[
         and not _written_by_neighbour(files, layout, tile, name, arrays[name], record.rows)
     ]
     return TileData(arrays, record.causes), changed
+
+
+def intact_tile(files: Files, layout: Layout, tile: Tile, was_interrupted: bool) -> TileData | None:
+    """Return a tile unless it is damaged. After an interrupted write its checksums may be out of date."""
+    with suppress(DamagedTile):
+        data, changed = read_tile(files, layout, tile)
+        if was_interrupted or not changed:
+            return data
+    return None
 
 
 def _written_by_neighbour(
@@ -117,7 +126,7 @@ def _written_by_neighbour(
         return False
     for column in range(layout.tiles_per_row):
         with suppress(DamagedTile):
-            record = read_record(files, Tile(tile.row, column))
+            record = read_record(files, layout, Tile(tile.row, column))
             if record.rows >= rows and record.matches(variable, chunk):
                 return True
     return False
@@ -132,7 +141,7 @@ def write_tile(
     """
     status = data.arrays["status"]
     if replaced.any():
-        write(tile.chunk("status"), ZSTD.encode(np.where(replaced, np.int8(Status.PENDING), status)))
+        write(tile.chunk("status", layout), ZSTD.encode(np.where(replaced, np.int8(Status.PENDING), status)))
     # Side by side, since a write is mostly a wait for a disk or a server.
     with ThreadPoolExecutor(len(data.arrays)) as threads:
         writes = [
@@ -140,16 +149,16 @@ def write_tile(
             for name, array in data.arrays.items()
             if name != "status"
         ]
-        write(tile.record, _encode_record(layout, tile, data))
+        write(tile.record(layout), _encode_record(layout, tile, data))
     for written in writes:
         written.result()
-    write(tile.chunk("status"), ZSTD.encode(status))
+    write(tile.chunk("status", layout), ZSTD.encode(status))
 
 
-def erase_tile(files: Files, tile: Tile, layout: Layout | None = None) -> None:
+def erase_tile(files: Files, tile: Tile, layout: Layout) -> None:
     """Make all of a tile pending. Its channels stay, since the tiles beside it share them."""
     chunks = [tile.chunk(name, layout) for name in reversed(SOLVE_VARIABLES)]
-    for key in (*chunks, tile.record):
+    for key in (*chunks, tile.record(layout)):
         files.delete(key)
 
 

@@ -58,8 +58,10 @@ def make_pending(files: Files, tiles: list[Tile], note: Callable[[str], None]) -
 
 
 def _check_tile(files: Files, header: Header, strategies: list[Strategy], tile: Tile) -> Finding:
-    begun = files.read(tile.marker) is not None
-    if files.read(tile.chunk("status")) is None and (begun or files.read(tile.record) is None):
+    begun = files.read(tile.marker(header.layout)) is not None
+    if files.read(tile.chunk("status", header.layout)) is None and (
+        begun or files.read(tile.record(header.layout)) is None
+    ):
         return Finding(tile, 0, [])
     try:
         data, changed = read_tile(files, header.layout, tile)
@@ -159,8 +161,7 @@ def _value_faults(strategy: Strategy, net: Network, own: Values) -> Faults:
     has_power = _in_every_entry(np.isfinite(power))
     yield "the status is unknown", (status < 0) | (status >= len(Status))
     yield "the allocation is missing", np.isin(status, (Status.OPTIMAL, Status.HEURISTIC)) & ~has_power
-    # A user's allocation that misses a minimum rate is kept, with no totals.
-    is_miss = (status == Status.INFEASIBLE) & strategy.user_defined & ~net.is_feasible(power)
+    is_miss = strategy.misses(net, power, status)
     is_without = np.isin(status, (Status.INFEASIBLE, Status.ERROR)) & ~is_miss
     yield "there is an allocation, against the status", is_without & has_power
     counts = np.where(is_miss, np.nan, 1.0)
@@ -184,7 +185,11 @@ def _claim_faults(
     power[~has_power] = 0.0
     optimal = own["status"] == Status.OPTIMAL
     feasible = strategy.meets_constraints(net, power, np.where(optimal, best, 0.0))
-    yield "the allocation is infeasible", has_power & ~feasible & (own["status"] != Status.INFEASIBLE)
+    yield "the allocation is infeasible", has_power & ~feasible & ~strategy.misses(net, power, own["status"])
+    yield (
+        "a user sends more than its budget",
+        ~_in_every_entry(user_power(net, power) <= net.p_max * (1 + FEASIBILITY_SLACK)),
+    )
     spent = user_power(net, power)
     if has_shared_budgets(net):
         kept = budget_use(net, spent) <= net.budget_limits * (1 + FEASIBILITY_SLACK)

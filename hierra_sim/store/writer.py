@@ -6,14 +6,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from ..errors import InputError
 from .claim import check_claim, claim
 from .files import PARTIAL, Files, Folder, Remote
-from .header import ALGORITHM_VERSION, Header, check_definition, find_header
+from .header import Header, check_definition, find_header, has_results
 from .metadata import write_metadata
-from .schema import ARRAYS, LEDGER, ROOT
+from .schema import ARRAYS, LEDGER, ROOT, TILE_FILE, Layout
 
 
 @dataclass
@@ -32,6 +31,18 @@ class Writer:
         check_claim(self.files, self.claim)
         write_metadata(self.files, self.header)
 
+    def grow(self, header: Header, fill: Callable[[Header], object]) -> None:
+        """Lay the store out anew, for more budgets or strategies. `fill` writes the tiles of the new header.
+
+        They lie beside the old ones, and writing the root makes the whole change.
+        """
+        layout = replace(header.layout, generation=self.header.layout.generation + 1)
+        header = replace(header, layout=layout, id=self.header.id, versions=self.header.versions)
+        fill(header)
+        self.header = header
+        self.extend(0)
+        _tidy_up(self.files, layout)
+
     def leave_token(self) -> str:
         """Return the address of a file that this run alone writes: no older copy of the store has it."""
         key = f"{LEDGER}/{uuid.uuid4().hex}{PARTIAL}"
@@ -48,7 +59,7 @@ def inspect(files: Files, wanted: Header) -> Header | None:
         raise InputError(f"a run cannot write through a cache, which hides what others write: {files.url}")
     header = find_header(files)
     if header is not None:
-        check_definition(files.url, _identity(header), _identity(wanted))
+        check_definition(files.url, header.problem, wanted.problem)
     if isinstance(files, Folder):
         absent = _absent_folders(files)
         nearest = absent[-1].parent if absent else files.url
@@ -66,7 +77,7 @@ def open_writer(files: Files, wanted: Header, note: Callable[[str], None]) -> It
         with claim(files, note) as key:
             # Once more, since another run may have come and gone meanwhile.
             found = inspect(files, wanted)
-            _remove_partial_files(files)
+            _tidy_up(files, found.layout if found else None)
             empty = replace(wanted, layout=replace(wanted.layout, realizations=0), id=uuid.uuid4().hex)
             try:
                 yield Writer(files, key, found or empty, wanted)
@@ -74,20 +85,13 @@ def open_writer(files: Files, wanted: Header, note: Callable[[str], None]) -> It
                 if found is None:
                     _discard_if_unsolved(files)
                 raise
-            _remove_partial_files(files)
+            _tidy_up(files, None)
     except InputError:
         files.remove_folder(LEDGER)
         for folder in absent:
             with suppress(OSError):
                 folder.rmdir()
         raise
-
-
-def _identity(header: Header) -> dict[str, Any]:
-    # How a file was read shows in its gains, which are compared before anything is reused.
-    ignored = (ALGORITHM_VERSION, "scenario.reading")
-    keys = {key: value for key, value in header.definition.items() if key not in ignored}
-    return keys | {"self-interference by realization": header.layout.self_interference}
 
 
 def _absent_folders(files: Files) -> list[Path]:
@@ -97,16 +101,38 @@ def _absent_folders(files: Files) -> list[Path]:
     return [folder for folder in (Path(files.url), *Path(files.url).parents) if not os.path.lexists(folder)]
 
 
-def _remove_partial_files(files: Files) -> None:
-    """Delete what killed writers left behind."""
-    for folder in ("", LEDGER, *ARRAYS):
-        for name in files.names(folder):
-            if name.endswith(PARTIAL):
+def _tidy_up(files: Files, layout: Layout | None) -> None:
+    """Delete what killed writers left behind, and with a `layout` the tiles of any other generation."""
+    present = files.names()
+    listed = {folder: files.names(folder) for folder in (*ARRAYS, LEDGER) if folder in present} | {
+        "": present
+    }
+
+    def is_stale(folder: str, name: str) -> bool:
+        match = folder and TILE_FILE.fullmatch(name)
+        return bool(
+            layout
+            and match
+            and match[1] != (layout.ledger_prefix if folder == LEDGER else layout.chunk_prefix)
+        )
+
+    has_later = layout and any(
+        name.startswith(f"{layout.generation + 1}-") for name in listed.get(LEDGER, ())
+    )
+    statuses = filter(TILE_FILE.fullmatch, listed.get("status", ()))
+    if has_later and {is_stale("status", name) for name in statuses} == {True}:
+        raise InputError(
+            f"{files.url}/{ROOT} is older than the store's results, as in a copy that was made during "
+            "a run. It was left as it is: copy the store again"
+        )
+    for folder, names in listed.items():
+        for name in names:
+            if name.endswith(PARTIAL) or is_stale(folder, name):
                 files.delete(f"{folder}/{name}".lstrip("/"))
 
 
 def _discard_if_unsolved(files: Files) -> None:
-    if any(name.startswith("c.") for name in files.names("status")):
+    if has_results(files):
         return
     files.delete(ROOT)
     for folder in (*ARRAYS, LEDGER):

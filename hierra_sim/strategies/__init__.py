@@ -1,15 +1,16 @@
 """A name such as "htee95" stands for a function of a Network. Reading names imports no numba."""
 
 from ..solvers.options import SolverOptions
-from .names import parse_strategies, strategy_from_label
+from .names import definition_of_strategies, parse_strategies, strategy_from_label
 from .outcome import Outcome
-from .strategy import Strategy, solve_strategies
+from .strategy import Instances, Strategy
 
 __all__ = [
+    "Instances",
     "Outcome",
     "SolverOptions",
     "Strategy",
+    "definition_of_strategies",
     "parse_strategies",
-    "solve_strategies",
     "strategy_from_label",
 ]

@@ -9,7 +9,7 @@ import numpy as np
 from ..checks import Floats
 from ..network import FEASIBILITY_SLACK, Network, allocation_shape, budget_use, has_shared_budgets, user_power
 from ..status import Status
-from ..user_code import Caller
+from ..user_code import Caller, as_array
 from ..user_code.calls import describe
 from .outcome import Outcome
 
@@ -98,24 +98,12 @@ def _own_copy(net: Network) -> Network:
     return copy
 
 
-def _as_array(answer: Any) -> tuple[np.ndarray, str]:
-    """Return it in numpy, and the name of its type of number. A tensor may have a gradient, or 16 bits."""
-    if isinstance(answer, list | tuple) and answer and not isinstance(answer[0], float | int):
-        arrays, kinds = zip(*map(_as_array, answer), strict=True)
-        return np.array(arrays), kinds[0]
-    kind = str(getattr(answer, "dtype", "")).rpartition(".")[2]
-    if hasattr(type(answer), "detach"):
-        answer = answer.detach().cpu()
-        answer = answer.float() if kind in _COARSE else answer
-    return np.asarray(answer, float if kind in _COARSE else None), kind
-
-
 def as_powers(answer: Any, net: Network) -> tuple[Floats, tuple[float, float]]:
     """Return the powers, and by what share and how many W their type of number may miss a budget."""
     if hasattr(answer, "power") and hasattr(answer, "status"):
         answer = answer.power
     try:
-        power, kind = _as_array(answer)
+        power, kind = as_array(answer)
     except ValueError:
         power, kind = np.asarray(None), ""
     if power.dtype.kind not in "fiub":

@@ -1,7 +1,7 @@
 """What one strategy gives on a batch of networks."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..checks import Floats
 from ..network import Network, allocation_shape
 from ..solvers import rows
 from ..solvers.solution import allocation_in
-from ..status import Status
+from ..status import LIMITS, Status
 
 
 @dataclass
@@ -38,6 +38,14 @@ class Outcome:
             results[..., rows.SECONDS].copy(),
             results[..., rows.MEMORY].copy(),
         )
+
+    def scored(self, net: Network, is_feasible: np.ndarray | None = None) -> "Outcome":
+        """Return what powers chosen for an estimate give on the true gains. A miss keeps its powers."""
+        is_feasible = net.is_feasible(self.power) if is_feasible is None else is_feasible
+        verdict = np.where(is_feasible, Status.HEURISTIC, Status.INFEASIBLE)
+        status = np.where(np.isin(self.status, (*LIMITS, Status.ERROR)), self.status, verdict).astype(np.int8)
+        rate, bound = net.rate(self.power), np.full(net.shape, math.nan)
+        return replace(self, rate=rate, bound=bound, status=status)
 
     @classmethod
     def of_heuristic(cls, net: Network) -> "Outcome":

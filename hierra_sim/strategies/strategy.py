@@ -1,7 +1,7 @@
 """The ways of allocating power. Each solves itself, and judges allocations by its objective."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -9,8 +9,13 @@ import numpy as np
 
 from ..checks import Floats
 from ..errors import InputError
-from ..network import FEASIBILITY_SLACK, Network, has_shared_budgets, has_sinr_cap, user_power
-from ..solvers import rows
+from ..network import (
+    FEASIBILITY_SLACK,
+    Network,
+    has_shared_budgets,
+    has_sinr_cap,
+    user_power,
+)
 from ..solvers.engine import ON_OFF, OTHER_GOAL, PAPER_GOAL, Features, choose, solve
 from ..solvers.goals import OBJECTIVES, SEEKING, Goal
 from ..solvers.options import SolverOptions
@@ -18,16 +23,14 @@ from ..solvers.problems import (
     Stage,
     features_of,
     profile_goal,
-    solve_baseline,
     solve_for,
     solve_stages,
     weighted_sum_goal,
 )
+from ..solvers.solution import rows_with
+from ..status import LIMITS, Status
 from ..user_code import UserFunction
 from .outcome import Outcome
-
-# By objective: the rows of results of first stages that strategies share on one batch.
-FirstStages = dict[str, Floats]
 
 _LEAST_SECONDS = 2e-5
 _SECONDS_PER_NODE_AND_USER = 1e-7
@@ -35,10 +38,29 @@ _SECONDS_PER_CARRIER = 1e-3
 
 
 @dataclass(frozen=True)
+class Instances:
+    """A batch of networks, and what the strategies share on it."""
+
+    net: Network
+    # The same networks as they are estimated, where knowledge is imperfect.
+    estimate: "Instances | None" = None
+    # The key of each network's random numbers.
+    streams: np.ndarray | None = None
+    # By objective: the rows of results of a first stage.
+    first_stages: dict[str, Floats] = field(default_factory=dict)
+
+    @property
+    def known(self) -> "Instances":
+        """What a transmitter knows of them."""
+        return self.estimate or self
+
+
+@dataclass(frozen=True)
 class Strategy:
     """What a study, a store and a report may ask of any strategy."""
 
-    label: str
+    # As in the key `strategies`, with all of its arguments.
+    name: str
     # The objectives that it optimises in turn. A single stage may have one of the two fixed constraints.
     stages: tuple[Stage, ...] = ()
     throughput: float = 0.0
@@ -49,17 +71,39 @@ class Strategy:
     code: UserFunction | None = None
     # Whether it takes many networks in one call.
     batched: bool = False
+    # Of a baseline.
+    parameters: dict[str, int] = field(default_factory=dict)
+    # What tells one version of a user's function from another.
+    digest: str = ""
+    # The label that the user has given it, if any.
+    alias: str = ""
 
     # A heuristic proves no bound.
     heuristic = False
     user_defined = False
     # Whether it searches schedules alone, so that its bound says nothing of other allocations.
     on_off = False
+    # Whether it chooses its powers by the estimate, where there is one.
+    sees_estimate = False
+
+    @property
+    def label(self) -> str:
+        return self.alias or self.name
 
     @property
     def fingerprint(self) -> str:
-        """The text that defines its results."""
-        return f"{self.label}#{self.code.fingerprint.digest}" if self.code else self.label
+        """The text that stands for it in a definition."""
+        return f"{self.name}#{self.digest}" if self.digest else self.name
+
+    @property
+    def identity(self) -> str:
+        """The text that defines its results, whatever it is called."""
+        return f"#{self.digest}" if self.digest else self.name
+
+    @property
+    def is_first_stage(self) -> bool:
+        """Whether it is one objective alone, which other strategies may go on from."""
+        return len(self.stages) == 1 and self.is_free
 
     @property
     def omega(self) -> float:
@@ -99,26 +143,33 @@ class Strategy:
             & (user_power(net, power).sum(axis=-1) <= self.total_power * (1 + FEASIBILITY_SLACK))
         )
 
+    def misses(self, net: Network, power: Floats, status: np.ndarray) -> np.ndarray:
+        """Mark the allocations that are kept although they miss a constraint. They have no totals."""
+        may_miss = np.isin(status, (Status.INFEASIBLE, *LIMITS)) & self.sees_estimate
+        return may_miss & ~self.meets_constraints(net, power) if may_miss.any() else may_miss
+
     def check(self, net: Network, options: SolverOptions) -> None:
         """Refuse what cannot be run on networks like this one, by this method or under this memory cap."""
         for goal, asked in self._goals(net):
             choose(net, goal, options, asked, label=self.label)
 
-    def solve(self, net: Network, options: SolverOptions, first_stages: FirstStages) -> Outcome:
-        """Solve a batch. A shared first stage counts in the `nodes` of each, and in the first's `seconds`."""
-        outcome = Outcome.from_rows(self._solve(net, options, first_stages), net)
-        for results in first_stages.values():
-            results[..., rows.SECONDS] = 0.0
-        return outcome
+    def solve(self, instances: Instances, options: SolverOptions) -> Outcome:
+        """Solve a batch. A shared first stage counts in the `nodes` and `seconds` of each that uses it."""
+        return Outcome.from_rows(self._solve(instances, options), instances.net)
+
+    def recall(self, instances: Instances, stored: Mapping[str, np.ndarray]) -> None:
+        """Take its stored results as a first stage, so that no other strategy solves that again."""
+        fields = (stored[name] for name in ("power", "rate", "status", "nodes", "seconds"))
+        instances.first_stages[self.objective] = rows_with(instances.net, *fields)
 
     def warm_up(self, like: Network | None, options: SolverOptions) -> None:
         """Compile the kernels that it needs on networks `like` this one, or load them."""
         net = Network([[1.0]], 1.0) if like is None else _one_user_like(like)
-        self._solve(net, SolverOptions(options.method, rtol=0.01, max_nodes=1000), {})
+        self._solve(Instances(net), SolverOptions(options.method, rtol=0.01, max_nodes=1000))
 
     def guess_seconds(self, net: Network, options: SolverOptions) -> float:
         """Return the order of magnitude of one solve."""
-        longest, carriers = _longest(options), len(net.gain) if net.carriers else 1
+        longest, carriers = longest_seconds(options), len(net.gain) if net.carriers else 1
         if options.max_nodes:
             longest = min(longest, carriers * options.max_nodes * net.users * _SECONDS_PER_NODE_AND_USER)
         extra_users = min(max(net.users - 4, 0), 60)
@@ -126,8 +177,8 @@ class Strategy:
             uncapped = 0.2 * 4**extra_users
         elif net.carriers:
             uncapped = carriers * _SECONDS_PER_CARRIER * 2.3**extra_users
-        elif self.label in ("proportional", "fairness"):
-            uncapped = _seconds_without_search(net)
+        elif self.name in ("proportional", "fairness"):
+            uncapped = seconds_without_search(net)
         else:
             uncapped = _LEAST_SECONDS * (1.25 if self.on_off else 2.3) ** extra_users
         # The caps hold for each stage.
@@ -137,10 +188,10 @@ class Strategy:
         """List what it asks of the table of engines."""
         return []
 
-    def _solve(self, net: Network, options: SolverOptions, first_stages: FirstStages) -> Floats:
+    def _solve(self, instances: Instances, options: SolverOptions) -> Floats:
         """Return rows of results."""
-        [(goal, asked)] = self._goals(net)
-        return solve(net, goal, options, None, asked)
+        [(goal, asked)] = self._goals(instances.net)
+        return solve(instances.net, goal, options, None, asked)
 
 
 class Optimum(Strategy):
@@ -153,9 +204,10 @@ class Optimum(Strategy):
         goal = goal._replace(throughput=self.throughput, budget=min(goal.budget, self.total_power))
         return [(goal, PAPER_GOAL if self.minimises else OTHER_GOAL)]
 
-    def _solve(self, net: Network, options: SolverOptions, first_stages: FirstStages) -> Floats:
+    def _solve(self, instances: Instances, options: SolverOptions) -> Floats:
+        net = instances.net
         if not self._is_constrained:
-            return solve_stages(net, self.stages, options, first_stages)[-1]
+            return solve_stages(net, self.stages, options, instances.first_stages)[-1]
         [(goal, asked)] = self._goals(net)
         return solve_for(net, self.objective, goal, options, asked)
 
@@ -215,62 +267,20 @@ class Profile(Strategy):
             raise InputError(f"strategy {self.label!r}: {error}") from None
 
 
-class Baseline(Strategy):
-    """A standard heuristic, named by its label."""
-
-    heuristic = True
-
-    def check(self, net: Network, options: SolverOptions) -> None:
-        choose(net, SEEKING["throughput"], options, PAPER_GOAL, baseline=self.label, label=self.label)
-
-    def guess_seconds(self, net: Network, options: SolverOptions) -> float:
-        if self.label == "binary":
-            return min(5e-8 * 2**net.users, _longest(options))
-        return (len(net.gain) if net.carriers else 1) * _seconds_without_search(net)
-
-    def _solve(self, net: Network, options: SolverOptions, first_stages: FirstStages) -> Floats:
-        return solve_baseline(net, self.label, options)
-
-
-class UserAlgorithm(Strategy):
-    """A user's own function. Read from a store, it has only its label."""
-
-    heuristic = user_defined = True
-
-    @property
-    def name(self) -> str:
-        """What messages and the process that runs it call its function."""
-        return f"strategy {self.label!r}"
-
-    def warm_up(self, like: Network | None, options: SolverOptions) -> None:
-        """It needs no kernel."""
-
-    def guess_seconds(self, net: Network, options: SolverOptions) -> float:
-        return min(1e-4 if self.batched else 1e-3, _longest(options))
-
-
 def optimum_columns(strategies: Sequence[Strategy]) -> dict[str, int]:
     """Return, by objective, the first strategy that optimises it alone and freely."""
     columns: dict[str, int] = {}
     for column, strategy in enumerate(strategies):
-        if len(strategy.stages) == 1 and strategy.is_free:
+        if strategy.is_first_stage and not strategy.heuristic:
             columns.setdefault(strategy.objective, column)
     return columns
 
 
-def solve_strategies(strategies: Sequence[Strategy], net: Network, options: SolverOptions) -> list[Outcome]:
-    """Solve built-in strategies. A shared first stage is solved once, by the one that is this stage alone."""
-    first_stages: FirstStages = {}
-    order = sorted(range(len(strategies)), key=lambda index: len(strategies[index].stages))
-    outcomes = {index: strategies[index].solve(net, options, first_stages) for index in order}
-    return [outcomes[index] for index in range(len(strategies))]
-
-
-def _longest(options: SolverOptions) -> float:
+def longest_seconds(options: SolverOptions) -> float:
     return max(options.max_seconds or math.inf, _LEAST_SECONDS)
 
 
-def _seconds_without_search(net: Network) -> float:
+def seconds_without_search(net: Network) -> float:
     return _LEAST_SECONDS * max(1, net.users / 4) ** 2
 
 

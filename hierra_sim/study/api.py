@@ -15,9 +15,9 @@ _COPIES_OF_GAINS = 4
 
 
 def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
-    """Run, resume or extend a study, and return all that its store holds.
+    """Run, resume or extend a study, and return the results that it asks for.
 
-    It prints nothing and draws nothing. The same keys again solve only what is missing.
+    It prints nothing and draws nothing. Whatever an earlier run has solved is not solved again.
     On Linux, `multiprocessing`'s fork server stays, from which the next call starts its local workers.
 
     Parameters
@@ -30,7 +30,10 @@ def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
         Keys with Python's values: ``scenario={"name": "rayleigh", "users": 6}``, or
         ``**{"scenario.users": 6}``. The most used are `realizations`, `seed`, `power_dbm` (each user's
         budget in dBm: a number, a list, an array or "start:step:stop"), `omega`, `strategies` (names, and
-        callables from a `Network` to powers in W), `scenario`, `network` and `store` (a path or URL).
+        callables from a `Network` to powers in W; a dict gives them labels), `network`, `store` (a path or
+        URL) and `scenario`. That may also be a function of a random generator that returns one realization's
+        gains, or an array of gains of shape (R, K, K). Either may be a dict of `gain`, `estimate`, and
+        per-user arguments of `Network`.
         ``hierra-sim run --cfg job`` prints all of them with their defaults.
 
     Returns
@@ -68,24 +71,26 @@ def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
     >>> folder.cleanup()
     """
     # Here, because every worker imports this package and needs none of these.
-    from ..store import open_results
+    from ..channels.own import model_processes
+    from ..store.dataset import open_selection
     from .config.keywords import config_from
     from .config.plan import plan
     from .driver.execute import Observer, execute
     from .driver.progress import shortfalls
 
-    study = plan(*config_from(overrides, keys))
-    if client is None:
-        study.config.cluster.check(study.memory)
-    elif not hasattr(client, "scheduler_info") or client.asynchronous or client.status != "running":
-        raise InputError(f"client must be a running, synchronous distributed.Client, got {client!r:.80}")
-    store, inventory = execute(study, Observer(), client)
+    with model_processes():
+        study = plan(*config_from(overrides, keys))
+        if client is None:
+            study.config.cluster.check(study.memory)
+        elif not hasattr(client, "scheduler_info") or client.asynchronous or client.status != "running":
+            raise InputError(f"client must be a running, synchronous distributed.Client, got {client!r:.80}")
+        store, header, inventory = execute(study, Observer(), client)
     if lines := shortfalls(inventory):
         warnings.warn("\n".join(lines), stacklevel=2)
-    return open_results(store)
+    return open_selection(store, header)
 
 
-def draw_networks(*overrides: str, **keys: Any) -> "Network":
+def draw_networks(*overrides: str, estimated: bool = False, **keys: Any) -> "Network":
     """Draw the very networks that a study would solve, and solve none: for a training set, say.
 
     It starts no cluster and writes no store. Keys that do not shape the networks, such as `strategies`
@@ -95,6 +100,8 @@ def draw_networks(*overrides: str, **keys: Any) -> "Network":
     ----------
     *overrides : str
         Keys as on the command line, such as ``"scenario.users=6"``.
+    estimated : bool, default False
+        Whether to return the gains as baselines and algorithms see them, in a study with an estimate.
     **keys
         As for `run`. Those that count are `scenario`, `network`, `realizations`, `seed` and `power_dbm`.
 
@@ -123,15 +130,17 @@ def draw_networks(*overrides: str, **keys: Any) -> "Network":
     """
     import psutil
 
+    from ..channels.own import model_processes
     from .config.keywords import config_from
     from .config.plan import plan_instances
 
-    instances = plan_instances(config_from(overrides, keys)[0])
-    each = instances.sample.gain.nbytes
-    most = psutil.virtual_memory().total // (_COPIES_OF_GAINS * each)
-    if instances.realizations > most:
-        raise InputError(
-            f"this machine's memory holds {most:,} realizations, not {instances.realizations:,}: "
-            "draw them in parts, with a seed for each"
-        )
-    return instances.networks(0, instances.realizations, instances.dbm)
+    with model_processes():
+        instances = plan_instances(config_from(overrides, keys)[0])
+        each = instances.sample.gain.nbytes
+        most = psutil.virtual_memory().total // (_COPIES_OF_GAINS * each)
+        if instances.realizations > most:
+            raise InputError(
+                f"this machine's memory holds {most:,} realizations, not {instances.realizations:,}: "
+                "draw them in parts, with a seed for each"
+            )
+        return instances.networks(0, instances.realizations, instances.dbm, estimated)

@@ -3,9 +3,10 @@
 Nothing here knows what a function is for. It takes one argument, and perhaps a generator.
 """
 
-from .calls import Caller
+from .calls import Caller, as_array
 from .fingerprint import UserFunction
 from .isolation import Died, Isolated, Stuck, close_idle, isolated
+from .keywords import checked_keywords, keywords_of
 from .marks import batched, is_batched, reads
 from .modules import import_function, working_folder_importable
 from .shipping import Shipment, VersionMismatch
@@ -18,11 +19,14 @@ __all__ = [
     "Stuck",
     "UserFunction",
     "VersionMismatch",
+    "as_array",
     "batched",
+    "checked_keywords",
     "close_idle",
     "import_function",
     "is_batched",
     "isolated",
+    "keywords_of",
     "reads",
     "working_folder_importable",
 ]

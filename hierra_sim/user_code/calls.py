@@ -2,7 +2,6 @@
 
 import gc
 import hashlib
-import inspect
 import math
 import pickle
 import random
@@ -16,12 +15,15 @@ from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
+from .keywords import parameters_of
+
 # For a call to unwind, before its process is taken for stuck.
 _GRACE_SECONDS = 0.5
 # What an import adds to a call's time. One that is cut short may leave its library broken.
 _IMPORT_SECONDS = 10.0
 # About three years. The system's timer takes no more than some thousand times that.
 _LONGEST_SECONDS = 1e8
+_16_BITS = ("bfloat16", "float16")
 
 
 class Call(NamedTuple):
@@ -53,7 +55,13 @@ class Caller:
         return self._takes_rng[name]
 
     def call(
-        self, name: str, make_argument: Callable[[], Any], instance: str, limit: float = math.inf
+        self,
+        name: str,
+        make_argument: Callable[[], Any],
+        instance: str,
+        limit: float = math.inf,
+        /,
+        **given: Any,
     ) -> Call:
         """All of its random numbers follow from the text `instance`."""
         watchdog, argument = self._watchdog, make_argument()
@@ -63,7 +71,7 @@ class Caller:
         began = time.perf_counter()
         try:
             with watchdog.limit(limit) if watchdog and limit < math.inf else nullcontext():
-                answer = self._functions[name](argument, **keywords)
+                answer = self._functions[name](argument, **keywords, **given)
         except BaseException as failure:
             error = describe(failure)
         # Also if it has caught the interruption, or has made another exception of it.
@@ -72,9 +80,21 @@ class Caller:
         self._called.add(name)
         # Neither a generator that it has only now made, nor loading a library, is this instance's own.
         was_loading = seconds >= limit and watchdog and len(watchdog.imports) > imports
-        if (is_first and self._generators.find_new(by_state=False)) or was_loading:
-            return self.call(name, make_argument, instance, limit)
+        if (is_first and self._generators.find_new(False, argument, *keywords.values())) or was_loading:
+            return self.call(name, make_argument, instance, limit, **given)
         return Call(None, seconds, is_overdue=True) if seconds >= limit else Call(answer, seconds, error)
+
+
+def as_array(answer: Any) -> tuple[np.ndarray, str]:
+    """Return it in numpy, and the name of its type of number. A tensor may have a gradient, or 16 bits."""
+    if isinstance(answer, list | tuple) and answer and not isinstance(answer[0], float | int):
+        arrays, kinds = zip(*map(as_array, answer), strict=True)
+        return np.array(arrays), kinds[0]
+    kind = str(getattr(answer, "dtype", "")).rpartition(".")[2]
+    if hasattr(type(answer), "detach"):
+        answer = answer.detach().cpu()
+        answer = answer.float() if kind in _16_BITS else answer
+    return np.asarray(answer, float if kind in _16_BITS else None), kind
 
 
 def describe(error: BaseException) -> str:
@@ -84,14 +104,9 @@ def describe(error: BaseException) -> str:
 
 
 def _takes_rng(function: Callable) -> bool:
-    try:
-        # The signature of a torch.nn.Module's call is that of its `forward`.
-        parameter = inspect.signature(getattr(function, "forward", function)).parameters.get("rng")
-    except (TypeError, ValueError):
-        return False
-    return parameter is not None and parameter.kind in (
-        parameter.POSITIONAL_OR_KEYWORD,
-        parameter.KEYWORD_ONLY,
+    return any(
+        p.name == "rng" and p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)
+        for p in parameters_of(function)[1:]
     )
 
 
@@ -110,10 +125,10 @@ class _Generators:
         # Each with what tells it from the others.
         self._own: list[tuple[Any, str]] = []
 
-    def find_new(self, by_state: bool) -> bool:
-        """Return whether there are any. Going `by_state`, the seed that the user gave each has a say."""
-        default = getattr(sys.modules.get("torch"), "default_generator", None)
-        new = {id(g): g for g in _all_generators() if id(g) not in self._known and g is not default}
+    def find_new(self, by_state: bool, *ours: Any) -> bool:
+        """Return whether there are any but `ours`. Going `by_state`, the user's seed of each has a say."""
+        given = {id(thing) for thing in (*ours, getattr(sys.modules.get("torch"), "default_generator", None))}
+        new = {id(g): g for g in _all_generators() if id(g) not in self._known and id(g) not in given}
         self._known |= new
         for generator in new.values():
             self._own.append((generator, _state_of(generator) if by_state else str(len(self._own))))

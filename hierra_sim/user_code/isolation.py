@@ -11,7 +11,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from typing import Any
@@ -127,9 +127,10 @@ def isolated(shipment: Shipment | None) -> Iterator[Isolated]:
         timer.start()
 
 
-def close_idle() -> None:
-    for timer in _idle.copy():
-        _close(timer)
+def close_idle(only: Container[Shipment | None] | None = None) -> None:
+    for timer, process in _idle.copy().items():
+        if only is None or process.shipment in only:
+            _close(timer)
 
 
 def _take(timer: threading.Timer) -> Isolated | None:

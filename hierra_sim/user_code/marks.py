@@ -15,7 +15,7 @@ MARKS = (READS, BATCHED)
 
 
 def reads(*paths: str | os.PathLike[str]) -> Callable[[F], F]:
-    """Declare the files that an algorithm reads, so that any change to them gives a new store.
+    """Declare the files that an algorithm reads, so that any change to them makes it another version.
 
     The files' contents become part of the definition of any study that runs the algorithm, and each
     worker checks that it sees the same. Decorate the algorithm, or any function or class that it uses.

@@ -9,10 +9,9 @@ import pytest
 import hierra_sim as hs
 from hierra_sim.analysis.figures.charts import dat_table
 from hierra_sim.analysis.figures.drawing import drawn
-from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.status import LIMITS, Status
 from tests.analysis.made_up import cap, made_up, mark
-from tests.analysis.shown import charts_of, printed
+from tests.analysis.shown import charts_of, printed, styles_of
 from tests.support import without_warnings
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
@@ -80,7 +79,9 @@ def test_a_later_stage_has_a_bound_and_no_range():
     cap(ds, 0.9, strategy="htee95")
     cap(ds, 1.1, strategy=ds["strategy"][2])
     text = printed(ds)
-    assert re.search(r"htee95 \(0 of 200 certified\): the optimal power is at least \S+ mW\n", text)
+    assert re.search(
+        r"htee95 \(0 of 200 certified\): the optimal power is at least \S+ mW; found: \S+ mW\n", text
+    )
     assert re.search(r"throughput is at most \S+ Mbit/s, given what its earlier stages found", text)
     assert "between" not in text and "A later stage keeps" in text
     assert not any("_bound" in dat_table(chart) for chart in charts_of(ds).values())
@@ -105,7 +106,7 @@ def test_figures_hatch_the_range_and_their_tables_hold_it(dbm):
     for name, column, end in (("throughput", "tp", 220), ("gap_throughput", "mine.f", 100 * (1 - 203 / 220))):
         header, row, *_ = map(str.split, dat_table(found[name]).splitlines())
         assert float(row[header.index(f"{column}_bound")]) == pytest.approx(end)
-        with drawn(found[name], Styles(["tp", "mine.f"], [""])) as figure:
+        with drawn(found[name], styles_of(["tp", "mine.f"])) as figure:
             [axes] = figure.axes
             assert sum(bool(area.get_hatch()) for area in (*axes.collections, *axes.patches)) == 1
             assert axes.get_ylim()[1] > end
@@ -121,15 +122,15 @@ def test_a_solve_that_has_no_bound_yet():
     assert hs.summarize(ds)["gap_worst_upper"].item() == 1
     assert "the optimal throughput has no bound yet" in printed(ds)
     for chart in charts_of(ds).values():
-        with drawn(chart, Styles(["tp", "mine.f"], [""])) as figure:
+        with drawn(chart, styles_of(["tp", "mine.f"])) as figure:
             figure.canvas.draw()
 
 
 @pytest.mark.parametrize("name", ["throughput", "gee"])
 def test_at_a_single_budget_the_strategies_stand_side_by_side(name):
     chart = charts_of(known((23.0,)))[name]
-    assert chart.notes == ["Stopped at a limit, and shown as found: tp in 10 of 10 solves."]
-    with drawn(chart, Styles(["tp", "mine.f"], [""])) as figure:
+    assert chart.notes == ["Stopped at a limit, and shown as found: TP in 10 of 10 solves."]
+    with drawn(chart, styles_of(["tp", "mine.f"])) as figure:
         marked = [line.get_xdata()[0] for line in figure.axes[0].lines if line.get_marker() != "None"]
     assert 22 < marked[0] < 23 < marked[1] < 24
 

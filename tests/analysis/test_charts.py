@@ -9,12 +9,11 @@ import pytest
 import hierra_sim as hs
 from hierra_sim.analysis.figures.charts import dat_table
 from hierra_sim.analysis.figures.drawing import drawn
-from hierra_sim.analysis.figures.styles import Styles
-from hierra_sim.analysis.report import studies_of_datasets, write_report
+from hierra_sim.analysis.report import write_report
 from hierra_sim.cli.table import print_tables
 from hierra_sim.status import Status
 from tests.analysis.made_up import made_up, mark, with_allocations
-from tests.analysis.shown import charts_of, table_of
+from tests.analysis.shown import charts_of, report_of, styles_of, table_of
 from tests.support import files_of, without_warnings
 
 FOUR = ["throughput", "gee", "relative_power", "relative_power_over_throughput"]
@@ -47,27 +46,27 @@ def test_figure_and_table_say_the_rule_and_why_a_draw_is_missing(capsys):
     mark(ds, Status.TIME_LIMIT, realization=slice(0, 9), P=23, strategy="gee")
     found = charts_of(ds)
     rule = "The means are over the realizations whose minimum rates can be met."
-    with drawn(found["gee"], Styles(ds["strategy"].values, [""])) as figure:
+    with drawn(found["gee"], styles_of(ds["strategy"].values)) as figure:
         notes = " ".join(figure.texts[0].get_text().split())
     assert notes.startswith(f"{rule} A strategy in outage counts as 0")
     assert "0 to 50 that nobody can serve; 0 to 10 that come from the first unfinished one on." in notes
-    assert notes.endswith("In outage though servable: gee in 10 of 340 solves.")
+    assert notes.endswith("In outage though servable: GEE in 10 of 340 solves.")
     assert table_of(found["gee"])["left_out"].tolist() == [60, 0]
     np.testing.assert_allclose(
         table_of(found["outage"])[["tp", "gee"]], [[5000 / 190] * 2, [0, 5]], rtol=1e-7
     )
 
-    print_tables(studies_of_datasets([ds]))
+    print_tables(report_of([ds]))
     text = " ".join(capsys.readouterr().out.split())
     assert rule in text and "Left out of 200 realizations: 50 that nobody can serve; 10 that come" in text
     assert "gee: outage 5 %; misses 10 of 200 that can be served; 10 stopped at a limit" in text
-    print_tables(studies_of_datasets([ds], "zero"))
+    print_tables(report_of([ds], "zero"))
     assert "The realizations that nobody can serve count as 0." in capsys.readouterr().out
 
 
 def test_the_terminal_table_is_at_the_nearest_budgets(capsys):
     ds = made_up(dbm=(-20.0, -12.0, 0.0, 20.0, 30.0))
-    print_tables(studies_of_datasets([ds]))
+    print_tables(report_of([ds]))
     text = capsys.readouterr().out
     assert re.findall(r"P = (\S+) dBm", text) == ["20", "-12"]
     row = hs.summarize(ds).sel(P=20, strategy="htee95")
@@ -76,7 +75,7 @@ def test_the_terminal_table_is_at_the_nearest_budgets(capsys):
 
 
 def test_a_narrow_terminal_cuts_no_number(capsys, monkeypatch):
-    studies = studies_of_datasets([made_up(labels=("tp", "a_package.a_long_module.allocate"))])
+    studies = report_of([made_up(labels=("tp", "a_package.a_long_module.allocate"))])
     numbers = []
     for columns in ("200", "80", "40"):
         monkeypatch.setenv("COLUMNS", columns)
@@ -111,13 +110,13 @@ def test_other_studies_are_overlaid_on_a_common_grid():
 
 
 def test_studies_are_in_the_order_of_their_values():
-    studies = studies_of_datasets([made_up(**{"scenario.cells": cells}) for cells in (16, 4, 9)])
+    studies = report_of([made_up(**{"scenario.cells": cells}) for cells in (16, 4, 9)], x="P").series
     assert [study.name for study in studies] == ["cells=4", "cells=9", "cells=16"]
 
 
 def test_versions_of_an_algorithm_are_named_by_what_differs():
     datasets = [made_up(strategies=["tp", "htee", f"mine.f#{code}", "gee", "wmmse"]) for code in "ab"]
-    assert [study.name for study in studies_of_datasets(datasets)] == ["mine.f#a", "mine.f#b"]
+    assert [study.name for study in report_of(datasets).series] == ["mine.f#a", "mine.f#b"]
 
 
 def test_the_gap_figures_count_outage_and_what_is_unfinished():
@@ -126,7 +125,7 @@ def test_the_gap_figures_count_outage_and_what_is_unfinished():
     mark(ds, Status.PENDING, realization=199, strategy="tp")
     assert charts_of(ds)["gap_throughput_cdf"].notes == [
         "Left out of 200 realizations: 1 that come from the first unfinished one on.",
-        "mine.f: 2 instances in outage, with a gap of 100 %.",
+        "In outage, with a gap of 100 %: mine.f in 2 of 398 instances.",
     ]
 
 
@@ -139,23 +138,25 @@ def test_corner_cases_are_drawn_inside_the_page(case, capsys):
         mark(ds, Status.PENDING)
     if case == "no power":
         ds["total_power"][:] = ds["throughput"][:] = 0
-    print_tables(studies_of_datasets([ds]))
+    print_tables(report_of([ds]))
     assert labels[-1][:6] in capsys.readouterr().out
     for chart in charts_of(ds).values():
         assert re.fullmatch(r"[\w.+\-\s]+", dat_table(chart))
-        with drawn(chart, Styles(labels, [""])) as figure:
+        with drawn(chart, styles_of(labels)) as figure:
             box = figure.get_tightbbox()
             assert min(box.x0, box.y0) >= 0, chart.name
             assert (box.max <= figure.get_size_inches() + 0.01).all(), chart.name
 
 
 def test_files_are_the_same_under_any_matplotlibrc_and_embed_no_type_3_font(tmp_path):
-    studies = studies_of_datasets([made_up()])
+    studies = report_of([made_up()])
     write_report(studies, tmp_path / "plain")
     with mpl.rc_context({"text.usetex": True, "font.size": 30, "savefig.dpi": 20}):
         write_report(studies, tmp_path / "styled")
     files = files_of(tmp_path / "plain")
-    assert set(files) == {f"{name}.{suffix}" for name in FOUR for suffix in ("pdf", "png", "dat")}
+    assert set(files) == {f"{name}.{suffix}" for name in FOUR for suffix in ("pdf", "png", "dat")} | {
+        "table.tex"
+    }
     assert files == files_of(tmp_path / "styled")
     assert b"/FontFile2" in files["gee.pdf"]
     assert b"/Type3" not in files["gee.pdf"]
@@ -170,5 +171,5 @@ def test_a_report_replaces_an_earlier_one_and_nothing_else(tmp_path, is_ours):
             (tmp_path / f"{name}{suffix}").touch()
     for name in ("notes.dat", "wsee.pdf"):
         (tmp_path / name).touch()
-    write_report(studies_of_datasets([made_up(3)]), tmp_path, is_ours)
-    assert {path.stem for path in tmp_path.iterdir()} == {*FOUR, "notes", *["wsee"] * (not is_ours)}
+    write_report(report_of([made_up(3)]), tmp_path, is_ours)
+    assert {path.stem for path in tmp_path.iterdir()} == {*FOUR, "table", "notes", *["wsee"] * (not is_ours)}

@@ -8,10 +8,9 @@ from scipy import stats
 
 import hierra_sim as hs
 from hierra_sim.analysis.figures.drawing import drawn
-from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.status import Status
 from tests.analysis.made_up import WEIGHTS, cap, made_up, mark, objectives_of, with_allocations
-from tests.analysis.shown import charts_of, printed, table_of
+from tests.analysis.shown import charts_of, printed, styles_of, table_of
 from tests.support import without_warnings
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
@@ -66,7 +65,7 @@ def test_a_capped_objective_shows_as_a_range(name, word):
     upper = 100 * (1 - values[..., 2] / (1.25 * values[..., 1])).mean(axis=0)
     np.testing.assert_allclose(table_of(found[f"gap_{name}"])["wmmse_bound"], upper, rtol=1e-7)
     for chart in (found[name], found[f"gap_{name}"]):
-        with drawn(chart, Styles(ds["strategy"].values, [""])) as figure:
+        with drawn(chart, styles_of(ds["strategy"].values)) as figure:
             assert figure.get_tightbbox().y0 >= 0
 
 
@@ -95,7 +94,7 @@ def test_weighted_sums_and_profiles_show_their_own_value():
     assert re.search(rf"weighted_sum\S+ .* {means[1, 0]:.2f} ± ", printed(ds))
     chart = charts_of(ds)["value"]
     assert [curve.strategy for curve in chart.curves] == list(labels[:2])
-    with drawn(chart, Styles(labels, [""])) as figure:
+    with drawn(chart, styles_of(labels)) as figure:
         assert figure.axes[0].get_ylim()[0] < table_of(chart)["weighted_sum_1e-6_500_low"].min() < means[1, 0]
 
 
@@ -127,4 +126,4 @@ def test_part_of_an_allocation_gives_no_objective(select):
 def test_a_study_with_a_new_key_is_told_from_one_without():
     keys = {"network.groups": [0, 0, 1], "scenario.carriers": 8}
     names = {curve.study for curve in charts_of(made_up(), made_up(**keys))["gee"].curves}
-    assert names == {"groups=null, carriers=null", "groups=[0,0,1], carriers=8"}
+    assert names == {"carriers=null, groups=null", "carriers=8, groups=[0,0,1]"}

@@ -12,6 +12,7 @@ import hierra_sim as hs
 from hierra_sim.analysis import parts
 from hierra_sim.analysis.report import studies_of_stores
 from hierra_sim.analysis.summary import on_threads
+from hierra_sim.analysis.view import View
 from hierra_sim.cli.report import sum_up
 from hierra_sim.store.files import open_files
 from hierra_sim.store.header import read_header
@@ -81,8 +82,11 @@ def test_a_runs_workers_give_the_same_summary_and_may_fail(store, client):
     def gone(function, items):
         raise OSError("the workers are gone")
 
-    assert sum_up(str(store), "exclude", gone) is None
-    [study] = sum_up(str(store), "exclude", lambda f, items: client.gather(client.map(f, items, pure=False)))
+    reader = Reader(str(store), read_header(open_files(store)))
+    assert sum_up(reader, "exclude", View(), gone) is None
+    [study] = sum_up(
+        reader, "exclude", View(), lambda f, items: client.gather(client.map(f, items, pure=False))
+    )
     xr.testing.assert_identical(study.summary, summary([store]))
 
 

@@ -5,10 +5,9 @@ import pytest
 
 import hierra_sim as hs
 from hierra_sim.analysis.figures.drawing import drawn
-from hierra_sim.analysis.figures.styles import Styles
 from hierra_sim.status import Status
 from tests.analysis.made_up import made_up, mark, with_allocations
-from tests.analysis.shown import charts_of, table_of
+from tests.analysis.shown import charts_of, styles_of, table_of
 from tests.support import without_warnings
 
 pytestmark = [pytest.mark.usefixtures("small_blocks"), without_warnings]
@@ -72,5 +71,5 @@ def test_corner_cases_are_drawn(case):
     ds["rate"][:] = 0
     if case == "nothing solved":
         mark(ds, Status.PENDING)
-    with drawn(charts_of(ds)["rate_cdf"], Styles(ds["strategy"].values, [""])) as figure:
+    with drawn(charts_of(ds)["rate_cdf"], styles_of(ds["strategy"].values)) as figure:
         assert [text.get_text() for text in figure.axes[0].texts] == ["No results"] * (case != "all off")

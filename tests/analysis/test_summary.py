@@ -109,10 +109,11 @@ def test_a_selection():
     ("given", "message"),
     [
         ([], "at least one"),
-        ("a.zarr", "open_results"),
+        ("a.zarr", "there is no store"),
+        (3, "open_results"),
         (made_up().drop_vars("status"), "no status"),
         (made_up(0), "empty"),
-        ([made_up(mu=4), made_up(seed=1, mu=5)], "differ in mu"),
+        ([made_up().drop_attrs(), made_up(seed=1)], "have lost them"),
         ([made_up(), made_up(seed=1).isel(P=[0])], "differ in P or strategy"),
     ],
 )

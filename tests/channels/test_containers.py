@@ -216,7 +216,7 @@ def test_self_interference(tmp_path, name):
     write(path, H=G, self_interference=OWN)
     source = assert_reads(path, G / 2, noise=2.0)
     np.testing.assert_array_equal(source.read(1, 2).self_interference, OWN[1:] / 2)
-    assert source.has_self_interference
+    assert source.optional == ("self_interference",)
     assert source.definition["self_interference"] == "self_interference"
     without = assert_reads(path, G, self_interference="none")
     assert without.read(0, 2).self_interference is None

@@ -75,7 +75,7 @@ def test_cell_free_rates_are_those_of_simulated_pilots_and_combining():
     total = (abs(combined) ** 2).mean(axis=0) @ power + (abs(estimate) ** 2).sum(axis=(1, 2)).mean(axis=0)
 
     source = CellFreeScenario(users=3, access_points=2, antennas=antennas, pilots=2).open(0, 1.0)
-    gain, own = source.combine(beta[None])
+    gain, own = source.combine(beta[None]).arrays.values()
     rate = hs.Network(gain[0], 0.1, self_interference=own[0]).rate(power)
     np.testing.assert_allclose(rate, np.log2(total / (total - signal)), rtol=0.02)
 
@@ -92,7 +92,7 @@ def test_cell_free_fading_is_that_of_a_square_that_wraps_around():
 def test_self_interference_comes_with_its_realization():
     source = CellFreeScenario().open(3, 1.0)
     whole = source.read(0, 25)
-    assert source.has_self_interference
+    assert source.optional == ("self_interference",)
     assert whole.self_interference.shape == (25, 20)
     assert len(np.unique(whole.self_interference)) == 500
     np.testing.assert_array_equal(source.read(9, 21).self_interference, whole.self_interference[9:21])

@@ -13,8 +13,8 @@ from contextlib import suppress
 import pytest
 import xarray as xr
 
-from hierra_sim.cli import launch
-from hierra_sim.cli.launch import StudyResult
+from hierra_sim.cli import sweep
+from hierra_sim.cli.study import StudyResult
 from tests.support import PATIENCE, SMALL, assert_same_results, cli, gated_study, start_cli, wait_until
 
 FIGURES = "throughput", "gee", "relative_power", "relative_power_over_throughput", "rate_cdf"
@@ -43,7 +43,7 @@ def test_the_papers_study_on_a_terminal(command, folder):
     assert text.rstrip().endswith(f"Results: {store}")
     report = store.with_name(f"{store.stem}-report")
     figures = {f"{name}.{kind}" for name in FIGURES for kind in ("pdf", "png", "dat")}
-    assert set(os.listdir(report)) == figures
+    assert set(os.listdir(report)) == figures | {"table.tex"}
     assert (xr.open_zarr(store).status == 1).all()
     assert command("verify", store).stdout == "153,000 solves are in order.\n"
 
@@ -86,20 +86,29 @@ def test_a_multirun_gives_each_study_its_store(command, folder):
     configs = [config_of(store) for store in folder.glob("results/*.zarr")]
     assert sorted((c["seed"], c["omega"]) for c in configs) == [(1, 0.9), (1, 0.95), (2, 0.9), (2, 0.95)]
     assert "seed=2 omega=0.9: complete" in done.stdout
-    assert done.stdout.count("[HYDRA]") == 5
-    # Two sweeps of the same second differ in this.
-    assert len(list(folder.glob(f"multirun/*/*-{os.getpid()}"))) == 1
+    assert "Means of 4 realizations from 2 seeds at P = 23 dBm" in done.stdout
+    assert os.listdir(folder) == ["results"]
+
+
+@pytest.mark.slow
+def test_hydra_runs_the_jobs_that_need_a_folder_each(command, folder):
+    done = command("run", "-m", "seed=1,2", "realizations=2", "power_dbm=23", "hydra.job.chdir=true")
+    assert done.returncode == 0 and done.stdout.count("[HYDRA]") == 3
+    assert "Means of 4 realizations from 2 seeds" in done.stdout
+    # Two sweeps of the same second differ in the process number.
+    assert len(list(folder.glob(f"multirun/*/*-{os.getpid()}/*/results/*.zarr"))) == 2
 
 
 def test_a_sweep_over_a_range_with_a_store_for_each_shows_a_warning_once(command, folder, monkeypatch):
     seen = []
 
-    def note(study):
-        seen.append((study.config.seed, study.config.store))
-        warnings.warn("the file may\nbe in \x1b[1mdB", stacklevel=2)
-        return StudyResult(0, study.files.url)
+    def note(studies):
+        for study in studies:
+            seen.append((study.config.seed, study.config.store))
+            warnings.warn("the file may\nbe in \x1b[1mdB", stacklevel=2)
+        return [StudyResult(0, study.files.url) for study in studies], []
 
-    monkeypatch.setattr(launch, "run_study", note)
+    monkeypatch.setattr(sweep, "_run_together", note)
     done = command("run", "-m", "seed=1:2", "store=größe-${seed}.zarr")
     assert done.returncode == 0 and seen == [(1, "größe-1.zarr"), (2, "größe-2.zarr")]
     assert done.stderr == "warning: the file may be in \\x1b[1mdB\n"

@@ -45,3 +45,21 @@ def test_jobs_that_cannot_start_end_the_run_with_their_log(folder):
     assert "no such module" in done.stderr
     assert "Traceback" not in done.stderr
     assert not queue(folder)
+
+
+def test_a_sweep_queues_once_and_draws_a_users_channels_on_the_nodes(folder):
+    (folder / "model.py").write_text(
+        "def draw(rng, users=2): return 1e3 * rng.exponential(size=(users, users))"
+    )
+    keys = "scenario=model.draw", "scenario.users=1:12", "realizations=4", "power_dbm=0", "report.out=o"
+    done = cli(
+        "run",
+        "-m",
+        *keys,
+        *SLURM,
+        "cluster.setup=['echo $SLURM_JOB_ID >>" + str(folder / "jobs") + "']",
+        cwd=folder,
+    )
+    assert done.returncode == 0, done.stderr
+    assert len((folder / "jobs").read_text().split()) == 1 and not queue(folder)
+    assert len((folder / "o/throughput.dat").read_text().splitlines()) == 13

@@ -15,6 +15,7 @@ from hierra_sim.solvers.anytime import portfolio, tree_search
 from hierra_sim.solvers.instance import Clock, Stopped
 from hierra_sim.solvers.lapack import one_blas_thread
 from hierra_sim.status import Status
+from tests.strategies.running import solve_strategies
 from tests.support import without_warnings
 
 
@@ -157,7 +158,7 @@ def test_only_a_hopeless_search_without_a_cap_warns(monkeypatch):
 
 
 def test_a_hierarchy_reports_the_memory_of_its_largest_stage():
-    from hierra_sim.strategies import SolverOptions, solve_strategies, strategy_from_label
+    from hierra_sim.strategies import SolverOptions, strategy_from_label
 
     net = hs.Network(np.random.default_rng(0).exponential(size=(50, 6, 6)) * (30 + 300 * np.eye(6)), 1.0)
     strategies = [strategy_from_label(label) for label in ("tp", "hierarchy:throughput@0:power")]

@@ -5,8 +5,10 @@ import threading
 from dataclasses import replace
 
 import pytest
+import xarray as xr
 from distributed import Client
 
+import hierra_sim as hs
 from hierra_sim.store.files import Folder, open_files
 from hierra_sim.store.header import find_header
 from hierra_sim.store.verify import verify
@@ -18,6 +20,7 @@ from tests.support import files_of
 
 SMALL = "power_dbm=[0,23]", "task.realizations=4", "strategies=[tp,gee]"
 LIMITED = "solver=paper", "solver.rtol=0.05", "power_dbm=[-20,10]", "realizations=2"
+GROWN_FROM = "power_dbm=[23,30]", "strategies=[wmmse,tp]", "realizations=2"
 
 
 @pytest.fixture(scope="module")
@@ -30,7 +33,8 @@ def worker_in_this_process():
 
 def results(store):
     """A record holds the checksum of `seconds`, and the root's metadata the config of the first run."""
-    return {key: content for key, content in files_of(store).items() if "/c." in key and "seconds" not in key}
+    chunks = {key: content for key, content in files_of(store).items() if not key.endswith(".json")}
+    return {key: content for key, content in chunks.items() if "seconds" not in key}
 
 
 @pytest.mark.parametrize(
@@ -39,6 +43,7 @@ def results(store):
         pytest.param(None, ["realizations=3"], False, id="creating"),
         pytest.param(["realizations=2"], ["realizations=3"], True, id="extending", marks=pytest.mark.slow),
         pytest.param([*LIMITED, "task.memory=20kB"], LIMITED, False, id="raising-a-limit"),
+        pytest.param(GROWN_FROM, ["realizations=3"], False, id="growing", marks=pytest.mark.slow),
     ],
 )
 def test_every_state_resumes_to_the_same_results(
@@ -61,6 +66,9 @@ def test_every_state_resumes_to_the_same_results(
 
     if earlier:
         execute(study(earlier), Observer(), client)
+    if earlier is GROWN_FROM:
+        shutil.copytree("a.zarr", "undisturbed.zarr")
+        kept = xr.open_zarr("a.zarr").load()
     final = study(keys)
     with monkeypatch.context() as patch:
         patch.setattr(Folder, "write", keeping_a_copy(Folder.write))
@@ -75,6 +83,11 @@ def test_every_state_resumes_to_the_same_results(
         files = open_files(state)
         if header := find_header(files):
             assert not [problem for finding in verify(files, header) for problem in finding.problems]
+        if earlier is GROWN_FROM:
+            for ds in (xr.open_zarr(state), hs.open_results(state)):
+                xr.testing.assert_equal(
+                    ds.sel(P=kept.P, strategy=kept.strategy, realization=kept.realization), kept
+                )
         execute(replace(final, files=files), Observer(), client)
         assert results(state) == results("undisturbed.zarr"), state
         assert not [problem for finding in verify(files, find_header(files)) for problem in finding.problems]

@@ -14,8 +14,7 @@ import zarr
 import hierra_sim as hs
 from hierra_sim.store.files import open_files
 from hierra_sim.store.schema import Tile
-from hierra_sim.store.tiles import erase_tile
-from tests.support import SMALL, files_of
+from tests.support import SMALL, erase, files_of
 
 SOLVE = ("realization", "P", "strategy")
 
@@ -62,7 +61,7 @@ def test_statuses_are_cf_flags(small_store):
 
 def test_attributes_say_how_the_store_was_made(small_store):
     attrs = xr.open_zarr(small_store).attrs
-    assert attrs["format_version"] == 2
+    assert attrs["format_version"] == 3
     config, versions = json.loads(attrs["config"]), json.loads(attrs["versions"])
     assert (config["realizations"], config["scenario"]["cells"], config["solver"]["rtol"]) == (10, 4, 1e-4)
     assert (versions["hierra_sim"], versions["numpy"]) == (hs.__version__, np.__version__)
@@ -70,7 +69,7 @@ def test_attributes_say_how_the_store_was_made(small_store):
 
 def test_what_is_not_solved_reads_nan_and_pending(client, tmp_path):
     hs.run(*SMALL, store=tmp_path / "a.zarr", client=client)
-    erase_tile(open_files(tmp_path / "a.zarr"), Tile(1, 0))
+    erase(tmp_path / "a.zarr", Tile(1, 0))
     ds = xr.open_zarr(tmp_path / "a.zarr").load()
     unsolved = ds.drop_vars("gain").isel(realization=slice(4, 8), P=slice(2))
     assert (unsolved.status == 0).all() and (ds.status == 0).sum() == unsolved.status.size

@@ -9,10 +9,10 @@ import xarray as xr
 
 import hierra_sim as hs
 from hierra_sim.store.inventory import tile_state
-from hierra_sim.store.schema import COORDINATES, SOLVE_VARIABLES, VARIABLES, Tile
+from hierra_sim.store.schema import COORDINATES, SOLVE_VARIABLES, VARIABLES, Layout, Tile
 from tests.support import SMALL
 
-TILE = Tile(1, 0)
+TILE, LAYOUT = Tile(1, 0), Layout(10, 3, 3, 4, 4, 2)
 
 
 @pytest.fixture
@@ -26,7 +26,7 @@ def assert_pending(ds, whole, lost):
         np.testing.assert_array_equal(ds[name], whole[name].where(~lost), err_msg=name)
 
 
-@pytest.mark.parametrize("key", [*map(TILE.chunk, VARIABLES), TILE.record])
+@pytest.mark.parametrize("key", [*(TILE.chunk(name, LAYOUT) for name in VARIABLES), TILE.record(LAYOUT)])
 def test_all_readers_call_the_tile_pending(command, store, key):
     # A dataset that is open already reads the store as it is then.
     returned, whole = hs.run(*SMALL, store=store), xr.open_zarr(store).load()
@@ -49,7 +49,7 @@ def test_all_readers_call_the_tile_pending(command, store, key):
 
 def test_the_report_and_the_array_exports_do_so_too(command, store):
     whole = xr.open_zarr(store).load()
-    (store / TILE.chunk("seconds")).unlink()
+    (store / TILE.chunk("seconds", LAYOUT)).unlink()
     lost = (whole["realization"] // 4 == 1) & (whole["P"] < 23) & (whole["status"] > 0)
     assert "Solves without a result, over all P: 24 pending." in command("report", store).stdout
     for name, reader in (("a.npz", np.load), ("a.nc", xr.open_dataset)):
@@ -86,5 +86,5 @@ def test_variables_that_are_loaded_together_go_by_one_reading_of_the_status(stor
 
 
 def test_a_cluster_can_read_the_dataset(store, client):
-    (store / TILE.chunk("gee")).unlink()
+    (store / TILE.chunk("gee", LAYOUT)).unlink()
     assert hs.open_results(store)["throughput"].count().compute(scheduler=client) == 66

@@ -27,7 +27,7 @@ def store(small_store, tmp_path):
     ("keys", "differences"),
     [
         (["seed=1"], ["seed: 0 there, 1 here"]),
-        (["omega=0.9"], ["omega: [0.95] there, [0.9] here"]),
+        (["omega=0.9", "network.p_static=1"], ["network.p_static: 0.4 there, 1.0 here"]),
         (
             ["solver.rtol=0.01", "network.mu=2"],
             ["network.mu: 4.0 there, 2.0 here", "solver.rtol: 0.0001 there, 0.01 here"],
@@ -54,9 +54,9 @@ def test_somebody_elses_zarr_store_is_refused(tmp_path, zarr_format):
 
 def test_a_later_format_is_refused(store):
     root = json.loads((store / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 3
+    root["attributes"]["format_version"] = 4
     (store / "zarr.json").write_text(json.dumps(root))
-    refused(store, "format version 3")
+    refused(store, "format version 4")
 
 
 def test_results_that_have_lost_their_header_are_not_taken_for_a_new_store(store):

@@ -19,7 +19,7 @@ from hierra_sim.store.writer import inspect, open_writer
 GAIN = np.random.default_rng(0).uniform(1, 100, (3, 2, 2))
 OWN = np.random.default_rng(1).uniform(1, 10, (3, 2))
 DEFINITION = {"power_dbm": [30.0], "network.self_interference": 0.5, "solver.rtol": 1e-4, "solver.atol": 0.0}
-HEADER = Header(Layout(3, 1, 1, 2, 2, 1, self_interference=True), ["full_power"], DEFINITION, {}, {})
+HEADER = Header(Layout(3, 1, 1, 2, 2, 1, ("self_interference",)), ["full_power"], DEFINITION, {}, {})
 # At 1 W each.
 RATE = np.log2(1 + GAIN[:, [0, 1], [0, 1]] / (1 + OWN + 0.5 + GAIN[:, [0, 1], [1, 0]]))
 
@@ -49,7 +49,9 @@ def store(folder):
 def test_it_is_read_verified_and_exported(command, store):
     ds = hs.open_results(store)
     assert (ds["self_interference"].dims, ds["self_interference"].units) == (("realization", "user"), "1/W")
-    np.testing.assert_allclose(network_at(DEFINITION, ds["gain"], 30, ds["self_interference"]).rate(1), RATE)
+    np.testing.assert_allclose(
+        network_at(DEFINITION, ds["gain"], 30, self_interference=ds["self_interference"]).rate(1), RATE
+    )
     assert command("verify", store).stdout == "3 solves are in order.\n"
     for name, reader in {"a.npz": np.load, "a.mat": loadmat, "a.nc": xr.load_dataset}.items():
         command("export", store, name)
@@ -70,6 +72,6 @@ def test_its_loss_makes_the_row_pending(command, store):
 
 
 def test_a_study_without_it_is_another_study(store):
-    without = replace(HEADER, layout=replace(HEADER.layout, self_interference=False))
-    with pytest.raises(ValueError, match="self-interference by realization: true there, false here"):
+    without = replace(HEADER, layout=replace(HEADER.layout, optional=()))
+    with pytest.raises(ValueError, match="variables by realization: true there, false here"):
         inspect(open_files(store), without)

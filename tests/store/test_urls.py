@@ -72,6 +72,12 @@ def test_a_study_on_s3_is_run_extended_verified_and_reported(s3, command, folder
     assert_same_results(read_with_plain_xarray(url), small_store)
     assert command("verify", url).stdout == "90 solves are in order.\n"
 
+    s3.copy("bucket/studies/a.zarr/", "bucket/grown.zarr/", recursive=True)
+    hs.run(*SMALL, "cluster.workers=1", "strategies=[tp,htee,gee,wmmse]", store="s3://bucket/grown.zarr")
+    grown = read_with_plain_xarray("s3://bucket/grown.zarr")
+    assert_same_results(grown.drop_sel(strategy="wmmse"), small_store)
+    assert command("verify", "s3://bucket/grown.zarr").stdout == "120 solves are in order.\n"
+
     s3.rm_file("bucket/studies/a.zarr/gee/c.2.0.0")
     assert "tile 2.0" in command("verify", url).stdout
     assert "78 of 90 solves are done" in command("status", url).stdout

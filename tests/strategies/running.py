@@ -1,12 +1,17 @@
 """Run one strategy in this process."""
 
-from hierra_sim.strategies import SolverOptions, parse_strategies, solve_strategies
+from hierra_sim.strategies import Instances, SolverOptions, parse_strategies
 from hierra_sim.strategies.algorithms import run_algorithm
 from hierra_sim.user_code import Caller
 
 # One for all, since a new one searches the whole process for generators.
 current = {}
 caller = Caller(lambda: {"it": lambda net: current["function"](net)})
+
+
+def solve_strategies(strategies, net, options):
+    instances = Instances(net)
+    return [strategy.solve(instances, options) for strategy in strategies]
 
 
 def run(name, net):

@@ -5,7 +5,8 @@ import pytest
 
 import hierra_sim as hs
 from hierra_sim.status import Status
-from hierra_sim.strategies import SolverOptions, parse_strategies, solve_strategies, strategy_from_label
+from hierra_sim.strategies import SolverOptions, parse_strategies, strategy_from_label
+from tests.strategies.running import solve_strategies
 
 NET = hs.Network(np.random.default_rng(0).exponential(size=(5, 3, 3)) * (5 + 100 * np.eye(3)), 1.0)
 SAME = {

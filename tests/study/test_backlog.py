@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from hierra_sim.store.files import open_files
+from hierra_sim.store.header import Header
 from hierra_sim.store.schema import Layout
 from hierra_sim.strategies import SolverOptions
 from hierra_sim.study.config.compose import Composer, to_study_config
@@ -34,7 +35,9 @@ def simulate(folder, monkeypatch):
         monkeypatch.setattr(module, "time", clock)
 
     def run(layout, seconds, slots):
-        state = progress.Progress(open_files("absent"), layout, range(layout.realizations), SolverOptions())
+        state = progress.Progress(
+            open_files("absent"), header_of(layout), range(layout.realizations), SolverOptions()
+        )
         waiting, events, order, tasks, free, estimates = state.assignments(), [], count(), 0, slots, []
         while waiting or events:
             while waiting and free:
@@ -75,6 +78,10 @@ def test_draws_that_differ_a_thousandfold_keep_eight_workers_busy_and_the_time_l
     assert min(ratios) > 0.5 and max(ratios) < 2
 
 
+def header_of(layout):
+    return Header(layout, [], {}, {}, {})
+
+
 def test_quick_tiles_travel_together_and_workers_still_end_together(simulate):
     seconds = np.full((8000, 1), 0.267)
     run = simulate(Layout(8000, 1, 1, 4, 1, 1), seconds, slots=400)
@@ -85,13 +92,17 @@ def test_no_time_left_is_promised_while_the_end_hangs_on_one_long_solve(folder, 
     clock = SimpleNamespace(now=0.0, monotonic=lambda: clock.now)
     for module in (backlog, progress):
         monkeypatch.setattr(module, "time", clock)
-    state = progress.Progress(open_files("absent"), Layout(3, 1, 1, 4, 1, 1), range(3), SolverOptions())
+    state = progress.Progress(
+        open_files("absent"), header_of(Layout(3, 1, 1, 4, 1, 1)), range(3), SolverOptions()
+    )
     waiting = state.assignments()
     waiting.record(Report(0, 0, 1, 0, 300.0, Ending.DONE.value), 0.0)
     clock.now = 1.0
     assert state.time_left(1) == ", about 10 min left"
 
-    state = progress.Progress(open_files("absent"), Layout(20, 1, 1, 4, 1, 1), range(20), SolverOptions())
+    state = progress.Progress(
+        open_files("absent"), header_of(Layout(20, 1, 1, 4, 1, 1)), range(20), SolverOptions()
+    )
     waiting = state.assignments()
     for row in range(19):
         waiting.record(Report(row, 0, 1, 0, 1.0, Ending.DONE.value), 0.0)

@@ -84,7 +84,7 @@ def test_python_values_mean_what_the_command_lines_do(client, small_store, tmp_p
     ("keys", "message"),
     [
         ({"realisations": 3}, "Did you mean realizations"),
-        ({"scenario": {"users": 3}}, "is a key of scenario=rayleigh"),
+        ({"scenario": {"side": 3}}, "is a key of scenario=d2d"),
         ({"omega": 1.5}, "omega must be between 0 and 1"),
         ({"omega": {0.9, 0.95}}, "a set has no order"),
         ({"power_dbm": range(0)}, "power_dbm is empty"),

@@ -24,9 +24,10 @@ from hierra_sim.study.config.compose import Composer, to_study_config
 from hierra_sim.study.config.plan import plan
 from hierra_sim.study.driver import execute, progress
 from hierra_sim.study.driver.backlog import Backlog
-from hierra_sim.study.driver.workers import Workers
+from hierra_sim.study.driver.workers import SharedCluster
 from hierra_sim.study.worker import task
 from hierra_sim.study.worker.bundle import TOPIC
+from hierra_sim.study.worker.context import RunContext, Task
 from tests.support import SMALL, assert_same_results, files_of, numbered_channels, wait_until
 
 
@@ -79,8 +80,12 @@ def test_no_more_local_workers_start_than_there_are_tiles_or_cores(folder, monke
 
 
 def context_of(study, writer):
-    context = pickle.loads(Workers(study, None, print).pickled)
-    return pickle.dumps(replace(context, store=study.files.url, claim=writer.claim))
+    strategies = tuple(replace(strategy, code=None) for strategy in study.strategies)
+    own, shipment = (
+        Task(study.header.definition, strategies, study.options),
+        SharedCluster([study], None, print).shipment,
+    )
+    return pickle.dumps(RunContext(study.files.url, writer.claim, study.channels, own, shipment))
 
 
 @pytest.fixture
@@ -93,7 +98,7 @@ def attempt(folder):
             writer.extend(10)
             if left_by_earlier:
                 marker = json.dumps({"claim": writer.claim} | left_by_earlier).encode()
-                study.files.write(Tile(0, 0).marker, marker)
+                study.files.write(Tile(0, 0).marker(writer.header.layout), marker)
             assignment = task.Assignment(writer.header.layout, Tile(0, 0), range(10))
             return task.solve_tile(context_of(study, writer), assignment)
 
@@ -112,7 +117,7 @@ def test_a_task_that_runs_twice_writes_nothing(attempt, folder, monkeypatch):
 
 
 def test_a_worker_that_was_given_up_for_dead_does_not_write_over_its_successor(attempt, folder):
-    marker = folder / "a.zarr" / Tile(0, 0).marker
+    marker = folder / "a.zarr" / "_ledger/0.0.begun"
 
     def overtaken(net):
         marker.write_text("the successor's")
@@ -183,7 +188,7 @@ def test_a_slow_tile_saves_as_it_goes(attempt, folder, monkeypatch):
 
     def saved():
         files = open_files("a.zarr")
-        return progress.Progress(files, read_header(files).layout, range(10), SolverOptions()).done
+        return progress.Progress(files, read_header(files), range(10), SolverOptions()).done
 
     def waits_for_its_first_result(net):
         if called.exists() and not seen.exists():

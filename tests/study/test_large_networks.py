@@ -11,6 +11,7 @@ from hierra_sim.store.files import open_files
 from hierra_sim.store.header import read_header
 from hierra_sim.store.schema import Tile
 from hierra_sim.store.tiles import read_tile, write_tile
+from tests.analysis.shown import report_of
 from tests.support import assert_same_results
 
 HARD = "scenario=rayleigh", "scenario.users=8", "power_dbm=30", "strategies=[tp]"
@@ -69,7 +70,7 @@ def test_the_best_schedule_is_that_of_enumeration_and_is_reported(client, folder
     )
 
 
-def test_a_users_function_is_not_taken_for_our_strategy_of_its_name(client, folder, command, monkeypatch):
+def test_a_users_function_is_not_taken_for_our_strategy_of_its_name(client, folder, command):
     def schedule(net):
         return net.p_max / 2
 
@@ -84,12 +85,7 @@ def test_a_users_function_is_not_taken_for_our_strategy_of_its_name(client, fold
     command("export", "a.zarr", "a.csv")
     assert pd.read_csv("a.csv").dropna(subset="bound_unit").strategy.unique().tolist() == ["tp"]
 
-    # Forks would keep what they see to themselves.
-    monkeypatch.setattr("hierra_sim.processes.usable_cores", lambda: 1)
-    shown, name = set(), Styles.name
-    monkeypatch.setattr(Styles, "name", lambda *args: shown.add(name(*args)) or name(*args))
-    assert command("report", "a.zarr").returncode == 0
-    assert shown == {"TP", "schedule", "greedy", "FPLinQ"}
+    assert list(Styles.of(report_of(ds)).names.values()) == ["TP", "schedule", "greedy", "FPLinQ"]
 
 
 def test_self_interference_comes_back_from_a_store_and_its_exports(client, folder, command):

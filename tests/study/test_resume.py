@@ -7,10 +7,8 @@ import pytest
 
 import hierra_sim as hs
 from hierra_sim.status import Status
-from hierra_sim.store.files import open_files
 from hierra_sim.store.schema import Tile
-from hierra_sim.store.tiles import erase_tile
-from tests.support import SMALL, assert_same_results, files_of
+from tests.support import SMALL, assert_same_results, erase, files_of
 
 PAPER_AT_30_DBM = "solver=paper", "power_dbm=30", "realizations=4", "task.realizations=2"
 
@@ -27,12 +25,12 @@ def store(small_store, tmp_path):
 @pytest.mark.parametrize("realizations", [10, 3])
 def test_a_finished_store_is_not_touched_and_a_smaller_count_deletes_nothing(store, realizations):
     before = identities(store), files_of(store)
-    assert hs.run(*SMALL, realizations=realizations, store=store).sizes["realization"] == 10
+    assert hs.run(*SMALL, realizations=realizations, store=store).sizes["realization"] == realizations
     assert (identities(store), files_of(store)) == before
 
 
 def test_only_the_missing_tile_is_written(client, store, small_store):
-    erase_tile(open_files(store), Tile(1, 1))
+    erase(store, Tile(1, 1))
     before = identities(store)
     assert_same_results(hs.run(*SMALL, store=store, client=client), small_store)
     written = {path.name for path, identity in identities(store).items() if before.get(path) != identity}
@@ -64,8 +62,9 @@ def test_a_store_keeps_its_tiles_when_others_are_asked_for(client, small_store, 
 
 def test_a_smaller_count_solves_no_more_than_it_asks_for(client, store):
     for row in range(3):
-        erase_tile(open_files(store), Tile(row, 0))
-    ds = hs.run(*SMALL, realizations=6, store=store, client=client)
+        erase(store, Tile(row, 0))
+    hs.run(*SMALL, realizations=6, store=store, client=client)
+    ds = hs.open_results(store)
     assert (ds.status == Status.PENDING).any(["P", "strategy"]).values.tolist() == [False] * 6 + [True] * 4
 
 

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
-from hierra_sim.channels.source import Channels
+from hierra_sim.channels.source import Channels, ChannelSource
 from hierra_sim.study.config.compose import Composer, to_study_config
 from hierra_sim.study.config.plan import plan
 from hierra_sim.study.driver.execute import Observer, execute
@@ -104,17 +104,22 @@ def test_a_model_in_an_undeclared_file_gets_a_store_for_each_version(shares, fol
     assert caplog.text.count("a power that was 0.25 W is now 0.75 W") == 1
 
 
-def test_a_named_store_of_another_version_is_refused_and_kept(shares, folder):
+def test_a_named_store_keeps_each_version_and_shows_the_one_that_is_asked_for(shares, folder):
     def allocate(net):
         return np.load("model.npy") * net.p_max
 
     np.save("model.npy", 0.25)
     shares(allocate, store="a.zarr")
-    before = files_of("a.zarr")
+    first = hs.open_results("a.zarr").seconds.values
     np.save("model.npy", 0.75)
-    with pytest.raises(ValueError, match="another version of strategy 'allocate'"):
-        shares(allocate, realizations=4, store="a.zarr")
-    assert files_of("a.zarr") == before
+    assert shares(allocate, realizations=4, store="a.zarr") == {0.75}
+    new, old = hs.open_results("a.zarr").power.isel(realization=0, P=0, user=0)
+    assert (new.strategy, new, old) == ("allocate", 0.75, 0.25) and old.strategy.item().startswith(
+        "allocate#"
+    )
+    np.save("model.npy", 0.25)
+    assert shares(allocate, store="a.zarr") == {0.25}
+    np.testing.assert_array_equal(hs.open_results("a.zarr").seconds.sel(strategy=["allocate"])[:2], first)
 
 
 def test_an_upgraded_package_gets_a_new_store(shares, folder):
@@ -148,15 +153,14 @@ def test_an_algorithm_that_differs_from_itself_resumes_until_it_clearly_changes(
     assert first < shares(allocate, realizations=10, store="a.zarr")
     assert "gives other answers in each call" in caplog.text
     np.save("model.npy", 0.75)
-    with pytest.raises(ValueError, match="another version"):
-        shares(allocate, realizations=12, store="a.zarr")
+    assert min(shares(allocate, realizations=12, store="a.zarr")) >= 0.75 and "another version" in caplog.text
 
 
-class Transposed:
+class Transposed(ChannelSource):
     """A source as a faulty reader gives it."""
 
     def __init__(self, source):
-        self.source, self.description, self.shape = source, source.description, source.shape
+        self.source, self.description, self.users = source, source.description, source.users
 
     def read(self, start, stop):
         return Channels(self.source.gains(start, stop).swapaxes(1, 2))

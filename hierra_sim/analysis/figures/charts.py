@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -42,6 +43,11 @@ class Chart:
     notes: list[str] = field(default_factory=list)
     # "bands" around curves, "points" with error bars, a "cdf" of gaps, or a CDF as "percentiles".
     kind: str = "bands"
+    # The axes that are logarithmic.
+    log: str = ""
+    # Whether the horizontal axis is that of the report, and what 0, 1, ... stand for if it has no numbers.
+    is_over_key: bool = False
+    ticks: list[str] | None = None
 
 
 # Columns that all curves of a study have in common.
@@ -49,14 +55,16 @@ _SHARED = ("used", "left_out")
 
 
 def dat_table(chart: Chart) -> str:
-    """Return one row for each P, gap or share. On a Pareto chart, one row for each point."""
+    """Return one row for each value of the key, gap or share. On a Pareto chart, one row for each point."""
     if chart.kind == "points":
         return _points_table(chart)
     if chart.kind == "percentiles":
         chart = replace(chart, curves=[replace(curve, x=curve.y, y=curve.x) for curve in chart.curves])
     keys = [_key(curve) for curve in chart.curves]
     grid = np.unique(np.concatenate([key.mid for key in keys]))
-    columns = {keys[0].name: grid}
+    columns: dict[str, Any] = {_word(keys[0].name): grid}
+    if chart.ticks and chart.is_over_key:
+        columns["label"] = [_word(chart.ticks[int(x)]) for x in grid]
     shared: dict[str, Floats] = {}
     for curve, name, key in zip(chart.curves, _names(chart.curves), keys, strict=True):
         own = [(name, curve.y)] if curve.x is key else [(f"{name}_x", curve.x), (name, curve.y)]
@@ -82,7 +90,7 @@ def _points_table(chart: Chart) -> str:
 
 
 def _key(curve: Curve) -> Values:
-    return next((values for values in curve.extra if values.name == "P"), curve.x)
+    return next((values for values in curve.extra if values.name not in _SHARED), curve.x)
 
 
 def _on_grid(grid: Floats, key: Values, values: Floats) -> Floats:
@@ -116,8 +124,8 @@ def _unused(name: str, taken: list[str]) -> str:
     return _unused(f"{name}_2", taken) if name in taken else name
 
 
-def _number(value: float) -> str:
-    return f"{value:.8g}"
+def _number(value: float | str) -> str:
+    return value if isinstance(value, str) else f"{value:.8g}"
 
 
 def _aligned(rows: list[list[str]]) -> str:

@@ -1,13 +1,15 @@
 """How strategies and studies look. A strategy keeps its look in every figure of a report."""
 
-from collections.abc import Container, Iterable
+from collections.abc import Iterable, Mapping
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 
-from ...strategies import strategy_from_label
+from ...strategies import Strategy
+from ..presentation import display_names
+from ..view import Report
 
 # One column of a two-column paper, in its font. Publishers refuse matplotlib's default Type 3 fonts.
 RC: Any = {
@@ -44,10 +46,6 @@ RC: Any = {
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers do the same in grey print.
 _FIXED = {"tp": ("#0072B2", "o"), "htee": ("#D55E00", "s"), "gee": ("#009E73", "^")}
-_NAMES = {"tp": "TP", "gee": "GEE", "htee": "HTEE front"}
-_NAMES |= {"full_power": "Full power", "wmmse": "WMMSE", "binary": "Binary"}
-_NAMES |= {"fplinq": "FPLinQ", "greedy": "Greedy", "schedule": "Best schedule"}
-_NAMES |= {"fairness": "Max-min rate", "proportional": "Proportional", "wsee": "WSEE"}
 _COLOURS = ("#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255", "#999933", "#777777")
 # None is upright, which would hide a confidence bar.
 _HATCHES = ("/" * 6, "\\" * 6, "x" * 4, "-" * 6)
@@ -56,29 +54,30 @@ _DASHES = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (9, 2))
 
 
 class Styles:
-    """Colour and marker tell strategies apart, and dashes tell studies apart.
+    """Colour and marker tell strategies apart, and dashes tell studies apart."""
 
-    `own` are the labels of users' algorithms, which are shown as they are.
-    """
-
-    def __init__(self, strategies: Iterable[str], studies: Iterable[str], own: Container[str] = ()) -> None:
-        parsed = [strategy_from_label(label) for label in dict.fromkeys(strategies)]
-        self._looks: dict[str, tuple[Any, str]] = dict(_FIXED)
-        self._names = {label: name for label, name in _NAMES.items() if label not in own}
-        htee = sorted((s for s in parsed if not np.isnan(s.omega)), key=lambda s: -s.omega)
+    def __init__(self, strategies: Iterable[Strategy], names: Mapping[str, str]) -> None:
+        strategies = list(strategies)
+        self.names = display_names(strategies, names)
+        self._looks: dict[str, tuple[Any, str]] = {"htee": _FIXED["htee"]}
+        self._looks |= {
+            s.label: _FIXED[s.name] for s in strategies if s.name in _FIXED and not s.user_defined
+        }
+        htee = sorted((s for s in strategies if not np.isnan(s.omega)), key=lambda s: -s.omega)
         shades = colormaps["YlOrBr"](np.linspace(0.9, 0.5, len(htee)))
         for strategy, shade, marker in zip(htee, shades, cycle("sdph8H"), strict=False):
             self._looks[strategy.label] = (tuple(shade), marker) if len(htee) > 1 else _FIXED["htee"]
-            self._names[strategy.label] = f"HTEE {100 * strategy.omega:.10g} %"
-        others = [s.label for s in parsed if s.label not in self._looks]
-        self._looks |= zip(others, zip(cycle(_COLOURS), cycle(_MARKERS)), strict=False)
-        self._hatches = dict(zip((s.label for s in parsed), cycle(_HATCHES), strict=False))
-        self._dashes = dict(zip(studies, cycle(_DASHES), strict=False))
+        # The colours of optima that the report lacks are the most distinct, and go to the others first.
+        taken = {self._looks[s.label][0] for s in strategies if s.label in self._looks}
+        taken |= {_FIXED["htee"][0] for _ in htee}
+        colours = [colour for colour, _ in list(_FIXED.values())[1:] if colour not in taken] + list(_COLOURS)
+        others = [s.label for s in strategies if s.label not in self._looks]
+        self._looks |= zip(others, zip(cycle(colours), cycle(_MARKERS)), strict=False)
+        self._hatches = dict(zip((s.label for s in strategies), cycle(_HATCHES), strict=False))
 
-    def name(self, strategy: str) -> str:
-        if strategy.startswith("weighted_sum:"):
-            return f"Weighted sum ({', '.join(strategy.split(':')[1:])})"
-        return self._names.get(strategy, strategy)
+    @classmethod
+    def of(cls, report: Report) -> "Styles":
+        return cls(report.strategies, report.names)
 
     def look(self, strategy: str) -> dict[str, Any]:
         colour, marker = self._looks[strategy]
@@ -91,5 +90,6 @@ class Styles:
         )
         return {"facecolor": "none", "edgecolor": colour, "hatch": hatch, "linewidth": 0.5}
 
-    def dashes(self, study: str) -> Any:
-        return self._dashes[study]
+
+def dashes(studies: Iterable[str]) -> dict[str, Any]:
+    return dict(zip(dict.fromkeys(studies), cycle(_DASHES), strict=False))

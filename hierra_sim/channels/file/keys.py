@@ -31,6 +31,7 @@ class Keys:
     columns: tuple[int | str, ...] | None
     stations: tuple[int, ...] | str | None
     self_interference: str | None
+    estimate: str | None
 
     @property
     def has_carriers(self) -> bool:
@@ -41,7 +42,9 @@ class Keys:
 
     def passes_over(self, name: str) -> bool:
         """Tell whether a variable is not asked for, and so need not be unpacked."""
-        asked = f"{self.variable} {self.self_interference or 'self_interference'}"
+        asked = (
+            f"{self.variable} {self.self_interference or 'self_interference'} {self.estimate or 'estimate'}"
+        )
         return self.variable is not None and name.rpartition("/")[2] not in re.findall(r"\w+", asked)
 
     def column_indices(self, names: list[str]) -> tuple[int, ...]:

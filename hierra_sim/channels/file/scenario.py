@@ -29,6 +29,7 @@ class FileScenario(Scenario):
     columns: list[str] | None = None
     stations: list[str] | None = None
     self_interference: str | None = None
+    estimate: str | None = None
     study_defaults: ClassVar[dict[str, Any]] = {"realizations": None}
 
     def open(self, seed: int, bandwidth: float) -> FileSource:
@@ -54,7 +55,8 @@ def load_channels(
     """Read the channels in a file, as gains over noise that are ready for `Network`.
 
     The arguments are the keys of `scenario=file`. One that is None follows from what the file says about
-    itself. How the file was read is logged at level INFO. Self-interference is not read.
+    itself. How the file was read is logged at level INFO. Self-interference and an estimate are not
+    read.
 
     Parameters
     ----------
@@ -112,6 +114,7 @@ def load_channels(
         columns=columns,
         stations=stations,
         self_interference="none",
+        estimate="none",
     )
     source = FileSource(os.fspath(path), keys)
     logger.info("%s", source.description)

@@ -24,7 +24,7 @@ from .quantity import MEANINGS, Conversion, choose_quantity
 from .reading import Reading, choose_reading
 from .variables import check_frequencies, choose_variable, find_variable
 
-_SELF_INTERFERENCE = "self_interference"
+_SELF_INTERFERENCE, _ESTIMATE = "self_interference", "estimate"
 _GAINS_PER_SCAN = 1 << 20
 
 
@@ -48,7 +48,8 @@ class FileSource(ChannelSource):
             self.stamp = stamp(self.location)
             contents = list_arrays(self.location, keys)
             if keys.variable is None:
-                arrays = choose_variable(contents, [_SELF_INTERFERENCE, keys.self_interference or "none"])
+                besides = [_SELF_INTERFERENCE, keys.self_interference, _ESTIMATE, keys.estimate]
+                arrays = choose_variable(contents, list(filter(None, besides)))
             else:
                 arrays = find_variable(contents, "scenario.variable", keys.variable)
             reading, rivals = choose_reading(arrays, keys)
@@ -61,7 +62,8 @@ class FileSource(ChannelSource):
             self.stations = _numbered_from_0(keys.stations, self.layout.stations or 0)
             self.conversion = Conversion(choose_quantity(self.array, keys.quantity), keys.noise)
             self.own = _find_self_interference(contents, keys, reading)
-            self.has_self_interference = self.own is not None
+            self.estimate = _find_estimate(contents, keys, self.array)
+            self.optional = (_ESTIMATE,) * bool(self.estimate) + (_SELF_INTERFERENCE,) * bool(self.own)
             self.sha256 = self._digest(self.stamp)
         optional = {
             "reading": list(self.array.evidence.departures),
@@ -69,6 +71,7 @@ class FileSource(ChannelSource):
             "columns": keys.columns,
             "stations": self.stations,
             "self_interference": self.own and self.own.array.variable,
+            "estimate": self.estimate and self.estimate.variable,
         }
         self.definition = {
             "name": "file",
@@ -103,28 +106,36 @@ class FileSource(ChannelSource):
         if not 0 <= start <= stop <= self.count:
             raise IndexError(f"no realizations {start} to {stop} among the {self.count} of {self.location}")
         if start == stop:
-            return Channels(np.empty((0, *self.shape)), np.empty((0, self.users)) if self.own else None), None
+            return self._read(0, 1)[0].part(slice(0)), None
+        gains = self._read_gains(self.array, self.conversion, start, stop)
+        found = {"gain": gains}
+        if self.estimate:
+            found[_ESTIMATE] = self._read_gains(self.estimate, self.conversion, start, stop)
+        serving = None
+        if self.stations is not None:
+            if self.stations == STRONGEST:
+                serving = (gains.sum(axis=1) if self.carriers else gains).argmax(axis=-1)
+            else:
+                serving = np.tile(self.stations, (stop - start, 1))
+            # Transmitter j is the station of user j.
+            columns = np.expand_dims(serving, tuple(range(1, gains.ndim - 1)))
+            found = {name: np.take_along_axis(array, columns, axis=-1) for name, array in found.items()}
+        if self.own:
+            with self._reading(), self._unchanged():
+                found[_SELF_INTERFERENCE] = self.own.read(start, stop)
+        return Channels(**found), serving
+
+    def _read_gains(self, array: FileArray, conversion: Conversion, start: int, stop: int) -> Floats:
         with self._reading():
-            try:
-                values = self.layout.read(self.array, start, stop)
-                own = self.own.read(start, stop) if self.own else None
-            finally:
-                self._check_unchanged()
-            gains, bad = self.conversion.gains(values)
+            with self._unchanged():
+                values = self.layout.read(array, start, stop)
+            gains, bad = conversion.gains(values)
             if bad:
                 at = dict(zip(self.layout.sizes, (start + bad[0], *bad[1:]), strict=True))
                 named = ", ".join(f"{axis} {index}" for axis, index in at.items())
-                where = f"{self.array.locate(self.layout.file_index(at))} ({named}, counting from 0)"
-                raise self.conversion.error(values[bad], where)
-        if self.stations is None:
-            return Channels(gains, own), None
-        if self.stations == STRONGEST:
-            serving = (gains.sum(axis=1) if self.carriers else gains).argmax(axis=-1)
-        else:
-            serving = np.tile(self.stations, (stop - start, 1))
-        # Transmitter j is the station of user j.
-        columns = np.expand_dims(serving, tuple(range(1, gains.ndim - 1)))
-        return Channels(np.take_along_axis(gains, columns, axis=-1), own), serving
+                where = f"{array.locate(self.layout.file_index(at))} ({named}, counting from 0)"
+                raise conversion.error(values[bad], where)
+        return gains
 
     def _named_axes(self) -> tuple[str | None, ...]:
         return () if self.array.evidence.inferred else self.array.evidence.axes
@@ -140,13 +151,18 @@ class FileSource(ChannelSource):
             )
 
     def _digest(self, version: Shape) -> str:
-        arrays = [self.array, *([self.own.array] if self.own else [])]
+        arrays = [self.array, *filter(None, [self.own.array if self.own else None, self.estimate])]
         return _sha256(self.location, tuple(str(array.variable) for array in arrays), version)
 
-    def _check_unchanged(self) -> None:
-        now = stamp(self.location)
-        if now != self.stamp and self._digest(now) != self.sha256:
-            raise InputError("it has changed since the run began")
+    @contextmanager
+    def _unchanged(self) -> Iterator[None]:
+        """A change of the file comes before any fault that it has caused."""
+        try:
+            yield
+        finally:
+            now = stamp(self.location)
+            if now != self.stamp and self._digest(now) != self.sha256:
+                raise InputError("it has changed since the run began")
 
     def _describe(self, reading: Reading, rivals: list[Reading]) -> str:
         array, noise = self.array, self.conversion.noise
@@ -162,6 +178,8 @@ class FileSource(ChannelSource):
         ]
         if self.own:
             lines.append(f"self-interference from the variable {self.own.array.variable}")
+        if self.estimate:
+            lines.append(f"an estimate from the variable {self.estimate.variable}")
         lines += [f"for {rival}, set {rival.keys}" for rival in rivals[:1]]
         if direct < 1e-3 and noise == 1:
             lines.append(f"a typical direct gain is only {direct:.1e}: does it need scenario.noise (in W)?")
@@ -245,6 +263,30 @@ def _find_self_interference(contents: Contents, keys: Keys, gains: Reading) -> _
     said = tuple(axis for axis in said if axis != "carrier")
     transposed = array.shape == shapes[1] and (count != users or said[-1] == "realization")
     return _SelfInterference(array, transposed, Conversion(choose_quantity(array, keys.quantity), keys.noise))
+
+
+def _find_estimate(contents: Contents, keys: Keys, gains: FileArray) -> FileArray | None:
+    """Return the variable that is asked for, or else one called estimate beside the gains."""
+    name = keys.estimate or re.sub(r"[^./]*$", _ESTIMATE, gains.variable or "", count=1)
+    is_there = any(array.variable == name != gains.variable for array in contents.arrays)
+    if name.lower() == "none" or not (keys.estimate or is_there):
+        return None
+    without = "To go without it, set scenario.estimate=none"
+    if keys.variable is not None and not keys.estimate:
+        raise InputError(
+            f"its variable {name} may estimate {keys.variable}: set scenario.estimate={name}. {without}"
+        )
+
+    def form(array: FileArray) -> tuple:
+        return array.shape, array.is_complex, array.evidence.axes, choose_quantity(array, keys.quantity)
+
+    for array in find_variable(contents, "scenario.estimate", name):
+        if form(array) == form(gains):
+            array.verify()
+            return array
+    raise InputError(
+        f"its estimate {name} must have the shape {gains.shape}, axes and unit of the gains. {without}"
+    )
 
 
 @lru_cache(maxsize=16)

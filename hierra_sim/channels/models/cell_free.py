@@ -44,7 +44,7 @@ class CellFreeScenario(Scenario):
 
 
 class CellFreeSource(RandomSource):
-    has_self_interference = True
+    optional = ("self_interference",)
 
     def __init__(self, scenario: CellFreeScenario, seed: int) -> None:
         numbers = checked_numbers(scenario, _RANGES)
@@ -82,4 +82,5 @@ class CellFreeSource(RandomSource):
         noise = gamma.sum(axis=1)[:, :, None]
         incoherent = np.einsum("nli,nlj->nij", gamma, beta) / noise
         coherent = scenario.antennas * np.einsum("nli,nlj->nij", gamma / beta, beta) ** 2 * same_pilot / noise
-        return Channels(coherent + incoherent * (user[:, None] != user), incoherent[:, user, user])
+        gain = coherent + incoherent * (user[:, None] != user)
+        return Channels(gain, self_interference=incoherent[:, user, user])

@@ -38,6 +38,8 @@ class MulticellScenario(Scenario):
 
     name: str = "multicell"
     cells: int = 4
+    # In the place of `cells`: any number of them, which fill the grid row by row.
+    users: int | None = None
     cell_size: float = 500.0  # m, the edge of one cell
     bs_height: float = 30.0  # m
     ue_height: float = 1.5  # m
@@ -64,12 +66,15 @@ class MulticellSource(RandomSource):
     def __init__(self, scenario: MulticellScenario, seed: int, bandwidth: float) -> None:
         self.scenario = scenario = _checked(scenario)
         self.noise_dbm = noise_dbm(scenario.noise_density_dbm + scenario.noise_figure_db, bandwidth)
-        self.side = math.isqrt(scenario.cells)
+        users = scenario.users or scenario.cells
+        self.side = math.isqrt(users - 1) + 1
+        grid = f"{self.side} x {self.side}" if users == self.side**2 else f"{users}"
         description = (
-            f"{self.side} x {self.side} cells of {scenario.cell_size:g} m, Hata-COST231 at "
+            f"{grid} cells of {scenario.cell_size:g} m, Hata-COST231 at "
             f"{scenario.carrier / 1e9:g} GHz, noise {self.noise_dbm:.1f} dBm"
         )
-        super().__init__(scenario, scenario.cells, seed, description, fading=scenario.fading)
+        super().__init__(scenario, users, seed, description, fading=scenario.fading)
+        del self.definition["cells" if scenario.users else "users"]
 
     def draw(self, rng: np.random.Generator, count: int, fading: bool) -> Channels:
         """Users arrive one by one, and each base station keeps its first `count`, one a realization.
@@ -90,19 +95,26 @@ class MulticellSource(RandomSource):
         return Channels(gains)
 
     def _arrivals(self, rng: np.random.Generator, count: int, fading: bool) -> Floats:
-        """Gain over noise of `count` new users (rows) to every base station (columns)."""
+        """Gain over noise of up to `count` new users (rows) to every base station (columns)."""
         scenario, shape = self.scenario, (count, self.users)
         row, column = np.divmod(np.arange(self.users), self.side)
         x, y = rng.random((2, count, 1)) * self.side
         distance = scenario.cell_size * np.sqrt((x - column - 0.5) ** 2 + (y - row - 0.5) ** 2)
         gain_db = scenario.shadowing_db * normal(rng, shape) - path_loss_db(scenario, distance)
         gain = np.exp((gain_db - (self.noise_dbm - 30)) * (math.log(10) / 10))
-        return gain * exponential(rng, shape) if fading else gain
+        is_in_a_cell = (np.floor(y) * self.side + np.floor(x) < self.users)[:, 0]
+        return (gain * exponential(rng, shape) if fading else gain)[is_in_a_cell]
 
 
 def _checked(scenario: MulticellScenario) -> MulticellScenario:
     cells = whole_between("scenario.cells", scenario.cells, 1, MAX_USERS)
     if math.isqrt(cells) ** 2 != cells:
-        raise InputError(f"scenario.cells must be a square number (4, 9, 16, ...), got {cells}")
+        raise InputError(
+            f"scenario.cells must be a square number (4, 9, 16, ...), got {cells}; scenario.users takes any"
+        )
+    if scenario.users is not None:
+        whole_between("scenario.users", scenario.users, 1, MAX_USERS)
+        if cells not in (MulticellScenario.cells, scenario.users):
+            raise InputError("each cell has one user, so set scenario.cells or scenario.users, and not both")
     numbers = checked_numbers(scenario, _RANGES)
     return replace(scenario, name="multicell", cells=cells, fading=bool(scenario.fading), **numbers)

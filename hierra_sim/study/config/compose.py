@@ -19,12 +19,21 @@ from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import MISSING, DictConfig, OmegaConf, errors
 
+from ...channels.own import FunctionScenario
 from ...errors import InputError
-from .keys import KEYS, Kind, not_a_section, unknown_key
+from .keys import KEYS, Kind, is_function_name, not_a_section, unknown_key
 from .overrides import read_override
-from .schema import CHOICES, GROUPS, SECTIONS, StudyConfig, register
+from .schema import CHOICES, GROUPS, PARAMETERS, SECTIONS, StudyConfig, register
 from .values import read_value
-from .yaml_files import UserConfigSource, find_file, group_of, read_keys, read_text
+from .yaml_files import (
+    ModelConfigSource,
+    UserConfigSource,
+    chooses_own_model,
+    find_file,
+    group_of,
+    read_keys,
+    read_text,
+)
 
 _PACKAGE = Path(__file__).resolve().parents[2]
 # A wheel carries conf/ inside the package; a checkout has it beside the package.
@@ -43,7 +52,7 @@ class Composer:
     def __init__(self, folder: str | None = None, name: str | None = None) -> None:
         register()
         setup_globals()
-        self.name = PRIMARY
+        self.name, self._has_own_model = PRIMARY, False
         folders = [] if folder is None and name is None else [Path(os.path.expanduser(folder or "."))]
         with explained():
             if folders and not folders[0].is_dir():
@@ -51,17 +60,32 @@ class Composer:
                 raise InputError(f"the config folder {folder} does not exist{hint}")
             if name is not None and (file := _users_file(folders[0], name)):
                 folders.insert(0, file.parent)
-                self.name = _on_top_of_defaults(file)
+                content = read_keys(file, read_text(file))
+                self.name, self._has_own_model = _on_top_of_defaults(content), chooses_own_model(content)
         search_path = create_config_search_path(f"file://{CONF}")
         SourcesRegistry.instance().register(UserConfigSource)
         for path in dict.fromkeys(path.resolve() for path in folders):
             source = f"{UserConfigSource.scheme()}://{path}"
             search_path.prepend("command-line", source, anchor=SearchPathQuery(provider="schema"))
-        self.loader = ConfigLoaderImpl(search_path)
+        SourcesRegistry.instance().register(ModelConfigSource)
+        search_path.prepend(
+            "functions", f"{ModelConfigSource.scheme()}://", SearchPathQuery(provider="schema")
+        )
+        self._folders, self.loader = folders, ConfigLoaderImpl(search_path)
 
     def compose(self, overrides: Sequence[str], mode: RunMode = RunMode.RUN) -> DictConfig:
         """Return the config, with Hydra's own keys."""
-        overrides = [read_override(text, sweep=mode == RunMode.MULTIRUN) for text in overrides]
+        pairs = (text.partition("=") for text in overrides)
+        chosen = [
+            name.strip() for key, _, names in pairs if key.strip() == "scenario" for name in names.split(",")
+        ]
+        functions = [
+            n
+            for n in chosen
+            if is_function_name(n) and not any(find_file(f / "scenario" / n) for f in self._folders)
+        ]
+        has_own_model = bool(functions) or "base_function" in chosen or (self._has_own_model and not chosen)
+        overrides = [read_override(text, mode == RunMode.MULTIRUN, has_own_model) for text in overrides]
         with explained():
             return self.loader.load_configuration(self.name, overrides, mode, from_shell=False)
 
@@ -81,9 +105,8 @@ def _users_file(folder: Path, name: str) -> Path | None:
     return file
 
 
-def _on_top_of_defaults(file: Path) -> str:
+def _on_top_of_defaults(content: dict[str, Any]) -> str:
     """Return the name of a config that takes from conf/ whatever the user's file does not set."""
-    content = read_keys(file, read_text(file))
     included, chosen = [], []
     for entry in content.get("defaults", []):
         name = str(next(iter(entry), "")) if isinstance(entry, dict) else None
@@ -99,9 +122,19 @@ def _on_top_of_defaults(file: Path) -> str:
 def to_study_config(config: DictConfig) -> StudyConfig:
     """Return the composed config as dataclasses, with its interpolations resolved."""
     with explained():
-        values: Any = OmegaConf.to_container(_without_hydra(config), resolve=True, throw_on_missing=True)
+        values: Any = {str(key): _resolved(config, str(key)) for key in config if key != "hydra"}
     schemas = dict(SECTIONS)
+    given: dict[str, Any] = {PARAMETERS: values.pop(PARAMETERS, None) or {}}
+    if (
+        "scenario" in values
+        and OmegaConf.get_type(config, "scenario") is dict
+        and "name" in values["scenario"]
+    ):
+        keywords = values.pop("scenario")
+        given["scenario"] = FunctionScenario(keywords.pop("name"), keywords)
     for group, kinds in GROUPS.items():
+        if group in given:
+            continue
         kind = schemas[group] = OmegaConf.get_type(config, group) if group in values else None
         if kind is None or kind not in kinds.values():
             raise InputError(
@@ -110,7 +143,7 @@ def to_study_config(config: DictConfig) -> StudyConfig:
         if (values[group].get("name"), kind) not in kinds.items():
             raise InputError(f"write {group}={values[group].get('name')}, not {group}.name=...")
     sections = {name: _typed(schema, values.pop(name, {}), name) for name, schema in schemas.items()}
-    return _typed(StudyConfig, values, **sections)
+    return _typed(StudyConfig, values, **sections, **given)
 
 
 def _typed(schema: Any, values: Any, section: str = "", **sections: Any) -> Any:
@@ -131,8 +164,13 @@ def _typed(schema: Any, values: Any, section: str = "", **sections: Any) -> Any:
     return typed
 
 
-def _without_hydra(config: DictConfig) -> DictConfig:
-    return OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+def _resolved(config: DictConfig, key: str) -> Any:
+    value = config[key]
+    return (
+        OmegaConf.to_container(value, resolve=True, throw_on_missing=True)
+        if OmegaConf.is_config(value)
+        else value
+    )
 
 
 @contextmanager
@@ -149,7 +187,8 @@ def _explain(error: Exception) -> InputError:
     if isinstance(error, MissingConfigException):
         group, _, name = (error.missing_cfg_file or "").rpartition("/")
         if options := ", ".join(o for o in error.options or () if not o.startswith("base_")):
-            return InputError(f"there is no {group} {name!r}; choose one of: {options}")
+            own = ", or name a function of yours as module.function" * (group == "scenario")
+            return InputError(f"there is no {group} {name!r}; choose one of: {options}{own}")
         return InputError(f"there is no config {error.missing_cfg_file}.yaml; --config-dir names its folder")
     if isinstance(error, OSError):
         return InputError(f"cannot read {error.filename or 'a config file'}: {error.strerror or error}")
@@ -183,6 +222,10 @@ def _explain_key(key: str, error: errors.OmegaConfBaseException) -> InputError:
     ):
         reason = reason.rpartition("interpolation: ")[2].strip('"').replace("Interpolation key", "the key")
         return InputError(f"{key}: cannot fill in its ${{...}}: {reason}")
+    if key == PARAMETERS:
+        return InputError(
+            "strategy takes parameters, as in strategy.starts=10. The list is called strategies"
+        )
     if key in KEYS:
         return InputError(f"{key} must be {KEYS[key].kind.value}")
     return not_a_section(key) if key in CHOICES | SECTIONS else InputError(f"{key} cannot take this value")

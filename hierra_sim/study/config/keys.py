@@ -6,8 +6,9 @@ from enum import Enum
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
+from ...checks import unit_of_key
 from ...errors import InputError
-from .schema import GROUPS, SECTIONS, StudyConfig
+from .schema import GROUPS, PARAMETERS, SECTIONS, StudyConfig
 
 
 class Kind(Enum):
@@ -20,6 +21,8 @@ class Kind(Enum):
     TEXT = "text"
     PATH = "a path"
     TEXTS = "a list such as [a,b]"
+    # A parameter of a function, which declares no type.
+    ANY = "a number, true or false, text, or a list of these"
 
 
 _BY_TYPE = {
@@ -32,28 +35,13 @@ _BY_TYPE = {
 }
 # These two go by the last part of a key.
 _BY_NAME = {"strategies": Kind.TEXTS} | dict.fromkeys(
-    ("store", "path", "folder", "address", "tls_ca_file", "tls_cert", "tls_key"), Kind.PATH
+    ("store", "out", "path", "folder", "address", "tls_ca_file", "tls_cert", "tls_key"), Kind.PATH
 )
 # Where a message can say more than the kind does.
 _FORMS = {
     "strategies": "a list of names such as [tp,htee,gee]",
+    "report.labels": "a list such as [Proposed=my_module.allocate]",
     "network.groups": "a list with the number of each user's group, such as [0,0,1,1]",
-}
-_UNITS = {
-    "seconds": "seconds",
-    "min_rate": "bit/s",
-    "noise_density_dbm": "dBm/Hz",
-    "bandwidth": "Hz",
-    "carrier": "Hz",
-    "p_static": "W",
-    "p_circuit": "W",
-    "noise": "W",
-    "size": "m",
-    "height": "m",
-    "side": "m",
-    "distance": "m",
-    "dbm": "dBm",
-    "db": "dB",
 }
 
 
@@ -65,8 +53,7 @@ class Key:
 
     @property
     def unit(self) -> str:
-        last = self.name.rpartition(".")[2]
-        return _UNITS.get(last) or _UNITS.get(last.rpartition("_")[2], "")
+        return unit_of_key(self.name) if self.kind is not Kind.ANY else ""
 
     @property
     def form(self) -> str:
@@ -92,7 +79,7 @@ def _keys_of(schema: Any, prefix: str) -> dict[str, Key]:
     keys, hints = {}, get_type_hints(schema)
     for field in fields(schema):
         name, hint = field.name, hints[field.name]
-        if prefix or name not in GROUPS | SECTIONS:
+        if prefix or name not in (*GROUPS, *SECTIONS, PARAMETERS):
             types = get_args(hint) if isinstance(hint, UnionType) else (hint,)
             kind = _BY_NAME.get(name) or _BY_TYPE[get_origin(types[0]) or types[0]]
             keys[prefix + name] = Key(prefix + name, kind, NoneType in types or field.default is None)
@@ -102,6 +89,19 @@ def _keys_of(schema: Any, prefix: str) -> dict[str, Key]:
 _SCHEMAS = [("", StudyConfig), *((f"{name}.", schema) for name, schema in SECTIONS.items())]
 _SCHEMAS += [(f"{group}.", schema) for group, kinds in GROUPS.items() for schema in kinds.values()]
 KEYS = {name: key for prefix, schema in _SCHEMAS for name, key in _keys_of(schema, prefix).items()}
+# Only the paper's scenario goes without it, and the others' own checks refuse that.
+KEYS["scenario.users"] = Key("scenario.users", Kind.WHOLE, optional=True)
+
+
+def key_named(name: str, has_own_model: bool = False) -> Key | None:
+    """Return a key of the schema, or a parameter of a strategy or of a user's channel model."""
+    section, _, parameter = name.partition(".")
+    is_open = section == PARAMETERS or (section == "scenario" and has_own_model and parameter != "name")
+    return Key(name, Kind.ANY, optional=True) if is_open and parameter.isidentifier() else KEYS.get(name)
+
+
+def is_function_name(choice: Any) -> bool:
+    return isinstance(choice, str) and "." in choice and all(map(str.isidentifier, choice.split(".")))
 
 
 def unknown_key(key: str) -> InputError:

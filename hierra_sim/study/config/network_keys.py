@@ -12,17 +12,24 @@ from .schema import NetworkConfig
 from .values import as_floats
 
 MOST_SINR_DB = 200
+# The keys that a scenario may give in their place, with their defaults.
+_REPLACED = {"min_rate": 0, "weights": 1, "mu": 4, "max_sinr_db": None, "p_circuit": None}
 
 
 def network_definition(network: NetworkConfig, channels: ChannelSource) -> dict[str, Any]:
     """Return all that `network_at` needs. A key that is not set is left out, as it is in released stores."""
     keys, users = asdict(network), channels.users
-    groups = keys.pop("groups")
+    groups, error_db = keys.pop("groups"), keys.pop("estimate_error_db")
+    for name, default in _REPLACED.items():
+        if name.removesuffix("_db") in channels.optional and keys[name] != default:
+            raise InputError(f"network.{name} is set, but the scenario gives that for each realization")
     groups = _groups(groups, users) if groups is not None else channels.groups
     definition = {f"network.{name}": _per_user(name, v, users) for name, v in keys.items() if v is not None}
     # Groups of one user are the budgets that users have anyway.
     if groups and len(set(groups)) < users:
         definition["network.groups"] = list(groups)
+    if error_db is not None:
+        definition["network.estimate_error_db"] = error_db + 0.0
     if channels.carriers:
         definition["scenario.carriers"] = channels.carriers
     return definition

@@ -8,7 +8,7 @@ from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, Quote,
 from hydra.errors import HydraException
 
 from ...errors import InputError
-from .keys import KEYS, Key, Kind, not_a_section, shown, unknown_key
+from .keys import KEYS, Key, Kind, key_named, not_a_section, shown, unknown_key
 from .schema import CHOICES, SECTIONS
 from .values import (
     MOST_CHARACTERS,
@@ -22,22 +22,34 @@ from .values import (
 )
 
 _HYDRA_FUNCTION = re.compile(r"(range|choice|interval|glob|sort|shuffle|tag|int|float|str|bool)\s*\(.*\)")
+_RANGE = re.compile(r"[-+\d.e]+(:[-+\d.e]+){1,2}")
 # Hydra's parser takes a millisecond for each number of a list, but passes quickly over text.
 _LONG_LIST = 100
 
 
-def read_override(text: str, sweep: bool) -> str:
+def read_override(text: str, sweep: bool, has_own_model: bool = False) -> str:
     """`text` as Hydra takes it. With `sweep`, it may hold several values."""
     left, equals, right = (part.strip() for part in text.partition("="))
     if not (left and equals) and not text.startswith("~"):
         raise InputError(f"expected key=value, got {shown(text)}. {_for_a_lone_word(text)}")
     check_length(left, right, MOST_CHARACTERS)
-    key = KEYS.get(left.lstrip("+"))
+    key = key_named(left.lstrip("+"), has_own_model)
+    if key and key.kind is Kind.ANY:
+        # The function, and not the config, knows which there are.
+        left = f"++{key.name}"
+        text = f"{left}={right}"
     if key is None or _HYDRA_FUNCTION.fullmatch(right):
         _check_in_hydras_grammar(text, sweep)
         return text
     items = split_items(key, right) or [""]
-    if key.kind is Kind.WHOLE and len(items) == 1 and ":" in right and "${" not in right:
+    is_range = key.kind in (Kind.WHOLE, Kind.NUMBER) or (key.kind is Kind.ANY and _RANGE.fullmatch(right))
+    if (
+        is_range
+        and len(items) == 1
+        and ":" in right
+        and "${" not in right
+        and (sweep or key.kind is Kind.WHOLE)
+    ):
         items = [str(value) for value in parse_range(key, right)]
     if len(items) > 1 and not sweep:
         raise _needs_multirun(text, _as_one_study(key, right))
@@ -55,7 +67,7 @@ def _read_item(key: Key, item: str) -> Any:
         return read_value(key, unquoted(item))
     if key.takes_list and not item.endswith("]"):
         raise key.refusal(item, "Close the list, and put no spaces inside it: [a,b]")
-    if not key.takes_list and item.endswith("]"):
+    if not key.takes_list and key.kind is not Kind.ANY and item.endswith("]"):
         raise key.refusal(item, f"For one study with each, write -m {key.name}={item[1:-1][:80]}")
     return read_value(key, item)
 
@@ -113,13 +125,15 @@ def _check_section(name: str, value: Any) -> None:
 
 
 def _needs_multirun(text: str, advice: str) -> InputError:
-    return InputError(f"{text[:200]} asks for several studies: add -m to run them. {advice}".strip())
+    return InputError(
+        f"{text.lstrip('+')[:200]} asks for several studies: add -m to run them. {advice}".strip()
+    )
 
 
 def _as_one_study(key: Key, text: str) -> str:
     if key.kind in (Kind.TEXT, Kind.PATH):
         return f"If the comma is part of it, write \"{key.name}='{text[:200]}'\""
-    number = without_separators(key, text)
+    number = without_separators(key, text) * (key.kind is not Kind.ANY)
     if key.takes_list and not (number and text.startswith("0,") and key.name == "omega"):
         return f"For one study with a list, write {key.name}=[{text[:200]}]"
     return f"For one number, write {key.name}={number}" if number else ""

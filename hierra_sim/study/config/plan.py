@@ -2,24 +2,30 @@
 
 import hashlib
 import json
+import math
 import platform
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 from importlib.metadata import version
-from itertools import groupby
 from typing import Any, cast
+
+import numpy as np
 
 from ... import __version__
 from ...channels import ChannelSource
+from ...channels.own import ArrayScenario, FunctionScenario
+from ...channels.source import WithEstimate
 from ...checks import checked_array, parse_bytes
 from ...errors import InputError
 from ...network import Network
 from ...store import network_at
 from ...store.files import Files, open_files
-from ...store.header import ALGORITHM_VERSION, Header
-from ...strategies import SolverOptions, Strategy, parse_strategies
-from ...strategies.strategy import Htee
+from ...store.header import VARYING, Header
+from ...store.schema import OPTIONAL_VARIABLES, Layout
+from ...strategies import SolverOptions, Strategy, definition_of_strategies, parse_strategies
+from ...strategies.heuristics import OnEstimate
+from ...strategies.names import Entry
 from .keys import KEYS
 from .network_keys import network_definition
 from .schema import AUTO, StudyConfig
@@ -27,11 +33,16 @@ from .tiling import choose_layout, extra_memory
 from .values import as_floats, parse_grid
 
 MOST_REALIZATIONS = 10**8
+# The folder of the stores that no key names.
+RESULTS = "results"
+# The key of a definition that holds the fingerprint of a user's channel model.
+MODEL = "model"
 # What `auto` stands for. A large study then takes about five minutes of CPU at 20 users.
 _USUAL_REALIZATIONS = 1000
 _LARGE_USERS, _LARGE_REALIZATIONS, _LARGE_NODES = 20, 20, 2_000_000
 # A strategy that is expected to take less needs no cap, as with one that does not search.
 _QUICK_SECONDS = 0.1
+_TO_ESTIMATE = "Set network.estimate_error_db, or have the scenario give `estimate`"
 _LIBRARIES = ("numpy", "numba", "dask", "distributed", "xarray", "zarr", "hydra-core")
 
 
@@ -46,16 +57,41 @@ class Study:
     files: Files
     # That of a new store for this study.
     header: Header
+    # One of its networks.
+    sample: Network
     # Whether `task.nodes=auto` has set the cap, so that solves are meant to stop at it.
     has_default_cap: bool = False
     # What `auto` has chosen for a large study, in words for the user.
     note: str = ""
 
-    def with_algorithm_version(self, version: int) -> "Study":
-        """Return the study for algorithms that have changed although their fingerprints have not."""
-        definition = dict(sorted((self.header.definition | {ALGORITHM_VERSION: version}).items()))
-        header = replace(self.header, definition=definition)
-        return replace(self, header=header, files=_files_of(self.config, definition))
+    @property
+    def solves(self) -> int:
+        return math.prod(self.header.layout.shape("status"))
+
+    def with_next_version(self, index: int | None) -> "Study":
+        """Return the study after an algorithm, or with None the model, changed behind its fingerprint."""
+
+        def after(digest: str) -> str:
+            first, _, number = digest.partition(".")
+            return f"{first}.{int(number or 1) + 1}"
+
+        strategies = tuple(
+            replace(s, digest=after(s.digest)) if n == index else s for n, s in enumerate(self.strategies)
+        )
+        header = self.header.with_axes(self.header.definition["power_dbm"], strategies)
+        if index is None:
+            header.definition[MODEL] = after(header.definition[MODEL])
+        return replace(
+            self, strategies=strategies, header=header, files=_files_of(self.config, header.definition)
+        )
+
+    def header_with(self, dbm: Sequence[float], strategies: Sequence[Strategy], realizations: int) -> Header:
+        """Return the header of a store with these axes, whose tiles suit both it and the study."""
+        most = max(realizations, self.header.layout.realizations)
+        layout = _layout(most, len(dbm), self.sample, strategies, self.options, self.config, self.channels)
+        return replace(
+            self.header.with_axes(dbm, strategies), layout=replace(layout, realizations=realizations)
+        )
 
 
 @dataclass(frozen=True)
@@ -73,10 +109,13 @@ class Instances:
         """One of them, at the largest budget. Making it checks the keys against the channels."""
         return self.networks(0, 1, [max(self.dbm)])[0, 0]
 
-    def networks(self, start: int, stop: int, dbm: Sequence[float]) -> Network:
+    def networks(self, start: int, stop: int, dbm: Sequence[float], estimated: bool = False) -> Network:
         """Return realizations start to stop - 1, as a batch of shape (realization, P)."""
-        gain, own = self.channels.read(start, stop)
-        return network_at(self.network, gain[:, None], dbm, None if own is None else own[:, None])
+        channels = self.channels.read(start, stop).part(np.s_[:, None])
+        if estimated and channels.estimate is None:
+            raise InputError(f"there is no estimate. {_TO_ESTIMATE}")
+        arrays = channels.arrays | ({"gain": channels.arrays["estimate"]} if estimated else {})
+        return network_at(self.network, dbm=dbm, **arrays)
 
 
 def plan_instances(config: StudyConfig) -> Instances:
@@ -85,12 +124,14 @@ def plan_instances(config: StudyConfig) -> Instances:
         raise InputError(f"seed must be zero or positive, got {config.seed}")
     bandwidth = float(checked_array("network.bandwidth", config.network.bandwidth, positive=True))
     channels = config.scenario.open(config.seed, bandwidth)
+    if config.network.estimate_error_db is not None:
+        channels = WithEstimate(channels, config.network.estimate_error_db, config.seed)
     realizations = _realizations(config.realizations, channels)
     return Instances(channels, realizations, dbm, network_definition(config.network, channels))
 
 
-def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None) -> Study:
-    """`strategies` stands in for the config's, which cannot hold callables."""
+def plan(config: StudyConfig, strategies: Sequence[Entry] | None = None, studies: int = 1) -> Study:
+    """`strategies` stands in for the config's, which cannot hold callables. A sweep has more `studies`."""
     omegas = as_floats(KEYS["omega"], config.omega)
     checked_array("omega", omegas if len(omegas) > 1 else omegas[0], most=1)
     if config.precision is not None and not 0 < config.precision < 1:
@@ -101,7 +142,7 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
     names = config.strategies if strategies is None else strategies
     if not names:
         raise KEYS["strategies"].refusal(names)
-    parsed = parse_strategies(names, omegas)
+    parsed = parse_strategies(names, omegas, config.strategy)
 
     instances = plan_instances(config)
     asked, config = config, _sized(config, instances, parsed)
@@ -110,38 +151,63 @@ def plan(config: StudyConfig, strategies: Sequence[str | Callable] | None = None
     options = _solver_options(config, memory)
     for strategy in parsed:
         strategy.check(instances.sample, options)
+        if isinstance(strategy, OnEstimate) and "estimate" not in channels.optional:
+            raise InputError(f"strategy {strategy.name!r} has no estimate to optimise. {_TO_ESTIMATE}")
+    varying = sorted(set(channels.optional) - {"estimate", "self_interference"})
     definition = {
         "seed": config.seed,
         "power_dbm": dbm,
-        **_strategy_definition(parsed),
+        **definition_of_strategies(parsed),
+        **({MODEL: channels.digest} if channels.digest else {}),
         **{f"scenario.{key}": value for key, value in channels.definition.items()},
         **instances.network,
+        **({VARYING: varying} if varying else {}),
         **{f"solver.{key}": value for key, value in asdict(config.solver).items()},
     }
     # As a store gives it back.
     definition = json.loads(json.dumps(definition, sort_keys=True))
-    layout = choose_layout(realizations, len(dbm), instances.sample, parsed, options, config.task)
+    layout = _layout(realizations, len(dbm), instances.sample, parsed, options, config, channels, studies)
     header = Header(
-        replace(layout, self_interference=channels.has_self_interference),
+        layout,
         [strategy.label for strategy in parsed],
         definition,
         _recorded(config) | {"realizations": realizations},
-        {
-            "hierra_sim": __version__,
-            "python": platform.python_version(),
-            **{n: version(n) for n in _LIBRARIES},
-        },
+        _versions(),
     )
     has_default_cap = asked.task.nodes == AUTO and config.task.nodes is not None
     note = _note_on_size(channels.users, has_default_cap, realizations != instances.realizations)
     files, memory = _files_of(config, definition), memory + extra_memory(layout)
-    return Study(config, channels, parsed, options, memory, files, header, has_default_cap, note)
+    return Study(
+        config, channels, parsed, options, memory, files, header, instances.sample, has_default_cap, note
+    )
+
+
+def _layout(
+    realizations: int,
+    powers: int,
+    sample: Network,
+    strategies: Sequence[Strategy],
+    options: SolverOptions,
+    config: StudyConfig,
+    channels: ChannelSource,
+    studies: int = 1,
+) -> Layout:
+    layout = choose_layout(
+        realizations, powers, sample, strategies, options, config.task, bool(channels.digest), studies
+    )
+    return replace(layout, optional=tuple(name for name in OPTIONAL_VARIABLES if name in channels.optional))
+
+
+@cache
+def _versions() -> dict[str, str]:
+    libraries = {name: version(name) for name in _LIBRARIES}
+    return {"hierra_sim": __version__, "python": platform.python_version(), **libraries}
 
 
 def _files_of(config: StudyConfig, definition: dict[str, Any]) -> Files:
     digest = hashlib.sha256(json.dumps(definition, sort_keys=True).encode()).hexdigest()[:10]
     return open_files(
-        f"results/{config.scenario.name}-{digest}.zarr" if config.store is None else config.store
+        f"{RESULTS}/{config.scenario.name}-{digest}.zarr" if config.store is None else config.store
     )
 
 
@@ -184,7 +250,14 @@ def _solver_options(config: StudyConfig, memory: int) -> SolverOptions:
 
 def _recorded(config: StudyConfig) -> dict[str, Any]:
     """Return the config without the store's own address: it may be moved, and a URL may hold a password."""
-    return {key: value for key, value in asdict(config).items() if key != "store"}
+    scenario = config.scenario
+    keys = {key: value for key, value in asdict(replace(config, scenario=None)).items() if key != "store"}
+    is_own = isinstance(scenario, FunctionScenario | ArrayScenario)
+    return keys | {
+        "scenario": {"name": scenario.name, **getattr(scenario, "keywords", {})}
+        if is_own
+        else asdict(scenario)
+    }
 
 
 def _realizations(asked: Any, channels: ChannelSource) -> int:
@@ -195,17 +268,6 @@ def _realizations(asked: Any, channels: ChannelSource) -> int:
     if asked is None or not 1 <= asked <= MOST_REALIZATIONS:
         raise InputError(f"realizations must be a whole number from 1 to {MOST_REALIZATIONS:,}, got {asked}")
     if channels.count is not None and asked > channels.count:
-        raise InputError(f"realizations is {asked}, but the file holds only {channels.count}")
+        holder = "array" if channels.is_in_memory else "file"
+        raise InputError(f"realizations is {asked}, but the {holder} holds only {channels.count}")
     return asked
-
-
-def _strategy_definition(strategies: Sequence[Strategy]) -> dict[str, Any]:
-    """Define them in the keys' own terms, so that a store with another ω differs in `omega` alone."""
-    names = [strategy.fingerprint for strategy in strategies]
-    folded = [
-        name for name, _ in groupby("htee" if isinstance(s, Htee) else s.fingerprint for s in strategies)
-    ]
-    return {
-        "strategies": folded if folded.count("htee") == 1 else names,
-        "omega": [strategy.omega for strategy in strategies if isinstance(strategy, Htee)],
-    }

@@ -12,6 +12,8 @@ from ...cluster import CLUSTERS
 
 # The value of `realizations` or `task.nodes` that leaves it to the plan.
 AUTO = "auto"
+# The section whose keys are parameters of strategies.
+PARAMETERS = "strategy"
 GROUPS: dict[str, dict[str, Any]] = {"scenario": SCENARIOS, "cluster": CLUSTERS}
 
 
@@ -27,6 +29,7 @@ class NetworkConfig:
     groups: Any = None
     max_sinr_db: Any = None
     p_circuit: Any = None
+    estimate_error_db: float | None = None
 
 
 @dataclass
@@ -46,6 +49,18 @@ class TaskConfig:
 
 
 @dataclass
+class ReportConfig:
+    x: str | None = None
+    strategies: list[str] | None = None
+    labels: list[str] | None = None
+    budgets: Any = None
+    unit: str | None = None
+    log: str | None = None
+    notes: bool = True
+    out: str | None = None
+
+
+@dataclass
 class StudyConfig:
     realizations: int | str | None = None
     precision: float | None = None
@@ -54,15 +69,22 @@ class StudyConfig:
     power_dbm: Any = MISSING
     omega: Any = MISSING
     strategies: Any = MISSING
+    strategy: dict[str, Any] = field(default_factory=dict)
     scenario: Any = MISSING
     network: NetworkConfig = field(default_factory=NetworkConfig)
     solver: SolverConfig = field(default_factory=SolverConfig)
     task: TaskConfig = field(default_factory=TaskConfig)
+    report: ReportConfig = field(default_factory=ReportConfig)
     cluster: Any = MISSING
     store: str | None = None
 
 
-SECTIONS: dict[str, Any] = {"network": NetworkConfig, "solver": SolverConfig, "task": TaskConfig}
+SECTIONS: dict[str, Any] = {
+    "network": NetworkConfig,
+    "solver": SolverConfig,
+    "task": TaskConfig,
+    "report": ReportConfig,
+}
 # The folders of conf/, and the key of each that names its choice.
 CHOICES = {"scenario": "name", "cluster": "name", "solver": "method"}
 
@@ -76,4 +98,12 @@ def register() -> None:
             # At the top level, so that a choice can bring other defaults for the study's own keys.
             node = {group: kind, **getattr(kind, "study_defaults", {})}
             schemas.store(f"base_{name}", node, group=group, package="_global_")
+    # For what `hs.run` is given as a Python object.
+    schemas.store("base_function", {"scenario": {"name": "function"}}, group="scenario", package="_global_")
+    schemas.store(
+        "base_array",
+        {"scenario": {"name": "array"}, "realizations": None},
+        group="scenario",
+        package="_global_",
+    )
     OmegaConf.register_new_resolver("hierra_sim.pid", os.getpid, replace=True, use_cache=True)

@@ -27,8 +27,10 @@ def choose_layout(
     strategies: Sequence[Strategy],
     options: SolverOptions,
     task: TaskConfig,
+    has_own_model: bool = False,
+    studies: int = 1,
 ) -> Layout:
-    """Return the layout of a new store for networks like `net`."""
+    """Return the layout of a new store for networks like `net`, among so many `studies` of a sweep."""
     users, carriers = net.users, len(net.gain) if net.carriers else None
     for key, size in (("realizations", task.realizations), ("powers", task.powers)):
         if size is not None and size < 1:
@@ -49,9 +51,9 @@ def choose_layout(
     row_bytes = columns * instance_bytes + 8 * net.gain.size
 
     rows = min(int(instances / columns), _CHEAP_ROWS)
-    if any(strategy.user_defined for strategy in strategies):
+    if has_own_model or any(strategy.user_defined for strategy in strategies):
         # Nothing is known of its cost, so even a small study is spread over the workers.
-        rows = min(rows, ceil(realizations / 16))
+        rows = min(rows, realizations, ceil(realizations * studies / 16))
     rows = max(rows, ceil(realizations * ceil(powers / columns) / _MOST_TILES))
     rows = task.realizations or max(1, min(rows, int(_DEFAULT_BYTES / row_bytes)))
     if rows * row_bytes > _MOST_BYTES:

@@ -14,6 +14,7 @@ from typing import Any
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 
+from ...checks import literal
 from ...errors import InputError
 from .keys import KEYS, Key, Kind, shown
 from .schema import AUTO
@@ -37,7 +38,11 @@ def read_value(key: Key, given: Any) -> Any:
         return given
     if isinstance(given, str):
         check_length(key.name, given, MOST_CHARACTERS if key.takes_list else MOST_TEXT)
-        if key.takes_list and (text := given.strip()).startswith("[") and text.endswith("]"):
+        if (
+            (key.takes_list or key.kind is Kind.ANY)
+            and (text := given.strip()).startswith("[")
+            and text.endswith("]")
+        ):
             given = [unquoted(item) for item in split_items(key, text[1:-1])]
         elif _is_deferred(given):
             return given
@@ -45,8 +50,12 @@ def read_value(key: Key, given: Any) -> Any:
         raise too_many(key.name)
     if key.kind is Kind.NUMBERS:
         return _numbers(key, given)
+    if key.kind is Kind.ANY:
+        return _parameter(key, given)
     if key.kind is Kind.TEXTS:
-        if not isinstance(given, list) and re.search(r"[,\s]", _text(key, given)):
+        if isinstance(given, dict):
+            given = [f"{label}={_text(key, name)}" for label, name in given.items()]
+        if not isinstance(given, list) and re.search(r"[,\s]", _text(key, given)) and "=" not in given:
             raise key.refusal(given)
         return [_text(key, item) for item in (given if isinstance(given, list) else [given])]
     if key.kind is Kind.FLAG:
@@ -100,6 +109,14 @@ def unquoted(item: str) -> str | None:
 def _is_deferred(value: Any) -> bool:
     """Tell whether OmegaConf has yet to fill it in. It is read again after that."""
     return isinstance(value, str) and ("${" in value or value == "???")
+
+
+def _parameter(key: Key, given: Any) -> Any:
+    if isinstance(given, list):
+        return [read_value(key, item) for item in given]
+    if isinstance(given, str):
+        return literal(given)
+    return given if isinstance(given, bool) else _number(key, given)
 
 
 def _numbers(key: Key, given: Any) -> Any:
@@ -172,7 +189,10 @@ def parse_range(key: Key, text: str) -> list[float]:
     """start:stop or start:step:stop, with the stop included."""
     # In exact decimal arithmetic, so that 0:0.1:1 holds the very 0.3 that [0.3] does.
     with localcontext(Context(prec=_MOST_DIGITS)):
-        return [int(v) if key.kind is Kind.WHOLE and v == int(v) else float(v) for v in _range(key, text)]
+        return [
+            int(v) if key.kind in (Kind.WHOLE, Kind.ANY) and v == int(v) else float(v)
+            for v in _range(key, text)
+        ]
 
 
 def too_many(what: str) -> InputError:

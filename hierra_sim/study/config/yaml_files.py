@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import yaml
 from hydra._internal.core_plugins.file_config_source import FileConfigSource
-from hydra.plugins.config_source import ConfigResult
+from hydra.plugins.config_source import ConfigResult, ConfigSource
 from omegaconf import OmegaConf
 
+from ...channels.own import defaults_of, import_model
 from ...checks import text_encoding
 from ...errors import InputError
-from .keys import KEYS, not_a_section
+from .keys import is_function_name, key_named, not_a_section
 from .overrides import read_override
-from .schema import CHOICES, GROUPS, SECTIONS
+from .schema import CHOICES, GROUPS, PARAMETERS, SECTIONS
 from .values import MOST_CHARACTERS, MOST_VALUES, read_value
 
 SUFFIXES = (".yaml", ".yml")
@@ -41,6 +42,46 @@ class UserConfigSource(FileConfigSource):
         return ConfigResult(self.provider, self.full_path(), OmegaConf.create(content), header)
 
 
+class ModelConfigSource(ConfigSource):
+    """Makes a choice of `scenario` of any module.function, with its keyword arguments as keys."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "model"
+
+    def available(self) -> bool:
+        return True
+
+    def is_group(self, config_path: str) -> bool:
+        return False
+
+    def is_config(self, config_path: str) -> bool:
+        group, _, name = config_path.removesuffix(".yaml").rpartition("/")
+        return group == "scenario" and is_function_name(name)
+
+    def list(self, config_path: str, results_filter: Any) -> Any:
+        return []
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        name = config_path.removesuffix(".yaml").rpartition("/")[2]
+        keys = defaults_of(import_model(name)) | {"name": name}
+        return ConfigResult(self.provider, self.full_path(), OmegaConf.create(keys), {"package": None})
+
+
+def chooses_own_model(tree: dict) -> bool:
+    """Tell whether a file's keys choose a function as the scenario."""
+    section = tree.get("scenario")
+    listed = [
+        d[key]
+        for d in tree.get("defaults") or ()
+        if isinstance(d, dict)
+        for key in d
+        if group_of(key) == "scenario"
+    ]
+    named = section.get("name") if isinstance(section, dict) else section
+    return any(map(is_function_name, [named, tree.get("scenario.name"), *listed]))
+
+
 def find_file(path: Path) -> Path | None:
     """`path`, with or without its suffix."""
     names = [str(path)] if path.suffix in SUFFIXES else [f"{path}{suffix}" for suffix in SUFFIXES]
@@ -60,7 +101,7 @@ def read_keys(file: Path, text: str, package: str = "") -> dict[str, Any]:
             raise InputError("defaults must list files and choices, such as [other, {scenario: rayleigh}]")
         content: dict[str, Any] = {}
         prefix = f"{package}." if package else ""
-        for key, value in _flatten(tree, prefix):
+        for key, value in _flatten(tree, prefix, chooses_own_model(tree | {"defaults": defaults})):
             group = key.removesuffix(".name")
             if not package and (key in CHOICES or group in GROUPS):
                 # A choice that the defaults list makes may be the user's own variant of this one.
@@ -85,16 +126,18 @@ def _is_default(entry: Any) -> bool:
     return all(isinstance(name, str | None) for name in (choice if isinstance(choice, list) else [choice]))
 
 
-def _flatten(tree: dict, prefix: str) -> Iterator[tuple[str, Any]]:
+def _flatten(tree: dict, prefix: str, has_own_model: bool) -> Iterator[tuple[str, Any]]:
     for name, value in tree.items():
         key = f"{prefix}{leaves(name, 'text')}"
-        if key in KEYS:
-            yield key, read_value(KEYS[key], leaves(value, "text"))
+        if known := key_named(key, has_own_model):
+            yield key, read_value(known, leaves(value, "text"))
         elif key == "hydra.sweeper.params" and isinstance(value, dict):
             texts = (f"{k}={_as_typed(v)}" for k, v in leaves(value, "text").items())
-            yield key, dict(read_override(text, sweep=True).split("=", 1) for text in texts)
-        elif isinstance(value, dict) and (key in CHOICES | SECTIONS or key in ("hydra", "hydra.sweeper")):
-            yield from _flatten(value, f"{key}.")
+            yield key, dict(read_override(text, True, has_own_model).split("=", 1) for text in texts)
+        elif isinstance(value, dict) and (
+            key in CHOICES | SECTIONS or key in (PARAMETERS, "hydra", "hydra.sweeper")
+        ):
+            yield from _flatten(value, f"{key}.", has_own_model)
         elif key in CHOICES and isinstance(value, str):
             yield key, value
         elif key not in CHOICES | SECTIONS:

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 from ...errors import CANCELLED, RunFailed
 from ...store.schema import Tile
-from ...user_code import VersionMismatch
+from ...user_code import Shipment, VersionMismatch
 from ..worker.bundle import TOPIC, Bundle, Report, solve_bundle
 from ..worker.task import MOST_IDLE_LOSSES, Ending
 from .backlog import TASKS_PER_SECOND, Backlog
@@ -84,13 +84,13 @@ _MOST_RESUBMISSIONS = 100
 
 
 def dispatch(
-    pool: "Pool",
     workers: Workers,
     backlog: Backlog,
     check: Callable[[], None],
     advance: Callable[[list[Report]], None],
 ) -> None:
     """`check` may raise to end the run. `advance` hears the workers' reports, several times a second."""
+    pool = workers.pool
     with open_inbox(pool.client) as inbox:
         run, checked = _Dispatcher(pool, workers, backlog, inbox, check), time.monotonic()
         try:
@@ -116,7 +116,7 @@ def dispatch(
 class _Task:
     bundle: Bundle
     future: Any
-    pickled: bytes
+    shipment: Shipment | None
     # In the order of the bundle.
     endings: dict[Tile, Ending | None] = field(default_factory=dict)
 
@@ -135,7 +135,7 @@ class _Dispatcher:
 
     def submit(self) -> int:
         """Return how many tasks have gone out."""
-        slots, pickled = self.pool.slots, self.workers.pickled
+        slots, (pickled, shipment) = self.pool.slots, self.workers.parcel()
         report_seconds = max(_LEAST_REPORT_SECONDS, slots / TASKS_PER_SECOND)
         free = min(self.backlog.window(slots) - len(self.in_flight), _MOST_SUBMITTED)
         bundles: list[Bundle] = []
@@ -143,10 +143,14 @@ class _Dispatcher:
             assignments, seconds = self.backlog.take(slots)
             if self.isolate:
                 assignments = [replace(assignment, isolate=True) for assignment in assignments]
+            if (source := self.workers.channels).is_in_memory:
+                spans = (each.layout.span(each.tile)[0] for each in assignments)
+                own = (source.read(rows.start, rows.stop) for rows in spans)
+                assignments = [replace(a, channels=c) for a, c in zip(assignments, own, strict=True)]
             bundles.append(Bundle(uuid.uuid4().hex, assignments, seconds, report_seconds))
         futures = self.pool.map(solve_bundle, [(pickled, bundle) for bundle in bundles]) if bundles else []
         for bundle, future in zip(bundles, futures, strict=True):
-            self.in_flight[bundle.name] = _Task(bundle, future, pickled)
+            self.in_flight[bundle.name] = _Task(bundle, future, shipment)
             self.inbox.watch(bundle.name, future)
         return len(bundles)
 
@@ -185,7 +189,7 @@ class _Dispatcher:
             # Dask would compute a task that is still held again whenever its worker leaves.
             task.future.release()
         if isinstance(error, VersionMismatch):
-            self.workers.recover(task.pickled, error)
+            self.workers.cluster.recover(task.shipment, error)
         elif error and not isinstance(error, KilledWorker | ChildProcessError):
             self.check()
             raise error
@@ -197,4 +201,4 @@ class _Dispatcher:
             self.resubmissions[rest[0].tile] += 1
             if self.resubmissions[rest[0].tile] > _MOST_RESUBMISSIONS:
                 self.stalled.append(rest.pop(0).tile)
-        self.backlog.put_back(rest)
+        self.backlog.put_back([replace(each, channels=None) for each in rest])

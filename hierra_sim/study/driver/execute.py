@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 from ... import __version__
@@ -13,21 +14,28 @@ from ...checks import Floats, check_jit_enabled
 from ...errors import LongSearchWarning, RunFailed
 from ...status import Status
 from ...store.claim import check_claim
+from ...store.header import Header
 from ...store.inventory import Inventory, take_inventory
 from ...store.reader import Reader
 from ...store.writer import Writer, open_writer
+from ...strategies import Strategy
 from ..config.plan import Study
 from ..config.tiling import misfit
-from ..worker.context import Batch, long_search_topic, prepare
+from ..worker.context import Batch, long_search_topic
 from ..worker.repeats import Comparison, compare
+from .copying import Source, copy_solves
 from .dispatch import dispatch
+from .growth import make_room
 from .progress import Progress
-from .reuse import other_fingerprint, reusable
-from .workers import Workers
+from .reuse import Reuse
+from .siblings import Siblings, other_fingerprints
+from .workers import SharedCluster, Workers
 
 # For `precision`. Fewer say too little of the variance.
 _FIRST_ROUND = 32
 _LEAST_GROWTH, _MOST_GROWTH = 1.05, 4.0
+# For so many seconds, the check of one study of a sweep serves the others.
+_SHARED_CHECK = 0.5
 
 log = logging.getLogger("hierra_sim")
 
@@ -54,75 +62,96 @@ class Observer:
     def idle(self) -> None:
         """The run only waits for its workers. It says so again and again, unless it has nothing to solve."""
 
-    def solved(self, map_on_workers: Callable[..., Iterator[Any]]) -> None:
+    def solved(self, reader: Reader, map_on_workers: Callable[..., Iterator[Any]]) -> None:
         """The last tile is written, and the workers are still up."""
 
 
 class Finished(NamedTuple):
     store: str
-    # Of the realizations that the study asked for.
+    # Both are of what the study has asked for.
+    header: Header
     inventory: Inventory
 
 
 def execute(study: Study, observer: Observer, client: Any = None) -> Finished:
+    with closing(SharedCluster([study], client, observer.warn)) as cluster:
+        return execute_on(cluster, study, observer, Siblings() if study.config.store is None else None)
+
+
+def execute_on(
+    cluster: SharedCluster, study: Study, observer: Observer, siblings: Siblings | None
+) -> Finished:
+    """Carry out a study, with what the `siblings` of its store have solved."""
     # Workers that we start inherit the variable.
-    if client is None and study.config.cluster.name != "remote" and not all(s.code for s in study.strategies):
+    if cluster.is_ours and not all(strategy.code for strategy in study.strategies):
         check_jit_enabled()
     observer.note(study.channels.description)
-    with closing(Workers(study, client, observer.warn)) as workers:
-        study = _with_reusable_store(study, workers, observer)
-        # The workers end before the claim does.
-        with open_writer(study.files, study.header, observer.note) as writer, closing(workers):
-            observer.opened(study.files.url, not writer.header.layout.realizations)
-            if not writer.header.layout.realizations and (note := other_fingerprint(study)):
-                observer.note(note)
-            _mention_differences(study, writer, observer)
-            run, realizations = _Run(study, writer, observer, workers), study.header.layout.realizations
-            if study.config.precision is None:
-                run.solve(range(realizations))
-            else:
-                realizations = run.solve_until(study.config.precision, realizations)
-            if run.pool:
-                observer.solved(run.pool.results)
-            workers.close()
-            layout = replace(writer.header.layout, realizations=realizations)
-            inventory = take_inventory(study.files, replace(writer.header, layout=layout))
+    workers = Workers(cluster, study)
+    reuse = Reuse(partial(_compare_on_a_worker, study, workers, observer), observer.warn)
+    study = reuse.current(study)
+    # The workers end before the claim does.
+    with open_writer(study.files, study.header, observer.note) as writer, closing(workers):
+        is_new = not writer.header.layout.realizations
+        observer.opened(study.files.url, is_new)
+        for note in other_fingerprints(study, siblings) if is_new and siblings else ():
+            observer.note(note)
+        make_room(study, writer, partial(observer.progress, 0, study.solves, "laying the store out anew"))
+        _mention_differences(study, writer, observer, not cluster.is_shared)
+        sources = reuse.sources(study, writer.header, siblings) if siblings else []
+        run, realizations = _Run(study, writer, observer, workers, sources), study.header.layout.realizations
+        if study.config.precision is None:
+            run.solve(range(realizations))
+        else:
+            realizations = run.solve_until(study.config.precision, realizations)
+        header = replace(writer.header, layout=replace(writer.header.layout, realizations=realizations))
+        if run.pool:
+            observer.solved(Reader(study.files.url, header), run.pool.results)
+        workers.close()
+        inventory = take_inventory(study.files, header)
+    if siblings:
+        siblings.add(study.files.url, writer.header)
     if pending := inventory.count(Status.PENDING):
         raise RunFailed(
             f"{pending:,} solves are still pending: the store changed while the run was writing it."
         )
-    if writer.header.layout.realizations > realizations:
-        observer.note(f"The store keeps all of its {writer.header.layout.realizations:,} realizations.")
-    return Finished(study.files.url, inventory)
+    if kept := _kept(writer.header, header.selected):
+        observer.note(f"The store keeps all of its {kept}.")
+    return Finished(study.files.url, header, inventory)
 
 
-def _with_reusable_store(study: Study, workers: Workers, observer: Observer) -> Study:
+def _kept(whole: Header, asked: Header) -> str:
+    sizes = zip(whole.layout.shape("status"), asked.layout.shape("status"), strict=True)
+    words = zip(sizes, ("realizations", "budgets", "strategies"), strict=True)
+    return " and ".join(f"{count:,} {word}" for (count, wanted), word in words if count > wanted)
+
+
+def _compare_on_a_worker(
+    study: Study, workers: Workers, observer: Observer, strategy: Strategy, batch: Batch, stored: Floats
+) -> Comparison:
+    """Only there does an algorithm have the packages and devices with which it runs."""
+
     def waiting() -> None:
-        pool = workers.open()
-        pool.check()
+        pool = workers.pool
+        pool.check(_SHARED_CHECK)
         activity = "comparing stored results" if pool.workers else "waiting for workers"
-        observer.progress(0, math.prod(study.header.layout.shape("status")), _remarked(activity, pool))
+        observer.progress(0, study.solves, _remarked(activity, pool))
 
-    def on_a_worker(strategy: int, batch: Batch, stored: Floats) -> Comparison:
-        # Only there does an algorithm have the packages and devices with which it runs.
-        for _ in range(3):
-            if comparison := workers.call(compare, strategy, batch, stored, check=waiting):
-                return comparison
-        raise RunFailed("workers keep dying while they compare an algorithm with its stored results.")
-
-    return reusable(study, on_a_worker, observer.warn)
+    for _ in range(3):
+        if comparison := workers.call(compare, strategy, batch, stored, check=waiting):
+            return comparison
+    raise RunFailed("workers keep dying while they compare an algorithm with its stored results.")
 
 
 def _remarked(activity: str, pool: Any) -> str:
     return f"{activity} ({pool.remark})" if pool.remark else activity
 
 
-def _mention_differences(study: Study, writer: Writer, observer: Observer) -> None:
+def _mention_differences(study: Study, writer: Writer, observer: Observer, is_alone: bool) -> None:
     layout, task = writer.header.layout, study.config.task
     tile = layout.tile_realizations, layout.tile_powers
     if (task.realizations or tile[0], min(task.powers or tile[1], layout.powers)) != tile:
         observer.note(f"The store keeps its tiles of {tile[0]} realizations and {tile[1]} powers.")
-    workers = getattr(study.config.cluster, "workers", None) or 1
+    workers = (is_alone and getattr(study.config.cluster, "workers", None)) or 1
     if advice := misfit(replace(layout, realizations=study.header.layout.realizations), workers):
         observer.warn(advice)
     if (earlier := writer.header.versions.get("hierra_sim")) != __version__:
@@ -137,15 +166,17 @@ class _Run:
     writer: Writer
     observer: Observer
     workers: Workers
+    sources: list[Source]
     pool: Any = field(default=None, init=False)
     warned: bool = field(default=False, init=False)
 
     def solve(self, realizations: range) -> None:
         if self.pool is None and realizations.stop > self.writer.header.layout.realizations:
-            # There is work for sure, and the workers can load while the store is laid out.
-            self.workers.preload()
+            # There is likely to be work, and the workers can load while the store is laid out.
+            self.workers.cluster.preload()
         self.writer.extend(realizations.stop)
-        progress = Progress(self.study.files, self.writer.header.layout, realizations, self.study.options)
+        copy_solves(self.study, self.writer.header, self.writer.claim, self.sources)
+        progress = Progress(self.study.files, self.writer.header, realizations, self.study.options)
         if realizations.start == 0 and progress.done:
             self.observer.note(f"{progress.done:,} of {progress.total:,} solves are in the store already.")
         if not (assignments := progress.assignments()):
@@ -164,7 +195,7 @@ class _Run:
                 progress.done, progress.total, _remarked(activity, self.pool) + of_what + left
             )
 
-        dispatch(self.pool, self.workers, assignments, self._check, advance)
+        dispatch(self.workers, assignments, self._check, advance)
 
     def solve_until(self, precision: float, most: int) -> int:
         """Add realizations in rounds until every mean throughput is known well enough, and return how many.
@@ -210,8 +241,10 @@ class _Run:
 
     def _start_workers(self, done: int, total: int, tiles: int) -> None:
         self.observer.progress(done, total, "starting workers")
-        self.pool = self.workers.open(tiles if self.study.config.precision is None else math.inf)
-        self.workers.write_to(self.study.files.url, self.writer.claim, self.writer.leave_token())
+        self.workers.write_to(
+            self.study, self.writer, tiles if self.study.config.precision is None else math.inf
+        )
+        self.pool = self.workers.pool
         if self.pool.dashboard:
             self.observer.note(f"Dashboard: {self.pool.dashboard}")
 
@@ -221,13 +254,10 @@ class _Run:
             activity = "loading kernels" if self.pool.workers else "waiting for workers"
             self.observer.progress(done, total, _remarked(activity, self.pool))
 
-        # A worker compiles, since a login node may have another type of CPU. Nodes must not all fill one
-        # cache at once, while the processes of one machine take turns by its lock.
-        self.workers.call(prepare, check=waiting, copies=self.pool.slots if self.workers.are_local else 1)
-        self._check()
+        self.workers.prepare(waiting)
 
     def _check(self) -> None:
-        self.pool.check()
+        self.pool.check(_SHARED_CHECK)
         check_claim(self.study.files, self.writer.claim)
         if not self.warned and (texts := self.pool.events(long_search_topic(self.writer.claim))):
             self.warned = True

@@ -8,8 +8,9 @@ import numpy as np
 
 from ...status import Status
 from ...store.files import Files
+from ...store.header import Header
 from ...store.inventory import Inventory, survey
-from ...store.schema import Layout, Tile
+from ...store.schema import Tile
 from ...strategies import SolverOptions
 from ..worker.batches import unsolved
 from ..worker.bundle import Report
@@ -24,15 +25,16 @@ _OUTLIER = 3
 class Progress:
     """Counts the solves up to the last of `realizations`. Those before its first count as done."""
 
-    def __init__(self, files: Files, layout: Layout, realizations: range, options: SolverOptions) -> None:
-        self._layout, self._realizations = layout, realizations
+    def __init__(self, files: Files, header: Header, realizations: range, options: SolverOptions) -> None:
+        layout, selected = header.layout, header.selected.layout
+        self._layout, self._realizations, self._strategies = layout, realizations, selected.strategies
         self._lacking: dict[Tile, int] = {}
         for state in survey(files, replace(layout, realizations=realizations.stop), realizations.start):
-            mask = Assignment(layout, state.tile, realizations).mask()
+            mask = layout.mask(state.tile, realizations, header.selection)
             count = int(np.count_nonzero(unsolved(state.status, state.causes, options) & mask))
             if count or state.begun:
                 self._lacking[state.tile] = count
-        self.total = realizations.stop * layout.powers * layout.strategies
+        self.total = realizations.stop * selected.powers * selected.strategies
         self.done = self.total - sum(self._lacking.values())
         self._costs = Costs(self._lacking)
         self._time_left, self._estimated = "", time.monotonic()
@@ -55,7 +57,7 @@ class Progress:
         tiles = self._costs.seconds_left()
         shared = float(tiles.sum()) / slots
         # The strategies of an instance end together.
-        if self._costs.longest_running() > max(shared, _OUTLIER * mean * self._layout.strategies):
+        if self._costs.longest_running() > max(shared, _OUTLIER * mean * self._strategies):
             return None
         return max(shared, float(tiles.max()))
 

@@ -74,6 +74,8 @@ class TileSolver:
     solve: Callable[[Sequence[int], Batch], list[Solved]]
     lock: threading.Lock = field(default_factory=threading.Lock)
     solved: int = 0
+    # The strategies whose stored results are first stages of the current batch.
+    _stored: list[int] = field(default_factory=list)
 
     def batches(self, todo: np.ndarray) -> Iterator[None]:
         """Solve all of `todo`, and yield after each batch."""
@@ -82,12 +84,13 @@ class TileSolver:
         is_short = gain.shape[-1] >= MANY_USERS and not any(strategy.batched for strategy in strategies)
         seconds = _SHORT_BATCH_SECONDS if is_short else _BATCH_SECONDS
         left, by_budget = todo.any(axis=-1), np.argsort(-self.dbm)
+        states = np.concatenate([todo, self._has_first_stage()], axis=-1)
         while left.any():
             # Instances that lack the same strategies go together, so that those share their first stage.
-            lacking = todo[np.unravel_index(left.argmax(), left.shape)]
-            alike = (todo == lacking).all(axis=-1)
+            state = states[np.unravel_index(left.argmax(), left.shape)]
+            alike = (states == state).all(axis=-1)
             left &= ~alike
-            chosen = np.flatnonzero(lacking).tolist()
+            chosen, self._stored = (np.flatnonzero(half).tolist() for half in np.split(state, 2))
             built_in = [index for index in chosen if not strategies[index].user_defined]
             groups = [built_in] * bool(built_in) + [[index] for index in chosen if index not in built_in]
             # A realization's largest budget comes first: it is the slowest, and sets the next batch's size.
@@ -101,12 +104,20 @@ class TileSolver:
                 instances = instances[size:]
                 size = max(1, min(int(speed * seconds), size * _GROWTH, largest))
 
+    def _has_first_stage(self) -> np.ndarray:
+        """Mark the stored solves that other strategies can go on from."""
+        status = self.data.arrays["status"]
+        is_settled = ~unsolved(status, self.data.causes, self.task.options) & (status != int(Status.ERROR))
+        return is_settled & [strategy.is_first_stage for strategy in self.task.strategies]
+
     def _batch(self, rows: np.ndarray, columns: np.ndarray) -> Batch:
         arrays = self.data.arrays
         # A slice, since the gains of one instance on many carriers are too large to copy lightly.
         index = rows if len(rows) > 1 else slice(rows[0], rows[0] + 1)
-        channels = Channels(**{name: arrays[name][index] for name in Channels._fields if name in arrays})
-        return Batch(self.first_realization + rows, self.dbm[columns], channels)
+        stored = {s: {name: arrays[name][rows, columns, s] for name in SOLVE_VARIABLES} for s in self._stored}
+        return Batch(
+            self.first_realization + rows, self.dbm[columns], Channels.among(arrays).part(index), stored
+        )
 
     def _bisect(self, instances: np.ndarray, chosen: list[int], deaths: int = 0) -> Iterator[None]:
         rows, columns = instances.T
@@ -178,9 +189,9 @@ class TileSolver:
         """Return the better allocation and the tighter bound of two capped solves."""
         strategy, net = self.task.strategies[index], self.task.networks(self._batch(rows, columns))
         sign = -1.0 if strategy.minimises else 1.0
-        if len(strategy.stages) > 1:
-            # A later stage's value and bound hold only beside its own first stage. So the solve that got
-            # further along the same search is kept whole.
+        if len(strategy.stages) > 1 or strategy.heuristic:
+            # A later stage's value and bound hold only beside its own first stage, and a heuristic must not
+            # choose by the true gains. So the solve that got further along the same search is kept whole.
             is_better = earlier["nodes"] > later["nodes"]
             bound = np.where(is_better, earlier["bound"], later["bound"])
         else:

@@ -2,7 +2,7 @@
 
 import pickle
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -15,13 +15,16 @@ from ...channels.source import Channels, ChannelSource
 from ...checks import Floats
 from ...errors import LongSearchWarning
 from ...network import Network, user_power
-from ...status import Status
+from ...solvers.baselines import streams_of
 from ...store import network_at
-from ...strategies import Outcome, SolverOptions, Strategy, solve_strategies
+from ...store.schema import Selection
+from ...strategies import Instances, Outcome, SolverOptions, Strategy
 from ...strategies.algorithms import run_algorithm
-from ...strategies.strategy import UserAlgorithm
+from ...strategies.heuristics import UserAlgorithm
 from ...user_code import Caller, Shipment, isolated
 
+# The studies of a sweep take turns on a worker.
+_RUNS_AT_ONCE = 8
 _AS_SOLVED = ("power", "rate", "bound", "nodes", "seconds", "status")
 
 
@@ -31,10 +34,11 @@ class Batch(NamedTuple):
     realizations: np.ndarray
     dbm: Floats
     channels: Channels
+    # By strategy: the stored results of first stages.
+    stored: Mapping[int, Mapping[str, np.ndarray]] = {}
 
     def part(self, index: Any) -> "Batch":
-        channels = Channels._make(None if array is None else array[index] for array in self.channels)
-        return Batch(self.realizations[index], self.dbm[index], channels)
+        return Batch(self.realizations[index], self.dbm[index], self.channels.part(index))
 
 
 @dataclass
@@ -54,7 +58,19 @@ class Task:
     options: SolverOptions
 
     def networks(self, batch: Batch) -> Network:
-        return network_at(self.definition, batch.channels.gain, batch.dbm, batch.channels.self_interference)
+        return network_at(self.definition, dbm=batch.dbm, **batch.channels.arrays)
+
+    def instances(self, batch: Batch) -> Instances:
+        streams = streams_of(self.definition["seed"] % 2**64, batch.realizations, batch.dbm.view(np.uint64))
+        estimate = None
+        if (gain := batch.channels.estimate) is not None:
+            estimate = Instances(
+                self.networks(batch._replace(channels=batch.channels._replace(gain=gain))), None, streams
+            )
+        instances = Instances(self.networks(batch), estimate, streams)
+        for index, stored in batch.stored.items():
+            self.strategies[index].recall(instances, stored)
+        return instances
 
 
 @dataclass(frozen=True)
@@ -64,25 +80,28 @@ class RunContext:
     channels: ChannelSource
     task: Task
     shipment: Shipment | None = None
+    # Where the store has more than the run asks for.
+    selection: Selection | None = None
 
 
 def solve(caller: Caller | None, task: Task, chosen: Sequence[int], batch: Batch) -> list[Solved]:
     """Solve built-in strategies; or one algorithm of a user's, in the process that has its `caller`."""
-    net, strategies = task.networks(batch), [task.strategies[index] for index in chosen]
+    instances, strategies = task.instances(batch), [task.strategies[index] for index in chosen]
+    net = instances.net
     if not isinstance(own := strategies[0], UserAlgorithm):
-        return [_stored(net, outcome) for outcome in solve_strategies(strategies, net, task.options)]
+        return [_stored(strategy, net, strategy.solve(instances, task.options)) for strategy in strategies]
 
     def identify(index: int) -> str:
         return f"{task.definition['seed']} {batch.realizations[index]} {batch.dbm[index].item()!r}"
 
     assert caller is not None
     limit = task.options.max_seconds or np.inf
-    return [_stored(net, run_algorithm(caller, own.name, net, own.batched, limit, identify))]
+    outcome = run_algorithm(caller, own.title, instances.known.net, own.batched, limit, identify)
+    return [_stored(own, net, outcome.scored(net) if instances.estimate else outcome)]
 
 
-def _stored(net: Network, outcome: Outcome) -> Solved:
-    # An allocation that misses a minimum rate is kept, and like a baseline's miss has no totals.
-    counts = np.where(outcome.status == int(Status.INFEASIBLE), np.nan, 1.0)
+def _stored(strategy: Strategy, net: Network, outcome: Outcome) -> Solved:
+    counts = np.where(strategy.misses(net, outcome.power, outcome.status), np.nan, 1.0)
     throughput, spent = counts * _over_users(net.weights * outcome.rate), user_power(net, outcome.power)
     values = {
         "throughput": throughput,
@@ -98,18 +117,20 @@ def _over_users(values: Floats) -> Floats:
     return reduce(np.add, values.T)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=_RUNS_AT_ONCE)
 def unpack(pickled: bytes) -> RunContext:
     """It travels as a pickle of its own, so that it is loaded only once."""
     return pickle.loads(pickled)
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=_RUNS_AT_ONCE)
 def load_kernels(pickled: bytes) -> None:
     context = unpack(pickled)
-    like = network_at(context.task.definition, np.zeros(context.channels.shape), dbm=0)
-    for strategy in context.task.strategies:
-        strategy.warm_up(like, context.task.options)
+    channels, task, selection = context.channels, context.task, context.selection
+    capped = {"max_sinr": 1.0} if "max_sinr" in channels.optional else {}
+    like = network_at(task.definition, np.zeros(channels.shape), dbm=0, **capped)
+    for index in selection.strategies if selection else range(len(task.strategies)):
+        task.strategies[index].warm_up(like, task.options)
 
 
 def prepare(pickled: bytes) -> None:

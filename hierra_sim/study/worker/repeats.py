@@ -3,12 +3,14 @@
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...checks import Floats
 from ...status import Status
+from ...strategies import Strategy
 from ...user_code import Caller, Died, Isolated, Stuck, isolated
 from .context import Batch, Task, solve, unpack
 
@@ -26,10 +28,11 @@ class Comparison(NamedTuple):
     is_random: bool = False
 
 
-def compare(pickled: bytes, strategy: int, batch: Batch, stored: Floats) -> Comparison:
+def compare(pickled: bytes, strategy: Strategy, batch: Batch, stored: Floats) -> Comparison:
     """`stored` holds the powers on `batch`, with NaN for an answer that exceeded a budget."""
     context = unpack(pickled)
-    budget = context.task.networks(batch).p_max.max(axis=-1)
+    task = replace(context.task, strategies=(strategy,))
+    budget = np.maximum(task.networks(batch).p_max.max(axis=-1), 1e-300)
 
     def shares(power: Floats) -> Floats:
         return np.nan_to_num(power.reshape(len(power), -1) / budget[:, None], nan=-1.0)
@@ -41,9 +44,7 @@ def compare(pickled: bytes, strategy: int, batch: Batch, stored: Floats) -> Comp
             parts = [np.arange(len(stored))] if round % 2 else np.arange(len(stored))[:, None]
             found = stored.copy()
             for part in parts:
-                found[part] = _powers(
-                    process, context.task, strategy, batch.part(part), variation, stored[part]
-                )
+                found[part] = _powers(process, task, batch.part(part), variation, stored[part])
             return shares(found)
 
         first = answers(0, 0)
@@ -63,12 +64,10 @@ def compare(pickled: bytes, strategy: int, batch: Batch, stored: Floats) -> Comp
     return Comparison(f"for {where}, a power that was {then:.4g} W is now {now:.4g} W", is_random)
 
 
-def _powers(
-    process: Isolated, task: Task, strategy: int, batch: Batch, variation: int, stored: Floats
-) -> Floats:
+def _powers(process: Isolated, task: Task, batch: Batch, variation: int, stored: Floats) -> Floats:
     """A call that overruns its time limit says nothing, and counts as the stored one."""
     try:
-        power, status = process.run(_call, task, strategy, batch, variation)
+        power, status = process.run(_call, task, batch, variation)
     except Stuck:
         return stored
     except Died:
@@ -76,11 +75,9 @@ def _powers(
     return np.where(status == Status.TIME_LIMIT, stored.T, power.T).T
 
 
-def _call(
-    caller: Caller, task: Task, strategy: int, batch: Batch, variation: int
-) -> tuple[Floats, np.ndarray]:
+def _call(caller: Caller, task: Task, batch: Batch, variation: int) -> tuple[Floats, np.ndarray]:
     caller.variation = variation
-    values = solve(caller, task, [strategy], batch)[0].values
+    values = solve(caller, task, [0], batch)[0].values
     caller.variation = 0
     return values["power"], values["status"]
 

@@ -9,12 +9,12 @@ from enum import Enum, auto
 
 import numpy as np
 
-from ...channels.source import ROUNDING, ChannelSource
+from ...channels.source import Channels, ChannelSource
 from ...status import Status
 from ...store.claim import Attempt, Superseded, check_claim
 from ...store.files import Files, open_files
 from ...store.schema import Layout, Tile
-from ...store.tiles import DamagedTile, TileData, read_tile, write_tile
+from ...store.tiles import TileData, intact_tile, write_tile
 from ...user_code import isolated
 from .batches import KILLED, TileSolver, unsolved
 from .context import Batch, Solved, Task, long_search_topic, long_searches_told_to, solve, unpack
@@ -43,14 +43,8 @@ class Assignment:
     # Only these are solved, whatever else the tile holds.
     realizations: range
     isolate: bool = False
-
-    def mask(self) -> np.ndarray:
-        """Return the solves of the tile's chunk that are to be done."""
-        rows, columns = self.layout.span(self.tile)
-        first, stop = self.realizations.start - rows.start, self.realizations.stop - rows.start
-        mask = np.zeros(self.layout.chunks("status"), bool)
-        mask[max(first, 0) : max(stop, 0), : len(columns)] = True
-        return mask
+    # Those of the tile, where a worker cannot read them itself.
+    channels: Channels | None = None
 
 
 def solve_tile(
@@ -62,27 +56,28 @@ def solve_tile(
     files, layout, tile = open_files(context.store), assignment.layout, assignment.tile
     check_claim(files, context.claim)
     while True:
-        earlier, status = files.read(tile.marker), files.read(tile.chunk("status"))
-        data = _load(files, layout, tile, earlier is not None) if status is not None else None
+        earlier, status = files.read(tile.marker(layout)), files.read(tile.chunk("status", layout))
+        data = load_tile(files, layout, tile, earlier is not None) if status is not None else None
         if data is None:
             data, status = TileData.blank(layout), None
-        todo = unsolved(data.arrays["status"], data.causes, task.options) & assignment.mask()
+        todo = unsolved(data.arrays["status"], data.causes, task.options)
+        todo &= layout.mask(tile, assignment.realizations, context.selection)
         lacking = int(todo.sum())
         # Dask repeats a task whose worker dies just after it. No one would finish what that repeat began.
         if not lacking and earlier is None:
             count(0, 0)
             return _ending(data, task)
-        attempt = Attempt(files, tile, context.claim, earlier, lacking)
+        attempt = Attempt(files, layout, tile, context.claim, earlier, lacking)
         if attempt.idle >= MOST_IDLE_LOSSES:
             return Ending.STALLED
-        attempt.begin(layout)
+        attempt.begin()
         # Until now, another attempt could still write.
-        if files.read(tile.chunk("status")) == status:
+        if files.read(tile.chunk("status", layout)) == status:
             break
     count(0, lacking)
 
     rows, columns = layout.span(tile)
-    _read_channels(context.channels, rows, data)
+    complete_channels(data.arrays, rows, assignment.channels or context.channels)
     dbm = np.array(task.definition["power_dbm"][columns.start : columns.stop])
     had_result = data.arrays["status"] != Status.PENDING
     is_suspect = assignment.isolate or attempt.lost or _has_crashes(data, task)
@@ -141,12 +136,21 @@ def solve_tile(
     return Ending.SUPERSEDED
 
 
-def _read_channels(source: ChannelSource, rows: range, data: TileData) -> None:
-    for name, values in source.read(rows.start, rows.stop)._asdict().items():
-        if values is not None:
-            # Another type of CPU draws other last bits, and what is stored stays as it is.
-            stored = data.arrays[name][: len(rows)]
-            np.copyto(stored, values, where=~np.isclose(stored, values, rtol=ROUNDING, atol=0))
+def complete_channels(chunks: dict[str, np.ndarray], rows: range, source: ChannelSource | Channels) -> None:
+    """Fill in the realizations that the chunks lack. The others stay, as CPUs differ in the last bits."""
+    stored = Channels.among(chunks).part(slice(len(rows))).arrays
+    lacking = np.flatnonzero(
+        np.any([np.isnan(a.reshape(len(rows), -1)[:, 0]) for a in stored.values()], axis=0)
+    )
+    if lacking.size:
+        part = slice(int(lacking[0]), int(lacking[-1]) + 1)
+        drawn = (
+            source.part(part)
+            if isinstance(source, Channels)
+            else source.read(rows[part].start, rows[part].stop)
+        )
+        for name, values in drawn.arrays.items():
+            np.copyto(stored[name][part], values, where=np.isnan(stored[name][part]))
 
 
 @contextmanager
@@ -164,14 +168,12 @@ def _beside(work: Callable[[threading.Event], None], failures: list[BaseExceptio
             raise failures[0] from None
 
 
-def _load(files: Files, layout: Layout, tile: Tile, interrupted: bool) -> TileData | None:
-    """Return what can be kept of a tile. After an interrupted write its checksums may be out of date."""
-    with suppress(DamagedTile):
-        data, changed = read_tile(files, layout, tile)
-        if interrupted or not changed:
-            return data
+def load_tile(files: Files, layout: Layout, tile: Tile, interrupted: bool) -> TileData | None:
+    """Return what can be kept of a tile."""
+    if data := intact_tile(files, layout, tile, interrupted):
+        return data
     # Otherwise the old status could vouch for half-written chunks.
-    files.delete(tile.chunk("status"))
+    files.delete(tile.chunk("status", layout))
     return None
 
 

@@ -7,10 +7,9 @@ of WMMSE.
 from ..batch import slice_loop
 from ..runtime.jit import kernel
 from ..runtime.lanes import lanes
-from .trials import at_full_power, begin_as_opened, evaluate, keep_best, no_bound
+from .trials import at_start, begin_as_opened, evaluate, keep_best, no_bound
 from .wmmse import Wmmse, iterate
 
-_STEPS = 100
 # A link is on if its amplitude ends above half of the largest.
 _LEAST_SHARE = 0.25
 
@@ -18,11 +17,11 @@ _LEAST_SHARE = 0.25
 @kernel
 def _step(s: Wmmse) -> int:
     t = s.trials
-    at_full_power(t)
-    for _ in range(_STEPS):
+    at_start(t)
+    for _ in range(s.batch.max_nodes):
         evaluate(t, False)
         iterate(s)
-    s.batch.nodes += _STEPS
+    s.batch.nodes += s.batch.max_nodes
     for k in range(t.model.users):
         p_max = t.model.p_max[k]
         t.p[k] = lanes(p_max if t.p[k][0] > _LEAST_SHARE * p_max else 0.0)

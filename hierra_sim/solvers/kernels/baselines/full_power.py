@@ -2,12 +2,12 @@
 
 from ..batch import slice_loop
 from ..runtime.jit import kernel
-from .trials import Trials, at_full_power, begin_as_opened, keep_best, no_bound
+from .trials import Trials, at_start, begin_as_opened, keep_best, no_bound
 
 
 @kernel
 def _step(t: Trials) -> int:
-    at_full_power(t)
+    at_start(t)
     return keep_best(t, 1)
 
 

@@ -3,7 +3,7 @@
 import math
 
 from ....status import Status
-from ..batch import INFEASIBLE, Batch
+from ..batch import INFEASIBLE, Batch, start_of
 from ..goal import SLACK, GoalState
 from ..model import Model, budget_row, multiply
 from ..runtime.jit import kernel
@@ -24,9 +24,10 @@ class Trials(Struct):
 
 
 @kernel
-def at_full_power(t: Trials) -> None:
+def at_start(t: Trials) -> None:
+    """Set the powers to the start, or else to full power."""
     for k in range(t.model.users):
-        t.p[k] = lanes(t.model.p_max[k])
+        t.p[k] = lanes(start_of(t.batch)[k] if t.batch.has_starts else t.model.p_max[k])
 
 
 @kernel

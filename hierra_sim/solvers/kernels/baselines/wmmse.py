@@ -1,4 +1,4 @@
-"""The weighted minimum mean square error iteration for single antennas, from full power."""
+"""The weighted minimum mean square error iteration for single antennas."""
 
 import math
 
@@ -6,10 +6,8 @@ from ..batch import Batch, slice_loop
 from ..runtime.jit import kernel
 from ..runtime.lanes import lanes
 from ..runtime.structs import PerUser, Struct
-from .trials import Trials, at_full_power, begin_as_opened, evaluate, keep_best, no_bound
-
-STEPS = 1000
-RTOL = 1e-6
+from .iteration import RTOL
+from .trials import Trials, at_start, begin_as_opened, evaluate, keep_best, no_bound
 
 
 class Wmmse(Struct):
@@ -23,8 +21,8 @@ class Wmmse(Struct):
 @kernel
 def _step(s: Wmmse) -> int:
     t, before = s.trials, -math.inf
-    at_full_power(t)
-    for _ in range(STEPS):
+    at_start(t)
+    for _ in range(s.batch.max_nodes):
         evaluate(t, False)
         if t.R[0] - before <= RTOL * t.R[0]:
             break

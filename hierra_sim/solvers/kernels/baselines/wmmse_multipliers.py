@@ -6,12 +6,10 @@ where a user's price comes from the Lagrange multipliers of its budgets. Gains a
 
 import math
 
-from ..batch import SLICE_SECONDS
 from ..goal import TINY
 from ..runtime.jit import kernel
-from ..runtime.libc import now
 from ..runtime.structs import Doubles, PerBudget, PerUser, Struct, after
-from .wmmse import RTOL, STEPS
+from .iteration import RTOL, Iteration, step_loop
 
 # Over the shared budgets, in one step. Those that do not overlap need one.
 _SWEEPS = 200
@@ -20,24 +18,7 @@ _PRECISION = 1e-10
 
 
 class Multipliers(Struct):
-    # Set by Python. `power` holds the start, and `c` and `d` have room for one allocation.
-    users: int
-    carriers: int
-    budgets: int
-    count: int
-    gain: Doubles
-    self_interference: Doubles
-    weights: Doubles
-    p_max: Doubles
-    budget_weights: Doubles
-    budget_limits: Doubles
-    power: Doubles
-    steps: Doubles
-    seconds: Doubles
-    c: Doubles
-    d: Doubles
-
-    index: int
+    it: Iteration
     throughput: float
     multiplier: PerBudget
     # A user's price is the higher of these: from the shared budgets, and the one that holds it to `p_max`.
@@ -52,19 +33,19 @@ class Multipliers(Struct):
 @kernel
 def _fit_quadratic(s: Multipliers) -> float:
     """Sets `c` and `d`, and returns the throughput."""
-    K, throughput = s.users, 0.0
-    own, weights = after(s.self_interference, s.index * K), after(s.weights, s.index * K)
-    for n in range(s.carriers):
-        p, d = after(s.power, (s.index * s.carriers + n) * K), after(s.d, n * K)
+    K, throughput = s.it.users, 0.0
+    own, weights = after(s.it.self_interference, s.it.index * K), after(s.it.weights, s.it.index * K)
+    for n in range(s.it.carriers):
+        p, d = after(s.it.power, (s.it.index * s.it.carriers + n) * K), after(s.it.d, n * K)
         for k in range(K):
             d[k] = TINY
         for i in range(K):
-            heard = after(s.gain, ((s.index * s.carriers + n) * K + i) * K)
+            heard = after(s.it.gain, ((s.it.index * s.it.carriers + n) * K + i) * K)
             signal, disturbance = heard[i] * p[i], 1.0 + own[i] * p[i]
             for j in range(K):
                 disturbance += heard[j] * p[j] if j != i else 0.0
             throughput += weights[i] * math.log1p(signal / disturbance)
-            s.c[n * K + i] = weights[i] * heard[i] * math.sqrt(p[i]) / disturbance
+            s.it.c[n * K + i] = weights[i] * heard[i] * math.sqrt(p[i]) / disturbance
             penalty = weights[i] * signal / (disturbance * (disturbance + signal))
             d[i] += penalty * own[i]
             for j in range(K):
@@ -78,12 +59,12 @@ def _use(s: Multipliers, weights: Doubles, multiplier: float) -> tuple[float, fl
     multiplier.
     """
     use = slope = 0.0
-    for k in range(s.users):
+    for k in range(s.it.users):
         if weights[k] > 0:
             price = s.shared_price[k] + weights[k] * multiplier
-            for at in range(k, s.carriers * s.users, s.users):
-                inverse = 1.0 / (s.d[at] + max(price, s.own_price[k]))
-                used = weights[k] * (s.c[at] * inverse) ** 2
+            for at in range(k, s.it.carriers * s.it.users, s.it.users):
+                inverse = 1.0 / (s.it.d[at] + max(price, s.own_price[k]))
+                used = weights[k] * (s.it.c[at] * inverse) ** 2
                 use += used
                 slope += weights[k] * used * inverse if price >= s.own_price[k] else 0.0
     return use, slope
@@ -95,9 +76,9 @@ def _find_multiplier(s: Multipliers, weights: Doubles, limit: float, guess: floa
     if _use(s, weights, 0.0)[0] <= limit * (1 + _PRECISION):
         return 0.0
     low = high = 0.0
-    for k in range(s.users):
-        for at in range(k, s.carriers * s.users if weights[k] > 0 else 0, s.users):
-            high += s.c[at] ** 2 / weights[k]
+    for k in range(s.it.users):
+        for at in range(k, s.it.carriers * s.it.users if weights[k] > 0 else 0, s.it.users):
+            high += s.it.c[at] ** 2 / weights[k]
     high = math.sqrt(high / limit)
     x = min(guess, high)
     for _ in range(100):
@@ -112,35 +93,35 @@ def _find_multiplier(s: Multipliers, weights: Doubles, limit: float, guess: floa
 
 @kernel
 def _sum_prices(s: Multipliers, left_out: int) -> None:
-    for k in range(s.users):
+    for k in range(s.it.users):
         s.shared_price[k] = 0.0
-    for m in range(s.budgets):
-        for k in range(s.users if s.multiplier[m] > 0 and m != left_out else 0):
+    for m in range(s.it.budgets):
+        for k in range(s.it.users if s.multiplier[m] > 0 and m != left_out else 0):
             s.shared_price[k] += _row(s, m)[k] * s.multiplier[m]
 
 
 @kernel
 def _row(s: Multipliers, m: int) -> Doubles:
-    return after(s.budget_weights, (s.index * s.budgets + m) * s.users)
+    return after(s.it.budget_weights, (s.it.index * s.it.budgets + m) * s.it.users)
 
 
 @kernel
 def _find_prices(s: Multipliers) -> None:
     """Coordinate descent on the dual, from the multipliers of the last step."""
-    for k in range(s.users):
+    for k in range(s.it.users):
         guess = s.own_price[k]
         s.only_one[k], s.shared_price[k], s.own_price[k] = 1.0, 0.0, 0.0
-        s.own_price[k] = _find_multiplier(s, s.only_one, s.p_max[s.index * s.users + k], guess)
+        s.own_price[k] = _find_multiplier(s, s.only_one, s.it.p_max[s.it.index * s.it.users + k], guess)
         s.only_one[k] = 0.0
     _sum_prices(s, -1)
     for _ in range(_SWEEPS):
         has_moved = False
-        for m in range(s.budgets):
+        for m in range(s.it.budgets):
             before = s.multiplier[m]
             if before > 0:
                 _sum_prices(s, m)
-            found = _find_multiplier(s, _row(s, m), s.budget_limits[s.index * s.budgets + m], before)
-            for k in range(s.users):
+            found = _find_multiplier(s, _row(s, m), s.it.budget_limits[s.it.index * s.it.budgets + m], before)
+            for k in range(s.it.users):
                 s.shared_price[k] += _row(s, m)[k] * found
             s.multiplier[m] = found
             has_moved |= found != before
@@ -151,50 +132,45 @@ def _find_prices(s: Multipliers) -> None:
 @kernel
 def _set_powers(s: Multipliers) -> None:
     """Scaled into the budgets, as the multipliers are not exact."""
-    size = s.carriers * s.users
-    p = after(s.power, s.index * size)
-    for k in range(s.users):
-        spent, p_max = 0.0, s.p_max[s.index * s.users + k]
-        for at in range(k, size, s.users):
-            p[at] = (s.c[at] / (s.d[at] + max(s.shared_price[k], s.own_price[k]))) ** 2
+    size = s.it.carriers * s.it.users
+    p = after(s.it.power, s.it.index * size)
+    for k in range(s.it.users):
+        spent, p_max = 0.0, s.it.p_max[s.it.index * s.it.users + k]
+        for at in range(k, size, s.it.users):
+            p[at] = (s.it.c[at] / (s.it.d[at] + max(s.shared_price[k], s.own_price[k]))) ** 2
             spent += p[at]
         s.spent[k], s.scale[k] = spent, p_max / spent if spent > p_max else 1.0
-    for m in range(s.budgets):
-        weights, limit, use = _row(s, m), s.budget_limits[s.index * s.budgets + m], 0.0
-        for k in range(s.users):
+    for m in range(s.it.budgets):
+        weights, limit, use = _row(s, m), s.it.budget_limits[s.it.index * s.it.budgets + m], 0.0
+        for k in range(s.it.users):
             use += weights[k] * s.spent[k]
-        for k in range(s.users if use > limit else 0):
+        for k in range(s.it.users if use > limit else 0):
             s.scale[k] = min(s.scale[k], limit / use if weights[k] > 0 else 1.0)
-    for k in range(s.users):
-        for at in range(k, size, s.users):
-            p[at] = min(p[at] * s.scale[k], s.p_max[s.index * s.users + k])
+    for k in range(s.it.users):
+        for at in range(k, size, s.it.users):
+            p[at] = min(p[at] * s.scale[k], s.it.p_max[s.it.index * s.it.users + k])
 
 
 @kernel
 def _step(s: Multipliers) -> bool:
     """Returns whether the instance goes on."""
-    if s.steps[s.index] == 0:
+    if s.it.steps[s.it.index] == 0:
         s.throughput = -math.inf
-        for k in range(s.users):
+        for k in range(s.it.users):
             s.own_price[k] = 0.0
-        for m in range(s.budgets):
+        for m in range(s.it.budgets):
             s.multiplier[m] = 0.0
     before, s.throughput = s.throughput, _fit_quadratic(s)
     if s.throughput - before <= RTOL * s.throughput:
         return False
     _find_prices(s)
     _set_powers(s)
-    s.steps[s.index] += 1
-    return s.steps[s.index] < STEPS
+    s.it.steps[s.it.index] += 1
+    return True
+
+
+_run_slice = step_loop(_step)
 
 
 def solve(s: Multipliers) -> int:
-    """Works for one slice, and returns the number of instances that are left."""
-    time = now()
-    pause = time + SLICE_SECONDS
-    while s.index < s.count and time < pause:
-        goes_on = _step(s)
-        before, time = time, now()
-        s.seconds[s.index] += time - before
-        s.index += not goes_on
-    return s.count - s.index
+    return _run_slice(s)
