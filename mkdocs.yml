@@ -12,6 +12,7 @@ exclude_docs: |
 # A page of docs/ is one line here, and takes its title from its heading.
 nav:
   - index.md
+  - tutorial.md
   - Use:
       - running.md
       - solvers.md
@@ -28,10 +29,18 @@ nav:
       - api.md
   - How to:
       - howto-benchmark.md
+      - howto-sweep.md
+      - howto-iterate.md
+      - howto-model.md
+      - howto-estimate.md
+      - howto-rivals.md
+      - howto-figure.md
       - howto-matlab.md
       - howto-labels.md
       - howto-satellite.md
       - howto-relay.md
+      - howto-noma.md
+      - howto-stations.md
   - Evidence:
       - paper.md
       - set-ups.md

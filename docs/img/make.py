@@ -1,4 +1,4 @@
-"""Draw study.png, outage.png, pareto.png and gap.png from the studies that the docs describe."""
+"""Draw the images of the studies that the docs describe."""
 
 import re
 import shutil
@@ -38,6 +38,13 @@ def main(folder: Path) -> None:
     (folder / "my_module.py").write_text(re.findall(r"```python\n(.*?)```", howto, re.DOTALL)[0])
     for name, (keys, figure) in STUDIES.items():
         shutil.copy(report(folder, name, keys) / f"{figure}.png", HERE / f"{name}.png")
+    tutorial = (HERE.parent / "tutorial.md").read_text(encoding="utf-8")
+    code, command = (
+        re.findall(rf"```{name}\n(.*?)```", tutorial, re.DOTALL)[0] for name in ("python", "bash")
+    )
+    (folder / "mine.py").write_text(code)
+    subprocess.run(["bash", "-c", command], cwd=folder, check=True)
+    shutil.copy(folder / "figures/throughput.png", HERE / "tutorial.png")
     figures = report(folder, "study", "")
     panels = [plt.imread(figures / f"{name}.png") for name in PANELS]
     plt.imsave(HERE / "study.png", np.vstack([np.hstack(panels[:2]), np.hstack(panels[2:])]))

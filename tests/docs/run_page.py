@@ -3,6 +3,7 @@
 Python blocks share one namespace. One whose first line is `# NAME.py` is saved under that name instead.
 """
 
+import os
 import re
 import subprocess
 import sys
@@ -18,6 +19,8 @@ def blocks(page):
 
 
 def run(page, languages):
+    # As for a script in the working folder.
+    sys.path.append(os.getcwd())
     namespace = {"__name__": "__main__"}
     for language, code in blocks(page):
         if language not in languages:

@@ -8,6 +8,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.io import loadmat
 
@@ -21,6 +22,16 @@ DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(DOCS.glob("*.md"))]
 # Every other page with Python on it is run as it is, so a new or renamed one cannot be left out.
 WITH_OWN_TEST = {f"howto-{name}.md" for name in ("benchmark", "matlab", "labels", "satellite", "relay")}
+# Pages whose commands run too, and a table of figures that each must leave, with its first column.
+JOBS = {
+    "tutorial.md": ("figures/throughput.dat", "users", [2, 4, 6, 8]),
+    "howto-sweep.md": ("starts/gap_throughput.dat", "starts", [1, 2, 4, 8, 16]),
+    "howto-model.md": ("elements/throughput.dat", "elements", [4, 8, 16, 32, 64]),
+    "howto-estimate.md": ("loss/gap_throughput.dat", "estimate_error_db", [0, 1, 2, 4, 6]),
+    "howto-rivals.md": ("rivals-report/gap_power.dat", "P", [23]),
+    "howto-figure.md": ("paper/throughput.dat", "P", list(range(-10, 31, 5))),
+}
+WITH_OWN_TEST |= JOBS.keys()
 NEEDS_A_CLUSTER = {"clusters.md"}
 
 
@@ -55,6 +66,16 @@ def test_the_pages_that_are_set_apart_exist():
 )
 def test_python_examples(page, tmp_path):
     assert "Warning" not in run_page(page, tmp_path, ["python"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", JOBS)
+def test_a_job_ends_with_its_figure(name, tmp_path):
+    assert "warning" not in run_page(DOCS / name, tmp_path).lower()
+    file, key, values = JOBS[name]
+    table = pd.read_csv(tmp_path / file, sep=r"\s+")
+    assert table[key].tolist() == values and table.notna().all(axis=None)
+    assert (tmp_path / file).with_suffix(".pdf").exists()
 
 
 def test_a_broken_example_fails_with_its_line(tmp_path):
