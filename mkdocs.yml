@@ -20,6 +20,7 @@ nav:
       - large-networks.md
       - scheduling.md
       - carriers.md
+      - beamforming.md
       - channels.md
       - report.md
       - store.md
@@ -45,6 +46,7 @@ nav:
       - paper.md
       - set-ups.md
       - bounds.md
+      - beamforming-bounds.md
       - performance.md
       - scale.md
   - Development:

@@ -27,6 +27,7 @@ network:                    # the first four take a number, or a list with one f
   groups: null              # such as [0,0,1,1]: the users of a group share one budget; default: the scenario's
   max_sinr_db: null         # above it a rate rises no further; a number or a list
   p_circuit: null           # W that each user draws anyway, for wsee; likewise; default: p_static / users
+  direction: null           # downlink or uplink, for channels with antennas; default: the scenario's
   estimate_error_db: null   # the deviation of a log-normal error in what baselines and algorithms see
 
 task:

@@ -11,6 +11,8 @@ import_module(f"{__name__}.after_fork")
 # neither numba nor Dask.
 _MODULES = {
     "Network": "network",
+    "Downlink": "antennas",
+    "Uplink": "antennas",
     "InputError": "errors",
     "Solution": "solvers",
     "baseline": "solvers",
@@ -38,6 +40,8 @@ if TYPE_CHECKING:
     # The same names for editors, type checkers and the API reference. A test keeps the two lists equal.
     from .analysis import plot as plot
     from .analysis import summarize as summarize
+    from .antennas import Downlink as Downlink
+    from .antennas import Uplink as Uplink
     from .channels import load_channels as load_channels
     from .errors import InputError as InputError
     from .network import Network as Network

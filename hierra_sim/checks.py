@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from .errors import InputError
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 
 _SIZE = re.compile(r"\s*(\d+\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*(?:([kmgt])(i?))?b?\s*", re.IGNORECASE)
 # By the last word of a key.
@@ -61,6 +62,25 @@ def checked_array(
         low, high = (float(array),) * 2 if array.ndim == 0 else (array.min(), array.max())
         if not ((low > 0 if positive else low >= 0) and high <= most and (infinite or high < np.inf)):
             raise _range_error(name, np.minimum(array, 1.0) if infinite else array, positive, most)
+    array.flags.writeable = False
+    return array
+
+
+def checked_complex(name: str, value: Any) -> Complexes:
+    """Return a read-only copy of `value`, whose entries are finite."""
+    try:
+        given = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} must be a regular array of numbers: {error}") from None
+    if given.dtype.kind not in "fiuc" or (
+        isinstance(value, np.ndarray) and np.any(getattr(value, "mask", 0))
+    ):
+        raise InputError(
+            f"{name} must be an array of complex numbers, none of them masked; got {value!r:.80}"
+        )
+    array = given.astype(np.complex128, order="C")
+    if len(bad := np.argwhere(~np.isfinite(array))):
+        raise InputError(f"{name} must be finite, got {array[tuple(bad[0])]} at index {bad[0].tolist()}")
     array.flags.writeable = False
     return array
 

@@ -13,6 +13,9 @@ from .network_arguments import OPTIONAL, OWN_AXES, checked_arguments
 from .network_arguments import PER_NETWORK as PER_NETWORK
 from .network_arguments import PER_USER as PER_USER
 
+if TYPE_CHECKING:
+    from .antennas import AnyNetwork
+
 # Relative slack on a constraint, for rounding in whoever recomputes it.
 FEASIBILITY_SLACK = 1e-9
 
@@ -316,7 +319,7 @@ class Network:
 
 
 # The objectives, from each user's rate and from what it sends in all.
-def throughput_of(net: Network, rate: Floats, spent: Floats | None = None) -> Floats:
+def throughput_of(net: "AnyNetwork", rate: Floats, spent: Floats | None = None) -> Floats:
     return (net.weights * rate).sum(axis=-1)
 
 
@@ -334,26 +337,26 @@ def geometric_mean_of(net: Network, rate: Floats, spent: Floats | None = None) -
     return (rate**shares).prod(axis=-1) * (total[..., 0] > 0)
 
 
-def has_sinr_cap(net: Network) -> bool:
+def has_sinr_cap(net: "AnyNetwork") -> bool:
     return "max_sinr" in vars(net)
 
 
-def has_shared_budgets(net: Network) -> bool:
+def has_shared_budgets(net: "AnyNetwork") -> bool:
     return "budget_limits" in vars(net)
 
 
-def without_min_rates(net: Network) -> Network:
-    free = object.__new__(Network)
+def without_min_rates(net: "AnyNetwork") -> "AnyNetwork":
+    free = object.__new__(type(net))
     vars(free).update(vars(net), min_rate=np.broadcast_to(0.0, net.min_rate.shape))
     return free
 
 
-def allocation_shape(net: Network) -> tuple[int, ...]:
+def allocation_shape(net: "AnyNetwork") -> tuple[int, ...]:
     """Return that of one network: (K,), or (N, K) with carriers."""
-    return net.gain.shape[len(net.shape) : -1]
+    return net.gain.shape[len(net.shape) : -1] if net.carriers and isinstance(net, Network) else (net.users,)
 
 
-def user_power(net: Network, power: ArrayLike) -> Floats:
+def user_power(net: "AnyNetwork", power: ArrayLike) -> Floats:
     """Return what each user sends in all, in the shape (..., K)."""
     power = np.asarray(power, dtype=float)
     if not net.carriers:

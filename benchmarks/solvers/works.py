@@ -10,7 +10,7 @@ import numpy as np
 
 import hierra_sim as hs
 from hierra_sim.channels import MulticellScenario, RayleighScenario
-from hierra_sim.strategies import SolverOptions, solve_strategies, strategy_from_label
+from hierra_sim.strategies import Instances, SolverOptions, strategy_from_label
 
 from .measure import Measurement, ours, scips
 from .tables import duration, rounded, row, size
@@ -117,9 +117,7 @@ def overheads() -> Rows:
     net = cells(4, 1)[0]
     for label, call in (("tp", hs.max_throughput), ("htee95", hs.htee)):
         whole = min(timeit.repeat(lambda call=call: call(net), number=200, repeat=20)) / 200
-        outcomes = [
-            solve_strategies([strategy_from_label(label)], net, SolverOptions())[0] for _ in range(200)
-        ]
+        outcomes = [strategy_from_label(label).solve(Instances(net), SolverOptions()) for _ in range(200)]
         inside = min(float(outcome.seconds) for outcome in outcomes)
         yield [f"Python in one `hs.{call.__name__}` of 4 users", duration(whole - inside)]
     build = min(timeit.repeat(lambda: hs.Network(net.gain, 0.2), number=200, repeat=20)) / 200

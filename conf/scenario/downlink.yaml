@@ -12,3 +12,4 @@ shadowing_db: 10.0         # standard deviation, between each station and each u
 fading: true               # Rayleigh, likewise
 noise_density_dbm: -174.0  # dBm/Hz
 carriers: null             # how many, each with fading of its own; null is one band
+antennas: null             # of each station; with a number, the beams are optimised too

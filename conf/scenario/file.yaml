@@ -15,3 +15,4 @@ stations: null # for users by stations: the station of each user, or strongest
 self_interference: null # a variable of shape (realization, user), or none
 estimate: null # a variable like the gains, or none
 carriers: null # how many the file holds, where it does not name their axis
+users: null    # for channels with antennas and no realizations: so many users in a row make one

@@ -14,3 +14,4 @@ fading: true              # Rayleigh, per link
 noise_density_dbm: -174.0 # dBm/Hz
 noise_figure_db: 3.0
 carriers: null            # how many, each with fading of its own; null is one band
+antennas: null # of each base station; with a number, the combiners are optimised too

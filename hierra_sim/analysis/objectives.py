@@ -75,7 +75,8 @@ def has_whole_allocations(ds: xr.Dataset) -> bool:
     needed = "rate", "power", *definition.get(VARYING, ())
     if not definition or not all(name in ds and "user" in ds[name].dims for name in needed):
         return False
-    has_users = np.array_equal(ds["user"], np.arange(ds.sizes.get("receiver", ds.sizes["user"])))
+    users = ds["channel"].attrs.get("users") if "channel" in ds else ds.sizes.get("receiver")
+    has_users = np.array_equal(ds["user"], np.arange(users or ds.sizes["user"]))
     return has_users and ds.sizes.get("carrier") == definition.get("scenario.carriers")
 
 

@@ -18,6 +18,7 @@ _WORDS |= {"fairness": "least rate", "proportional": "geometric mean rate", "wse
 _WORDS |= {"seconds": "run time"}
 _NAMES = {"tp": "TP", "gee": "GEE", "htee": "HTEE", "backoff": "Back-off", "schedule": "Best schedule"}
 _NAMES |= {"full_power": "Full power", "wmmse": "WMMSE", "binary": "Binary", "fplinq": "FPLinQ"}
+_NAMES |= {"mr": "MR", "zf": "ZF", "rzf": "RZF"}
 _NAMES |= {"greedy": "Greedy", "random": "Random", "sca": "SCA", "dinkelbach": "Dinkelbach"}
 _NAMES |= {"fairness": "Max-min rate", "proportional": "Proportional", "wsee": "WSEE"}
 _NAMES |= {"weighted_sum": "Weighted sum"}

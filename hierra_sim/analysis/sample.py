@@ -66,7 +66,7 @@ def servability(
     if definition and not has_min_rate(definition):
         return finished & ~unservable, unservable
     servable = finished & ~unservable & served.any(axis=-1)
-    if "gain" in block:
+    if "gain" in block or "channel" in block:
         for column, budget in enumerate(dbm):
             if (rows := np.flatnonzero((finished & ~servable & ~unservable)[:, column])).size:
                 servable[rows, column], unservable[rows, column] = _decide(block, rows, definition, budget)

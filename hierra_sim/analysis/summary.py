@@ -214,8 +214,14 @@ def _checked(ds: Any) -> xr.Dataset:
     return with_objectives(ds.transpose(*_DIMS, ...)).drop_vars("power", errors="ignore")
 
 
+def _has_all_antennas(ds: xr.Dataset) -> bool:
+    return np.array_equal(ds["antenna"], np.arange(ds["channel"].attrs.get("antennas", -1)))
+
+
 def _has_whole_channels(ds: xr.Dataset) -> bool:
     """A selection may lack some of the links or carriers."""
+    if "channel" in ds:
+        return has_whole_allocations(ds) and "antenna" in ds["channel"].dims and _has_all_antennas(ds)
     if "gain" not in ds or not has_whole_allocations(ds):
         return False
     return ds["gain"].dims[-2:] == ("receiver", "transmitter") and all(

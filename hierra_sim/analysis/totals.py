@@ -133,7 +133,7 @@ class Totals:
             moments.add(block[name], {"total_power": served, OWN: own & ~self.heuristic}.get(name, used))
         if "seconds" in block:
             self.seconds.add(block["seconds"], used & np.isfinite(block["seconds"]))
-        if "gain" in block and "rate" in block:
+        if ("gain" in block or "channel" in block) and "rate" in block:
             self._add_shortfalls(block, servable)
         if "throughput" in self.optima:
             power, tp = block["total_power"], [self.optima["throughput"]]

@@ -4,6 +4,7 @@ from .file.scenario import FileScenario, load_channels
 from .models.cell_free import CellFreeScenario
 from .models.d2d import D2dScenario
 from .models.downlink import DownlinkScenario
+from .models.miso import MisoScenario
 from .models.multicell import MulticellScenario
 from .models.rayleigh import RayleighScenario
 from .source import Channels, ChannelSource, Scenario
@@ -15,6 +16,7 @@ SCENARIOS: dict[str, type[Scenario]] = {
     "d2d": D2dScenario,
     "cell_free": CellFreeScenario,
     "downlink": DownlinkScenario,
+    "miso": MisoScenario,
     "file": FileScenario,
 }
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from ..antennas import Uplink
 from ..errors import InputError
 from ..network import Network
 from ..user_code import (
@@ -40,14 +41,20 @@ def checked_channels(given: Any, leading: int) -> Channels:
     arrays = dict(given) if isinstance(given, Mapping) else {"gain": given}
     if unknown := [name for name in arrays if name not in _NAMES]:
         raise InputError(f"{unknown[0]!r:.40} is none of {', '.join(_NAMES)}")
-    if arrays.get("gain") is None:
-        raise InputError("there is no gain: give a K x K array, or a dict with the entry 'gain'")
     arrays = {n: as_array(a)[0] if hasattr(a, "detach") else a for n, a in arrays.items() if a is not None}
+    if "channel" in arrays:
+        return _checked_antennas(arrays, leading)
+    if "gain" not in arrays:
+        raise InputError("there is no gain: give a K x K array, or a dict with the entry 'gain' or 'channel'")
     gain, estimate = arrays.pop("gain"), arrays.pop("estimate", None)
     try:
         shape = np.shape(gain)
     except ValueError:
         raise InputError("gain has rows of different lengths") from None
+    if np.iscomplexobj(gain):
+        raise InputError(
+            "gain is complex; pass abs(h)**2, or for beamforming {'channel': h}, users by antennas"
+        )
     net = Network(gain, **{"p_max": 1.0} | arrays, carriers=len(shape) == 3 + leading)
     if len(shape) > 3 + leading:
         own = "R, " * leading
@@ -73,8 +80,38 @@ def checked_channels(given: Any, leading: int) -> Channels:
     return Channels(**found)
 
 
+def _checked_antennas(arrays: dict[str, Any], leading: int) -> Channels:
+    if others := [name for name in arrays if name in (*_OVER_NOISE, "p_circuit")]:
+        raise InputError(f"channel does not go with {others[0]}")
+    keys: dict[str, Any] = {"p_max": 1.0} | arrays
+    net, shape = Uplink(**keys), np.shape(arrays["channel"])
+    if len(net.shape) > leading or net.channel.shape != shape:
+        raise InputError(
+            f"channel must have shape ({'R, ' * leading}K, N), users by antennas, for one stream each on "
+            f"one band, and the others a value for each user; it has {shape}"
+        )
+    if np.ptp(net.noise, axis=-1).any():
+        raise InputError(
+            "with channel, noise is one number; divide each user's channel by the root of its own"
+        )
+    found = {name: getattr(net, name) for name in arrays if name != "noise"}
+    return Channels(**found)._replace(channel=net.channel / np.sqrt(net.noise)[..., None])
+
+
+def _optional_in(channels: Channels) -> tuple[str, ...]:
+    return tuple(name for name in channels.arrays if name not in ("gain", "channel"))
+
+
 def _form_of(channels: Channels) -> str:
-    return f"gain of shape {channels.gain.shape}" + "".join(f", {name}" for name in list(channels.arrays)[1:])
+    kind = "gain" if channels.channel is None else "channel"
+    return ", ".join([f"{kind} of shape {channels.links.shape}", *_optional_in(channels)])
+
+
+def _take_sizes(source: ChannelSource, first: Channels) -> None:
+    """Set them from one realization."""
+    *carriers, source.users, last = first.links.shape
+    source.carriers, source.optional = next(iter(carriers), None), _optional_in(first)
+    source.antennas = None if first.channel is None else last
 
 
 @dataclass
@@ -96,11 +133,11 @@ class ArraySource(ChannelSource):
             channels = checked_channels(given, leading=1)
         except InputError as error:
             raise InputError(f"scenario: {error}") from None
-        self._channels = channels = channels if channels.gain.ndim > 2 else channels.part(None)
-        self.count, *carriers, _, self.users = channels.gain.shape
+        self._channels = channels = channels if channels.links.ndim > 2 else channels.part(None)
+        self.count = len(channels.links)
         if not self.count:
             raise InputError("scenario: gain holds no realization")
-        self.carriers, self.optional = next(iter(carriers), None), tuple(channels.arrays)[1:]
+        _take_sizes(self, channels.part(0))
         digest = hashlib.sha256(_form_of(channels).encode())
         for array in channels.arrays.values():
             digest.update(np.ascontiguousarray(array).data)
@@ -190,8 +227,7 @@ class FunctionSource(ChannelSource):
                 f"{self._title} gives other channels in each call for realization 0. Take all random numbers "
                 "from its first argument, and keep no state between calls"
             )
-        *carriers, _, self.users = first.gain.shape
-        self.carriers, self.optional = next(iter(carriers), None), tuple(first.arrays)[1:]
+        _take_sizes(self, first)
         if keys.get("carriers", self.carriers) != self.carriers:
             raise InputError(
                 f"{self._title} has carriers={keys['carriers']}, but gives {self._form}. That key counts the "

@@ -9,7 +9,8 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..checks import Floats
+from ..antennas import MAX_ANTENNAS, MAX_STREAMS
+from ..checks import Complexes, Floats
 from ..errors import InputError
 from ..network_arguments import MAX_CARRIERS
 
@@ -44,6 +45,13 @@ def checked_carriers(given: Any, users: int = 1) -> int | None:
     return carriers
 
 
+def checked_antennas(each: Any, stations: int, users: int) -> int:
+    """Return those of all stations together."""
+    if users > MAX_STREAMS:
+        raise InputError(f"with antennas, a scenario has at most {MAX_STREAMS} users, not {users}")
+    return stations * whole_between("scenario.antennas", each, 1, MAX_ANTENNAS // stations)
+
+
 def checked_noise(noise: Any) -> float:
     return number_between("scenario.noise", noise, 1e-40, 1e40, "W (linear, not dBm)")
 
@@ -65,8 +73,8 @@ class Channels(NamedTuple):
     """Some realizations, along the first axis. All gains are power gains over noise, in 1/W."""
 
     # (realization, receiver, transmitter), or with carriers (realization, carrier, receiver, transmitter).
-    gain: Floats
-    # The others are None in a source that has none. This one is like `gain`, and the rest are by user.
+    gain: Any = None
+    # The others are None in a source that has none. This one is like `gain`, and the next are by user.
     estimate: Floats | None = None
     self_interference: Floats | None = None
     p_max: Floats | None = None
@@ -75,6 +83,8 @@ class Channels(NamedTuple):
     mu: Floats | None = None
     max_sinr: Floats | None = None
     p_circuit: Floats | None = None
+    # In the place of `gain`: (realization, user, antenna), amplitudes over the root of the noise.
+    channel: Complexes | None = None
 
     @classmethod
     def among(cls, arrays: Mapping[str, Any]) -> "Channels":
@@ -83,6 +93,11 @@ class Channels(NamedTuple):
     @property
     def arrays(self) -> dict[str, Floats]:
         return {name: array for name, array in self._asdict().items() if array is not None}
+
+    @property
+    def links(self) -> np.ndarray:
+        """The gains, or the complex channels."""
+        return self.gain if self.channel is None else self.channel
 
     def part(self, index: Any) -> "Channels":
         return Channels(**{name: array[index] for name, array in self.arrays.items()})
@@ -102,7 +117,11 @@ class ChannelSource(ABC):
     optional: tuple[str, ...] = ()
     # None for one band, whose gains have no axis of carriers.
     carriers: int | None = None
-    # The station of each user, where users share one.
+    # Of all stations together, and None where the channels are gains. The stations have equally many.
+    antennas: int | None = None
+    # Of channels with antennas, unless `network.direction` says otherwise.
+    direction: str = "downlink"
+    # The station of each user, where users share one or stations have antennas.
     groups: tuple[int, ...] | None = None
     # The fingerprint of the user's function that draws them, if one does.
     digest: str = ""
@@ -113,7 +132,9 @@ class ChannelSource(ABC):
 
     @property
     def shape(self) -> tuple[int, ...]:
-        """Of one realization's gains."""
+        """Of one realization's gains, or complex channels."""
+        if self.antennas:
+            return self.users, self.antennas
         return (self.users, self.users) if self.carriers is None else (self.carriers, self.users, self.users)
 
     @abstractmethod
@@ -121,7 +142,7 @@ class ChannelSource(ABC):
         """Return realizations start to stop - 1."""
 
     def gains(self, start: int, stop: int) -> Floats:
-        return self.read(start, stop).gain
+        return self.read(start, stop).links
 
 
 @dataclass
@@ -155,7 +176,13 @@ class RandomSource(ChannelSource):
         self.seed = whole_between("seed", seed, 0)
         self.fading = fading
         self.carriers = checked_carriers(scenario.carriers, users)
-        self.definition = {key: value for key, value in asdict(scenario).items() if key != "carriers"}
+        # A key that is not set is left out, as it is in released stores.
+        unset = ("carriers", "antennas" if getattr(scenario, "antennas", None) is None else "")
+        self.definition = {key: value for key, value in asdict(scenario).items() if key not in unset}
+        if self.antennas and (self.carriers or not fading):
+            problem = "one band, so leave out scenario.carriers" if self.carriers else "Rayleigh fading"
+            raise InputError(f"a scenario with antennas has {problem}")
+        description += f", {self.definition.get('antennas')} antennas at each station" * bool(self.antennas)
         self.description = description
         if self.carriers is not None:
             self.definition["carriers"] = self.carriers
@@ -166,6 +193,10 @@ class RandomSource(ChannelSource):
     def draw(self, rng: np.random.Generator, count: int, fading: bool) -> Channels:
         """Return realizations of one band."""
 
+    def mean_gains(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return those between each user and each station, without fading."""
+        return self.draw(rng, count, False).gain
+
     def fades(self, rng: np.random.Generator, count: int) -> Floats:
         """Return independent K x K matrices of Rayleigh fading's unit-mean power gains."""
         return exponential(rng, (count, self.users, self.users))
@@ -173,6 +204,8 @@ class RandomSource(ChannelSource):
     def read(self, start: int, stop: int) -> Channels:
         if not 0 <= start <= stop:
             raise IndexError(f"no realizations {start} to {stop}")
+        if self.antennas:
+            return Channels(channel=self._read_antennas(self.antennas, start, stop))
         size = max(1, _GAINS_PER_BLOCK // self.users**2)
         gains = np.empty((stop - start, self.users, self.users))
         own = np.empty((stop - start, self.users)) if self.optional else None
@@ -190,6 +223,17 @@ class RandomSource(ChannelSource):
                     gain *= self.fades(stream(self.seed, *divmod(n, size)), self.carriers)
         return Channels(gains, self_interference=own)
 
+    def _read_antennas(self, antennas: int, start: int, stop: int) -> Complexes:
+        """The antennas of a station fade independently. More of them start with the channels of fewer."""
+        size, blocks = max(1, _GAINS_PER_BLOCK // (4 * self.users**2)), []
+        for block in range(start // size, max(-(-stop // size), start // size + 1)):
+            rng = stream(self.seed, block)
+            mean = self.mean_gains(rng, size)
+            u, v = rng.random((antennas // mean.shape[-1], 2, *mean.shape)).swapaxes(0, 1)
+            faded = np.sqrt(-np.log(1.0 - u) * mean) * np.exp(2j * np.pi * v)
+            blocks.append(np.moveaxis(faded, 0, -1).reshape(size, self.users, antennas))
+        return np.concatenate(blocks)[start % size :][: stop - start]
+
 
 def stream(seed: int, *key: int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(np.random.SeedSequence(seed, spawn_key=key)))
@@ -202,6 +246,8 @@ class WithEstimate(ChannelSource):
     """
 
     def __init__(self, source: ChannelSource, error_db: float, seed: int) -> None:
+        if source.antennas:
+            raise InputError("network.estimate_error_db draws an error of gains, and takes no antennas")
         if "estimate" in source.optional:
             raise InputError("network.estimate_error_db draws an estimate, but the scenario gives its own")
         shown = ("users", "count", "definition", "carriers", "groups", "digest", "is_in_memory", "path")

@@ -23,6 +23,7 @@ def main(args: argparse.Namespace) -> int:
     total = int(inventory.counts.sum())
     done = total - inventory.count(Status.PENDING)
     users = f"{layout.users} users" + (f" on {layout.carriers:,} carriers" if layout.carriers else "")
+    users += f", {layout.antennas} antennas" * bool(layout.antennas)
     say(f"{files.url}: {layout.realizations:,} realizations, {layout.powers} powers, {users}")
     say(f"{done:,} of {total:,} solves are done ({100 * done // total} %).\n")
 

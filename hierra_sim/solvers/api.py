@@ -9,11 +9,12 @@ from typing import Any, TypeVar, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..antennas import AntennaNetwork, AnyNetwork, Downlink
 from ..checks import Floats, checked_array
 from ..errors import InputError
 from ..network import FEASIBILITY_SLACK, Network, allocation_shape, user_power
 from .baselines import NAMES, PARAMETERS, back_off, checked_parameters, solve_baseline, streams_of
-from .engine import ON_OFF, OTHER_GOAL, PAPER_GOAL, solve
+from .engine import ON_OFF, OTHER_GOAL, PAPER_GOAL, TRADE_OFF, choose, solve
 from .goals import SEEKING
 from .options import Settings, SolverOptions, options_from
 from .problems import (
@@ -54,13 +55,17 @@ def _documented(solver: _Solver) -> _Solver:
 
 @_documented
 def max_throughput(
-    net: Network, *, total_power: ArrayLike | None = None, on_off: bool = False, **settings: Unpack[Settings]
+    net: AnyNetwork,
+    *,
+    total_power: ArrayLike | None = None,
+    on_off: bool = False,
+    **settings: Unpack[Settings],
 ) -> Solution:
     """Find the highest throughput: the weighted sum of the rates.
 
     Parameters
     ----------
-    net : Network
+    net : Network, Downlink or Uplink
         One network of K users, or a batch. Its budgets and minimum rates always hold.
     total_power : float or array_like, optional
         The most that all users together may send, in W. Broadcasts against the batch.
@@ -96,12 +101,14 @@ def max_throughput(
 
 
 @_documented
-def max_gee(net: Network, *, throughput: ArrayLike | None = None, **settings: Unpack[Settings]) -> Solution:
+def max_gee(
+    net: AnyNetwork, *, throughput: ArrayLike | None = None, **settings: Unpack[Settings]
+) -> Solution:
     """Find the highest global energy efficiency: throughput / (sum of mu * power + p_static).
 
     Parameters
     ----------
-    net : Network
+    net : Network, Downlink or Uplink
         One network of K users, or a batch. Its budgets and minimum rates always hold.
     throughput : float or array_like, optional
         The least throughput to reach, in bit/s. Broadcasts against the batch.
@@ -182,14 +189,14 @@ def max_proportional_fairness(net: Network, **settings: Unpack[Settings]) -> Sol
 
 
 @_documented
-def max_min_rate(net: Network, **settings: Unpack[Settings]) -> Solution:
+def max_min_rate(net: AnyNetwork, **settings: Unpack[Settings]) -> Solution:
     """Find the highest rate that all users can have at once. The weights do not count.
 
     On one carrier this needs no search at any size.
 
     Parameters
     ----------
-    net : Network
+    net : Network, Downlink or Uplink
         One network of K users, or a batch. Its budgets and minimum rates always hold.
     {settings}
 
@@ -209,12 +216,12 @@ def max_min_rate(net: Network, **settings: Unpack[Settings]) -> Solution:
 
 
 @_documented
-def min_power(net: Network, throughput: ArrayLike = 0.0, **settings: Unpack[Settings]) -> Solution:
+def min_power(net: AnyNetwork, throughput: ArrayLike = 0.0, **settings: Unpack[Settings]) -> Solution:
     """Find the least total power that reaches a throughput and the minimum rates.
 
     Parameters
     ----------
-    net : Network
+    net : Network, Downlink or Uplink
         One network of K users, or a batch. Its budgets and minimum rates always hold.
     throughput : float or array_like, default 0
         In bit/s. Broadcasts against the batch.
@@ -238,7 +245,7 @@ def min_power(net: Network, throughput: ArrayLike = 0.0, **settings: Unpack[Sett
 
 
 @_documented
-def htee(net: Network, omega: ArrayLike = 0.95, **settings: Unpack[Settings]) -> Solution:
+def htee(net: AnyNetwork, omega: ArrayLike = 0.95, **settings: Unpack[Settings]) -> Solution:
     """Find the least total power that keeps a share of the highest throughput.
 
     This is hierarchical throughput and energy efficiency optimisation, the same as
@@ -246,7 +253,7 @@ def htee(net: Network, omega: ArrayLike = 0.95, **settings: Unpack[Settings]) ->
 
     Parameters
     ----------
-    net : Network
+    net : Network, Downlink or Uplink
         One network of K users, or a batch. Its budgets and minimum rates always hold.
     omega : float or array_like, default 0.95
         The share to keep, from 0 to 1. Broadcasts against the batch.
@@ -275,13 +282,13 @@ def htee(net: Network, omega: ArrayLike = 0.95, **settings: Unpack[Settings]) ->
 
 @_documented
 def hierarchy(
-    net: Network, stages: Sequence[str | tuple[str, ArrayLike]], **settings: Unpack[Settings]
+    net: AnyNetwork, stages: Sequence[str | tuple[str, ArrayLike]], **settings: Unpack[Settings]
 ) -> Solution:
     """Optimise one objective after another, each keeping a share of those before it.
 
     Parameters
     ----------
-    net : Network
+    net : Network, Downlink or Uplink
         One network of K users, or a batch. Its budgets and minimum rates always hold.
     stages : sequence of str or (str, factor)
         Each of "throughput" (bit/s), "gee" (bit/J), "wsee" (bit/J), "proportional" (the geometric mean of
@@ -336,7 +343,7 @@ def weighted_sum(
     """
     options = _options(net, settings)
     goal = weighted_sum_goal(throughput_weight, power_weight, net.shape)
-    return solution_from(solve(net, goal, options), net)
+    return solution_from(solve(net, goal, options, None, TRADE_OFF), net)
 
 
 @_documented
@@ -370,11 +377,12 @@ def utility_profile(
     1.01
     """
     options = _options(net, settings)
-    return solution_from(solve(net, profile_goal(weights, net), options), net)
+    choose(net, SEEKING["throughput"], options, TRADE_OFF)
+    return solution_from(solve(net, profile_goal(weights, net), options, None, TRADE_OFF), net)
 
 
 def baseline(
-    net: Network,
+    net: AnyNetwork,
     name: str,
     *,
     start: ArrayLike | None = None,
@@ -393,9 +401,9 @@ def baseline(
 
     Parameters
     ----------
-    net : Network
+    net : Network, Downlink or Uplink
         One network of K users, or a batch.
-    name : {"full_power", "random", "wmmse", "sca", "dinkelbach", "fplinq", "greedy", "binary", "backoff95"}
+    name : {"full_power", "random", "wmmse", "sca", "dinkelbach", "fplinq", "greedy", "binary", ...}
         - "full_power": every user sends `p_max`, or an equal share of a shared budget: all powers rise
           together, and each stops when one of its budgets is full. Each carrier gets the same part.
         - "random": each power is uniform up to `p_max`, and is scaled down where a shared budget is exceeded.
@@ -409,6 +417,9 @@ def baseline(
         - "greedy": tries the links by falling weighted rate when alone, and leaves each at `p_max` if
           that raises the throughput and keeps the shared budgets.
         - "binary": the best of all 2^K on/off patterns, for up to 32 users.
+        - "mr", "zf" and "rzf", for a `Downlink` or an `Uplink`, which also take "wmmse" and "backoff95":
+          maximum ratio, zero forcing, and zero forcing regularised by K noise / p_max. In a downlink the
+          matrix is scaled as a whole, until a budget is full. In an uplink every user sends `p_max`.
         - "backoff95": the powers of `max_throughput`, all scaled down alike until 95 % of its value is left,
           or a minimum rate binds. Any other percentage may follow "backoff".
     start : array_like, optional
@@ -469,19 +480,22 @@ def baseline(
     )
 
 
-def _checked_start(net: Network, start: ArrayLike) -> Floats:
+def _checked_start(net: AnyNetwork, start: ArrayLike) -> Floats:
     power, shape = checked_array("start", start), (*net.shape, *allocation_shape(net))
     try:
         power = np.broadcast_to(power, shape)
     except ValueError:
         raise InputError(f"start has shape {power.shape}, which does not broadcast to {shape}") from None
-    if (user_power(net, power) > net.p_max * (1 + FEASIBILITY_SLACK)).any():
+    if (
+        user_power(net, power)
+        > (net.p_max[..., None] if isinstance(net, Downlink) else net.p_max) * (1 + FEASIBILITY_SLACK)
+    ).any():
         raise InputError("start must keep p_max: it holds powers in W")
     return power
 
 
-def _checked_network(net: Any) -> Network:
-    if not isinstance(net, Network):
+def _checked_network(net: Any) -> AnyNetwork:
+    if not isinstance(net, Network | AntennaNetwork):
         raise InputError(f"net must be a Network, such as Network(gain, p_max=0.2); got {type(net).__name__}")
     return net
 
@@ -491,7 +505,7 @@ def _options(net: Any, settings: Settings) -> SolverOptions:
     return options_from(settings)
 
 
-def _in_stages(net: Network, stages: tuple[Stage, ...], options: SolverOptions) -> Solution:
+def _in_stages(net: AnyNetwork, stages: tuple[Stage, ...], options: SolverOptions) -> Solution:
     after = tuple(solution_from(results, net) for results in solve_stages(net, stages, options, {}))
     last = after[-1]
-    return Solution(last.power, last.rate, last.value, last.bound, last.status, last.nodes, after)
+    return Solution(last.power, last.rate, last.value, last.bound, last.status, last.nodes, after, last.beams)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..antennas import AntennaNetwork, AnyNetwork, Downlink, with_unit_beams
 from ..checks import Floats
 from ..errors import InputError
 from ..network import Network, allocation_shape, budget_use, has_shared_budgets, user_power
@@ -18,7 +19,7 @@ from .engine import BASELINES, PAPER_GOAL, solve
 from .goals import SEEKING
 from .options import SolverOptions
 from .problems import first_stage, value_in
-from .solution import allocation_in, results_of
+from .solution import allocation_in, beams_in, results_of
 
 RANDOM = "random"
 NAMES = (*BASELINES, RANDOM)
@@ -51,7 +52,7 @@ def objective_of(name: str) -> str:
 
 
 def solve_baseline(
-    net: Network,
+    net: AnyNetwork,
     name: str,
     options: SolverOptions,
     parameters: Mapping[str, int],
@@ -62,6 +63,8 @@ def solve_baseline(
 
     The random numbers of each network follow from its entry of `streams` alone.
     """
+    if name == RANDOM and isinstance(net, AntennaNetwork):
+        raise InputError("random does not cover beams; in a study, write random:beams@rzf")
     parameters = PARAMETERS[name] | dict(parameters)
     # A baseline's nodes are its steps.
     goal, options = SEEKING[objective_of(name)], replace(options, max_nodes=parameters.get("steps"))
@@ -84,7 +87,7 @@ def solve_baseline(
     return best
 
 
-def back_off(net: Network, omega: float, options: SolverOptions, firsts: dict[str, Floats]) -> Floats:
+def back_off(net: AnyNetwork, omega: float, options: SolverOptions, firsts: dict[str, Floats]) -> Floats:
     """Scale the powers of the highest throughput down, until ω of it is left or a minimum rate binds.
 
     Every SINR rises with the common scale, so bisection finds it.
@@ -92,13 +95,15 @@ def back_off(net: Network, omega: float, options: SolverOptions, firsts: dict[st
     best = first_stage(net, "throughput", options, firsts, PAPER_GOAL)
     began, power = time.perf_counter(), allocation_in(best, net)[0]
     needed, each = omega * value_in(best, net, "throughput"), (..., *[None] * len(allocation_shape(net)))
+    beams = beams_in(best, net)
+    fixed = with_unit_beams(net, beams)
     low, high = np.full(net.shape, _LEAST_EXPONENT), np.zeros(net.shape)
     for _ in range(_BISECTIONS):
         middle = np.asarray((low + high) / 2)
-        rate = net.rate(np.exp2(middle)[each] * power)
+        rate = fixed.rate(np.exp2(middle)[each] * power)
         is_enough = ((net.weights * rate).sum(axis=-1) >= needed) & (rate >= net.min_rate).all(axis=-1)
         low, high = np.where(is_enough, low, middle), np.where(is_enough, middle, high)
-    results = results_of(net, np.exp2(high)[each] * power, "throughput", 0, _share_of_time(net, began))
+    results = results_of(net, np.exp2(high)[each] * power, "throughput", 0, _share_of_time(net, began), beams)
     results[..., rows.NODES : rows.MEMORY] += best[..., rows.NODES : rows.MEMORY]
     # After a capped search it keeps that status, so that a higher cap tries it again.
     status = best[..., rows.STATUS]
@@ -122,22 +127,25 @@ def _mixed(x: np.ndarray) -> np.ndarray:
     return x ^ (x >> np.uint64(31))
 
 
-def _random_powers(net: Network, streams: np.ndarray, number: int) -> Floats:
+def _random_powers(net: AnyNetwork, streams: np.ndarray, number: int) -> Floats:
     """Draw each power uniformly up to its part of `p_max`, and scale them into the shared budgets."""
     own = allocation_shape(net)
     bits = streams_of(streams[..., None], number, np.arange(math.prod(own)))
     share = (bits >> np.uint64(11)).reshape(*net.shape, -1, net.users) * 2.0**-53
+    if isinstance(net, Downlink):
+        # Its streams start from shares of the total that differ widely.
+        return share[..., 0, :] ** 4
     power = share * net.p_max[..., None, :] / share.shape[-2]
-    if has_shared_budgets(net):
+    if isinstance(net, Network) and has_shared_budgets(net):
         used = budget_use(net, user_power(net, power.reshape(*net.shape, *own)))
         fits = np.divide(net.budget_limits, used, out=np.ones(used.shape), where=used > net.budget_limits)
         power *= np.where(net.budget_weights > 0, fits[..., None], 1.0).min(axis=-2, keepdims=True)
     return power.reshape(*net.shape, *own)
 
 
-def _flat(net: Network, power: Floats) -> Floats:
+def _flat(net: AnyNetwork, power: Floats) -> Floats:
     return np.array(power.reshape(*net.shape, math.prod(allocation_shape(net))))
 
 
-def _share_of_time(net: Network, began: float) -> float:
+def _share_of_time(net: AnyNetwork, began: float) -> float:
     return (time.perf_counter() - began) / max(1, math.prod(net.shape))

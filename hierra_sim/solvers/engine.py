@@ -9,12 +9,17 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cache, partial
+from typing import Any
 
+import numpy as np
+
+from ..antennas import AntennaNetwork, AnyNetwork, Downlink
 from ..checks import Floats
 from ..errors import InputError
-from ..network import Network, has_shared_budgets, has_sinr_cap
+from ..network import Network, allocation_shape, has_shared_budgets, has_sinr_cap
 from . import memory
 from .batches import solve_batch
+from .beams.precoders import LINEAR, solve_precoder
 from .goals import Goal
 from .local_methods import solve_locally
 from .options import DEFAULT_MEMORY, SolverOptions
@@ -30,6 +35,7 @@ class Feature(StrEnum):
     MAX_SINR = "a highest SINR"
     ON_OFF = "link scheduling"
     NONLINEAR_SUMS = "proportional fairness or WSEE"
+    TRADE_OFFS = "weighted sums or utility profiles"
     OTHER_GOAL = "this goal"
 
 
@@ -37,6 +43,7 @@ Features = frozenset[Feature]
 # What a caller says of its goal. The other features are read off the network and the `Goal`.
 PAPER_GOAL: Features = frozenset()
 OTHER_GOAL: Features = frozenset({Feature.OTHER_GOAL})
+TRADE_OFF: Features = frozenset({Feature.OTHER_GOAL, Feature.TRADE_OFFS})
 ON_OFF: Features = frozenset({Feature.OTHER_GOAL, Feature.ON_OFF})
 
 
@@ -48,7 +55,7 @@ class Engine:
     method: str
     covers: Features
     # Gives rows of results (see rows.py), in the shape that the batch and the goal broadcast to.
-    solve: Callable[[Network, Goal, SolverOptions, Floats | None], Floats]
+    solve: Callable[[Any, Goal, SolverOptions, Floats | None], Floats]
     # The bytes that one thread needs before it keeps any box, by users, carriers and shared budgets.
     least_memory: Callable[[int, int, int], int]
     network: type = Network
@@ -72,9 +79,15 @@ def _carriers(net: Network, goal: Goal, options: SolverOptions, start: Floats | 
     return solve_carriers(net, goal, options, start)
 
 
+def _beams(net: AntennaNetwork, goal: Goal, options: SolverOptions, start: Floats | None) -> Floats:
+    from .beams.optimum import solve_beams
+
+    return solve_beams(net, goal, options, start)
+
+
 _CAPPED = frozenset({Feature.MAX_SINR})
 _LIMITED = _CAPPED | {Feature.SHARED_BUDGETS}
-_BASIC = OTHER_GOAL | {Feature.CARRIER_AXIS}
+_BASIC = TRADE_OFF | {Feature.CARRIER_AXIS}
 _EXTENDED = _BASIC | _LIMITED | {Feature.NONLINEAR_SUMS}
 _DIVIDED = _LIMITED | {Feature.CARRIER_AXIS, Feature.CARRIERS}
 _baseline = partial(Engine, is_heuristic=True)
@@ -111,12 +124,18 @@ ENGINES = (
         most_users=32,
         advice="the strategy schedule, or max_throughput(net, on_off=True), need not try all 2^K patterns",
     ),
+    Engine("fast", OTHER_GOAL | _LIMITED, _beams, memory.of_beams, AntennaNetwork, title="beamforming"),
+    Engine("paper", _CAPPED, _beams, memory.of_beams, AntennaNetwork),
+    *(
+        _baseline(name, _LIMITED, partial(solve_precoder, name), memory.of_model, AntennaNetwork)
+        for name in ("wmmse", *LINEAR)
+    ),
 )
 BASELINES = tuple(dict.fromkeys(engine.method for engine in ENGINES if engine.is_heuristic))
 
 
 def solve(
-    net: Network,
+    net: AnyNetwork,
     goal: Goal,
     options: SolverOptions,
     start: Floats | None = None,
@@ -129,13 +148,15 @@ def solve(
 
 
 def choose(
-    net: Network, goal: Goal, options: SolverOptions, asked: Features, baseline: str = "", label: str = ""
+    net: AnyNetwork, goal: Goal, options: SolverOptions, asked: Features, baseline: str = "", label: str = ""
 ) -> tuple[Engine, SolverOptions]:
     """Return the engine, and the options less the memory that it needs from the start. Or refuse.
 
     With the `label` of a strategy, a refusal speaks of a study's keys.
     """
-    carriers = net.gain.shape[-3] if net.carriers else 0
+    if isinstance(net, Downlink) and np.any(goal.gee + goal.gee_step) and np.ptp(net.mu, axis=-1).any():
+        raise InputError("the GEE of a downlink takes one mu for all users, since they share the amplifiers")
+    carriers = allocation_shape(net)[0] if net.carriers else 0
     budgets = net.budget_limits.shape[-1] if has_shared_budgets(net) else 0
     sizes, method = (net.users, carriers, budgets), baseline or options.method
     kind: type = type(net)
@@ -178,7 +199,11 @@ def _look_up(
             return engine, engine.least_memory(users, max(carriers, 1), budgets)
     own = [engine for engine in suited if engine.method == method]
     if not own:
-        raise InputError(f"{_named(method, label)} does not cover a {network.__name__}")
+        kind = "a Network, which has no beams" if network is Network else f"the beams of a {network.__name__}"
+        usable = dict.fromkeys(e.method for e in accepting if e.is_heuristic == (method in BASELINES))
+        raise InputError(
+            f"{_named(method, label)} does not cover {kind}; use {', '.join(usable) or 'another'}"
+        )
     closest = min(own, key=lambda engine: (-len(engine.requires), len(features - engine.covers)))
     others = dict.fromkeys(e.method for e in accepting if e.is_heuristic == closest.is_heuristic)
     raise InputError(_refusal(closest, features, users, list(others), label))

@@ -21,7 +21,7 @@ class Objective:
 
     unit: str
     # Its value, from each user's rate and from what it sends in all.
-    of: Callable[[Network, Floats, Floats], Floats]
+    of: Callable[[Any, Floats, Floats], Floats]
     # The fields of a `Goal` that make it the level.
     seeking: dict[str, float]
     # Those that keep a share of it, from its best value and that share.

@@ -57,3 +57,17 @@ def of_sharing(users: int, carriers: int, budgets: int) -> int:
 def of_sca(users: int, carriers: int, budgets: int) -> int:
     side = users + 8
     return of_sharing(users, 1, budgets) + _DOUBLE * side * (6 * side + budgets + 40)
+
+
+def open_boxes_of_beams(users: int) -> int:
+    """Return the room that a depth-first search needs, with eight boxes at each depth."""
+    return 512 * users
+
+
+def of_beams(users: int, carriers: int, budgets: int) -> int:
+    """Count the workspace, the Gram matrices of as many groups as users, and the open boxes."""
+    return (
+        _LANES * users * (10 * users + 40)
+        + 6 * _DOUBLE * users**3
+        + _DOUBLE * (3 * users + 1) * open_boxes_of_beams(users)
+    )

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..antennas import AnyNetwork
 from ..checks import Floats, checked_array
 from ..errors import InputError
-from ..network import Network, user_power
+from ..network import user_power
 from ..status import Status
 from . import rows
 from .engine import OTHER_GOAL, PAPER_GOAL, Features, solve
@@ -29,7 +30,7 @@ def features_of(stages: tuple[Stage, ...]) -> Features:
 
 
 def solve_for(
-    net: Network,
+    net: AnyNetwork,
     objective: str,
     goal: Goal,
     options: SolverOptions,
@@ -45,7 +46,7 @@ def solve_for(
 
 
 def first_stage(
-    net: Network, objective: str, options: SolverOptions, firsts: dict[str, Floats], asked: Features
+    net: AnyNetwork, objective: str, options: SolverOptions, firsts: dict[str, Floats], asked: Features
 ) -> Floats:
     """Return the results of one objective alone. `firsts` keeps them, for other strategies on `net`."""
     if objective not in firsts:
@@ -53,7 +54,7 @@ def first_stage(
     return firsts[objective]
 
 
-def value_in(results: Floats, net: Network, objective: str) -> Any:
+def value_in(results: Floats, net: AnyNetwork, objective: str) -> Any:
     """Return an objective from the rates and powers alone, so that a stored stage gives the same bits."""
     power, rate = allocation_in(results, net)
     value = OBJECTIVES[objective].of(net, rate, user_power(net, power))
@@ -61,7 +62,7 @@ def value_in(results: Floats, net: Network, objective: str) -> Any:
 
 
 def solve_stages(
-    net: Network, stages: tuple[Stage, ...], options: SolverOptions, firsts: dict[str, Floats]
+    net: AnyNetwork, stages: tuple[Stage, ...], options: SolverOptions, firsts: dict[str, Floats]
 ) -> list[Floats]:
     """Return the results after each stage."""
     (objective, factor), asked = stages[0], features_of(stages)
@@ -146,7 +147,7 @@ def weighted_sum_goal(throughput_weight: Any, power_weight: Any, shape: tuple[in
     )
 
 
-def profile_goal(weights: Any, net: Network) -> Goal:
+def profile_goal(weights: Any, net: AnyNetwork) -> Goal:
     given = weights if isinstance(weights, Mapping) else {"rates": weights}
     for name in given:
         checked_objective(name, (*UTILITIES, "rates"))

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Floats
-from ..network import Network, allocation_shape, user_power
+from ..antennas import AntennaNetwork, AnyNetwork, with_unit_beams
+from ..checks import Complexes, Floats
+from ..network import allocation_shape, user_power
 from ..status import STATUS_NAMES, Status
 from . import rows
 from .goals import OBJECTIVES
@@ -39,6 +40,8 @@ class Solution:
         The nodes of the search that were examined, in all stages and sub-problems.
     stages : tuple of Solution
         Of `htee` and `hierarchy`: the solution after each stage. Otherwise empty.
+    beams : ndarray, shape (..., N, K), or None
+        Of a `Downlink` or an `Uplink`: a column of unit norm for each user. `power` is then each stream's.
 
     Examples
     --------
@@ -57,39 +60,66 @@ class Solution:
     status: Any
     nodes: Any
     stages: tuple["Solution", ...] = ()
+    beams: Any = None
 
 
-def allocation_in(results: Floats, net: Network) -> tuple[Floats, Floats]:
+def allocation_in(results: Floats, net: AnyNetwork) -> tuple[Floats, Floats]:
     """Return the powers and the rates in rows of results."""
-    power, rate = results[..., rows.RESULT_HEAD : -net.users], results[..., -net.users :]
-    return power.reshape(results.shape[:-1] + allocation_shape(net)) if net.carriers else power, rate
+    if not net.carriers:
+        return results[..., rows.RESULT_HEAD : rows.RESULT_HEAD + net.users], results[..., -net.users :]
+    power = results[..., rows.RESULT_HEAD : -net.users]
+    return power.reshape(results.shape[:-1] + allocation_shape(net)), results[..., -net.users :]
 
 
-def rows_with(net: Network, power: Floats, rate: Floats, status: Any, nodes: Any, seconds: Any) -> Floats:
+def beams_in(results: Floats, net: AnyNetwork) -> Any:
+    """Return a copy of the beams in rows of results, or None if the network has none."""
+    if not isinstance(net, AntennaNetwork):
+        return None
+    parts = results[..., rows.RESULT_HEAD + net.users : -net.users].copy()
+    return parts.view(complex).reshape(*results.shape[:-1], net.antennas, net.users)
+
+
+def rows_with(
+    net: AnyNetwork,
+    power: Floats,
+    rate: Any,
+    status: Any,
+    nodes: Any,
+    seconds: Any,
+    beams: Complexes | None = None,
+) -> Floats:
     """Return rows of results that have neither a value nor a bound."""
     size = math.prod(allocation_shape(net))
-    results = np.full((*net.shape, rows.RESULT_HEAD + size + net.users), np.nan)
+    parts = 2 * net.antennas * net.users if isinstance(net, AntennaNetwork) else 0
+    results = np.full((*net.shape, rows.RESULT_HEAD + size + parts + net.users), np.nan)
     results[..., rows.STATUS], results[..., rows.NODES], results[..., rows.SECONDS] = status, nodes, seconds
     results[..., rows.MEMORY], results[..., -net.users :] = 0.0, rate
-    results[..., rows.RESULT_HEAD : -net.users] = power.reshape(*net.shape, size)
+    results[..., rows.RESULT_HEAD : rows.RESULT_HEAD + size] = power.reshape(*net.shape, size)
+    if beams is not None:
+        results[..., rows.RESULT_HEAD + size : -net.users] = (
+            np.ascontiguousarray(beams).view(float).reshape(*net.shape, parts)
+        )
     return results
 
 
-def results_of(net: Network, power: Floats, objective: str, nodes: Any, seconds: Any) -> Floats:
+def results_of(
+    net: AnyNetwork, power: Floats, objective: str, nodes: Any, seconds: Any, beams: Complexes | None = None
+) -> Floats:
     """Return the rows of a heuristic that has found these powers. Those that are infeasible are dropped."""
-    rate, is_feasible = net.rate(power), np.asarray(net.is_feasible(power))
+    fixed = with_unit_beams(net, beams)
+    rate, is_feasible = fixed.rate(power), np.asarray(fixed.is_feasible(power))
     status = np.where(is_feasible, Status.HEURISTIC, Status.INFEASIBLE)
-    results = rows_with(net, power, rate, status, nodes, seconds)
-    value = OBJECTIVES[objective].of(net, rate, user_power(net, power))
+    results = rows_with(net, power, rate, status, nodes, seconds, beams)
+    value = OBJECTIVES[objective].of(fixed, rate, user_power(net, power))
     results[..., rows.VALUE] = np.where(is_feasible, value, np.nan)
     np.copyto(results[..., rows.RESULT_HEAD :], np.nan, where=~is_feasible[..., None])
     return results
 
 
-def solution_from(results: Floats, net: Network) -> Solution:
-    power, rate = allocation_in(results, net)
+def solution_from(results: Floats, net: AnyNetwork) -> Solution:
+    (power, rate), beams = allocation_in(results, net), beams_in(results, net)
     if results.ndim == 1:
         value, bound, status, nodes = results[: rows.SECONDS].tolist()
-        return Solution(power, rate, value, bound, STATUS_NAMES[int(status)], int(nodes))
+        return Solution(power, rate, value, bound, STATUS_NAMES[int(status)], int(nodes), (), beams)
     value, bound, status, nodes = np.moveaxis(results[..., : rows.SECONDS], -1, 0)
-    return Solution(power, rate, value, bound, _NAMES[status.astype(int)], nodes.astype(np.int64))
+    return Solution(power, rate, value, bound, _NAMES[status.astype(int)], nodes.astype(np.int64), (), beams)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..antennas import AntennaNetwork, AnyNetwork, Downlink, Uplink
 from ..checks import Floats
 from ..errors import InputError
 from ..network import Network
@@ -39,6 +40,8 @@ def open_results(store: str | os.PathLike) -> "xr.Dataset":
         transmitter): `gain` over noise, in 1/W. Where it varies by realization, `self_interference` over
         (realization, user), in 1/W. `status` indexes its attribute `flag_meanings`: 0 is pending, 1 optimal.
         With carriers, `power` has the axis carrier before user, and `gain` has it before receiver.
+        With antennas, the complex `channel` over (realization, user, antenna) stands in the place of `gain`,
+        and `beams` has the further axes antenna and user.
         Where the scenario gives them: `estimate`, like `gain`, and arguments of `Network` such as `weights`
         and `min_rate` over (realization, user). It has all that any run has asked of the store.
 
@@ -103,25 +106,42 @@ def _identities(header: Header) -> list[str]:
     return [strategy.identity for strategy in header.strategies]
 
 
-def network_at(definition: Mapping[str, Any], gain: ArrayLike, dbm: ArrayLike, **own: Any) -> Network:
+def network_at(definition: Mapping[str, Any], gain: Any = None, dbm: Any = None, **own: Any) -> AnyNetwork:
     """Return the networks of a study, with all their limits. The budgets `dbm` broadcast against `(...)`.
 
     `gain` is `(..., K, K)`, or `(..., N, K, K)` in a study with carriers. `own` has the channels' other
     variables. Their self-interference adds to the key's, their `p_max` caps the budget, and the rest replace
-    their keys.
+    their keys. With antennas, their `channel` stands in the place of `gain`.
     """
     budget = _linear(np.subtract(dbm, 30))[..., None]
     keys = {key.removeprefix("network."): v for key, v in definition.items() if key.startswith("network.")}
     if "self_interference" in own:
         own["self_interference"] = np.add(own["self_interference"], keys.get("self_interference", 0.0))
     own["p_max"] = np.minimum(budget, own["p_max"]) if "p_max" in own else budget
-    if groups := keys.pop("groups", None):
-        members = np.unique(groups)[:, None] == groups
-        keys |= {"budget_weights": members.astype(float), "budget_limits": budget}
+    groups, direction = keys.pop("groups", None), keys.pop("direction", None)
     if "max_sinr_db" in keys:
         keys["max_sinr"] = _linear(keys.pop("max_sinr_db"))
     keys = {name: value for name, value in (keys | own).items() if not name.startswith("estimate")}
+    if "channel" in keys:
+        return _with_antennas(direction, groups, keys)
+    if groups:
+        keys |= {
+            "budget_weights": (np.unique(groups)[:, None] == groups).astype(float),
+            "budget_limits": budget,
+        }
     return Network(gain, carriers=bool(definition.get("scenario.carriers")), **keys)
+
+
+def _with_antennas(direction: str, groups: list[int] | None, keys: dict[str, Any]) -> AntennaNetwork:
+    """Each station has equally many of the antennas, in their order, its own users, and a budget."""
+    del keys["self_interference"]
+    stations, budget = max(groups or [0]) + 1, keys.pop("p_max")
+    owned = np.repeat(np.eye(stations), keys["channel"].shape[-1] // stations, axis=1)
+    keys["serves"] = owned[groups] if groups else None
+    if direction == "uplink":
+        return Uplink(p_max=budget, **keys)
+    keys |= {"budget_weights": owned, "budget_limits": budget} if groups else {}
+    return Downlink(p_max=stations * budget[..., 0], **keys)
 
 
 def _linear(db: ArrayLike) -> Floats:

@@ -156,7 +156,8 @@ def parse_header(url: str, content: bytes, has_ledger: bool = False) -> Header:
             name: json.loads(attributes[name]) for name in ("labels", "definition", "config", "versions")
         }
         optional = tuple(name for name in OPTIONAL_VARIABLES if name in arrays)
-        layout = Layout(*sizes, optional, carriers, attributes.get("generation", 0))
+        antennas = arrays["channel"]["shape"][2] if "channel" in arrays else None
+        layout = Layout(*sizes, optional, carriers, attributes.get("generation", 0), antennas)
         selection = json.loads(attributes.get("selection", "null"))
         selection = selection and Selection(*map(tuple, selection))
         return Header(layout, **texts, id=attributes.get("id", ""), selection=selection)

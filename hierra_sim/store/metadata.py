@@ -12,7 +12,7 @@ import numpy as np
 from ..status import STATUS_NAMES
 from .files import Files, retried_if_stale
 from .header import Header
-from .schema import ALL_VARIABLES, FORMAT_VERSIONS, GENERATOR, LEDGER, ROOT
+from .schema import ALL_VARIABLES, FORMAT_VERSIONS, GENERATOR, LEDGER, ROOT, Layout
 from .tiles import ZSTD
 
 _COORDINATE_CHUNK = 2**16
@@ -70,7 +70,7 @@ def _metadata_files(header: Header) -> dict[str, bytes]:
     files, keys = {f"{LEDGER}/{ROOT}": json.dumps(group).encode()}, "default" if layout.chunk_prefix else "v2"
     for name, variable in layout.variables.items():
         form = variable.dims, layout.shape(name), layout.chunks(name), np.dtype(variable.dtype), variable.fill
-        files |= _array_files(name, *form, json.dumps(_variable_attributes(name)), keys)
+        files |= _array_files(name, *form, json.dumps(_variable_attributes(name, layout)), keys)
     for name, (dim, labels, attributes) in coordinates(header).items():
         size = _COORDINATE_CHUNK if name == "realization" else len(labels)
         values = range(len(labels)) if name == "realization" else json.dumps(labels.tolist())
@@ -133,15 +133,15 @@ def coordinates(header: Header) -> dict[str, tuple[str, Any, dict[str, Any]]]:
     import pandas as pd
 
     omegas = [strategy.omega for strategy in header.strategies]
-    users, carriers = np.arange(header.layout.users), header.layout.carriers
+    layout = header.layout
+    sizes = {"carrier": layout.carriers, "antenna": layout.antennas}
     return {
         "realization": ("realization", pd.RangeIndex(header.layout.realizations), {}),
         "P": ("P", np.array(header.definition["power_dbm"]), {"long_name": "power budget", "units": "dBm"}),
         # Strings of variable length: those of fixed length have no Zarr specification, and warn.
         "strategy": ("strategy", np.array(header.labels, dtype=np.dtypes.StringDType()), {}),
         "omega": ("strategy", np.array(omegas, dtype=float), {"long_name": "share of the best throughput"}),
-        **{name: (name, users, {}) for name in ("user", "receiver", "transmitter")},
-        **({"carrier": ("carrier", np.arange(carriers), {})} if carriers else {}),
+        **{name: (name, np.arange(sizes.get(name) or layout.users), {}) for name in layout.coordinates[4:]},
     }
 
 
@@ -156,13 +156,16 @@ def attributes_of(header: Header) -> dict[str, Any]:
     return attributes | {name: value for name, value in optional.items() if value}
 
 
-def _variable_attributes(name: str) -> dict[str, Any]:
+def _variable_attributes(name: str, layout: Layout) -> dict[str, Any]:
     variable = ALL_VARIABLES[name]
     attributes: dict[str, Any] = {"long_name": variable.meaning}
     if variable.units:
         attributes["units"] = variable.units
     if "strategy" in variable.dims:
         attributes["coordinates"] = "omega"
+    if name == "channel":
+        # They tell a selection from the whole.
+        attributes |= {"users": layout.users, "antennas": layout.antennas}
     if name == "status":
         attributes |= {"flag_values": list(range(len(STATUS_NAMES))), "flag_meanings": " ".join(STATUS_NAMES)}
     return attributes

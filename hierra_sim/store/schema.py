@@ -21,6 +21,7 @@ MANY_USERS = 16
 
 _SOLVE = ("realization", "P", "strategy")
 _USER = (*_SOLVE, "user")
+_UNKNOWN = complex(np.nan, np.nan)
 _LINK = ("realization", "receiver", "transmitter")
 
 
@@ -53,6 +54,17 @@ VARIABLES = {
     "seconds": Variable(_SOLVE, "time spent solving", "s"),
     "status": Variable(_SOLVE, "how the solve ended", dtype="i1", fill=int(Status.PENDING)),
 }
+# A store with antennas has these in the place of the gains.
+ANTENNA_VARIABLES = {
+    "channel": Variable(
+        ("realization", "user", "antenna"),
+        "complex channel over the root of the noise",
+        "W^-0.5",
+        "<c16",
+        _UNKNOWN,
+    ),
+    "beams": Variable((*_SOLVE, "antenna", "user"), "beams of unit norm", None, "<c16", _UNKNOWN),
+}
 # Only in the stores whose layout says so.
 _EACH_USER = ("realization", "user")
 OPTIONAL_VARIABLES = {
@@ -65,12 +77,12 @@ OPTIONAL_VARIABLES = {
     "max_sinr": Variable(_EACH_USER, "SINR above which the rate rises no further"),
     "p_circuit": Variable(_EACH_USER, "power that the user draws anyway", "W"),
 }
-ALL_VARIABLES = OPTIONAL_VARIABLES | VARIABLES
+ALL_VARIABLES = OPTIONAL_VARIABLES | ANTENNA_VARIABLES | VARIABLES
 # The others describe the channels, and the tiles of a row share them.
-SOLVE_VARIABLES = tuple(name for name, variable in VARIABLES.items() if "strategy" in variable.dims)
-CHANNEL_VARIABLES = ("gain", *OPTIONAL_VARIABLES)
+SOLVE_VARIABLES = tuple(name for name, variable in ALL_VARIABLES.items() if "strategy" in variable.dims)
+CHANNEL_VARIABLES = ("gain", "channel", *OPTIONAL_VARIABLES)
 COORDINATES = ("realization", "P", "strategy", "omega", "user", "receiver", "transmitter")
-ARRAYS = (*ALL_VARIABLES, *COORDINATES, "carrier")
+ARRAYS = (*ALL_VARIABLES, *COORDINATES, "carrier", "antenna")
 
 
 class Tile(NamedTuple):
@@ -125,6 +137,8 @@ class Layout:
     carriers: int | None = None
     # How often it has been laid out anew, for more budgets or strategies.
     generation: int = 0
+    # None where the channels are gains.
+    antennas: int | None = None
 
     @property
     def chunk_prefix(self) -> str:
@@ -138,11 +152,22 @@ class Layout:
     @property
     def variables(self) -> dict[str, Variable]:
         """Those of this store. `status` is the last, as it is for a writer."""
-        variables = {name: OPTIONAL_VARIABLES[name] for name in self.optional} | VARIABLES
+        variables = {name: OPTIONAL_VARIABLES[name] for name in self.optional}
+        if self.antennas:
+            return (
+                variables | ANTENNA_VARIABLES | {name: v for name, v in VARIABLES.items() if name != "gain"}
+            )
+        variables |= VARIABLES
         return {name: v.with_carriers() for name, v in variables.items()} if self.carriers else variables
 
     @property
+    def solve_variables(self) -> tuple[str, ...]:
+        return tuple(name for name in self.variables if name in SOLVE_VARIABLES)
+
+    @property
     def coordinates(self) -> tuple[str, ...]:
+        if self.antennas:
+            return (*COORDINATES[:-2], "antenna")
         return (*COORDINATES, "carrier") if self.carriers else COORDINATES
 
     def shape(self, variable: str) -> tuple[int, ...]:
@@ -153,7 +178,7 @@ class Layout:
 
     def _sizes(self, variable: str, realizations: int, powers: int) -> tuple[int, ...]:
         sizes = {"realization": realizations, "P": powers, "strategy": self.strategies}
-        sizes["carrier"] = self.carriers or 1
+        sizes |= {"carrier": self.carriers or 1, "antenna": self.antennas or 1}
         return tuple(sizes.get(dim, self.users) for dim in self.variables[variable].dims)
 
     @property

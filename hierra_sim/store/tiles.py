@@ -157,7 +157,7 @@ def write_tile(
 
 def erase_tile(files: Files, tile: Tile, layout: Layout) -> None:
     """Make all of a tile pending. Its channels stay, since the tiles beside it share them."""
-    chunks = [tile.chunk(name, layout) for name in reversed(SOLVE_VARIABLES)]
+    chunks = [tile.chunk(name, layout) for name in reversed(layout.solve_variables)]
     for key in (*chunks, tile.record(layout)):
         files.delete(key)
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..antennas import AntennaNetwork, AnyNetwork, squared, with_unit_beams
 from ..checks import Floats
 from ..errors import InputError
 from ..network import FEASIBILITY_SLACK, Network, budget_use, has_shared_budgets, user_power
@@ -19,7 +20,7 @@ from .files import Files
 from .header import Header, read_header
 from .inventory import map_tiles
 from .metadata import wrong_coordinates
-from .schema import ROOT, SOLVE_VARIABLES, Tile
+from .schema import ROOT, Tile
 from .tiles import DamagedTile, erase_tile, read_tile
 
 
@@ -70,12 +71,14 @@ def _check_tile(files: Files, header: Header, strategies: list[Strategy], tile: 
     # Between a task's first write and its last, the checksums are those of another state.
     problems = [] if begun else [f"{name} has changed since it was written" for name in changed]
     rows, columns = header.layout.span(tile)
-    stored = {name: data.arrays.pop(name)[header.layout.inside(tile)] for name in SOLVE_VARIABLES}
+    stored = {
+        name: data.arrays.pop(name)[header.layout.inside(tile)] for name in header.layout.solve_variables
+    }
     solved = stored["status"] != Status.PENDING
     row, column = np.nonzero(solved.any(axis=-1))
     dbm = np.array(header.definition["power_dbm"])[columns.start + column]
     # In pieces, because each instance gets its own copy of the gains.
-    step = max(1, 2**22 // data.arrays["gain"][0].size)
+    step = max(1, 2**22 // max(array[0].size for array in data.arrays.values()))
     for start in range(0, len(row), step):
         piece = slice(start, start + step)
         channels = {name: array[row[piece]] for name, array in data.arrays.items()}
@@ -102,24 +105,29 @@ Values = dict[str, np.ndarray]
 Faults = Iterator[tuple[str, np.ndarray]]
 
 
-def faults(definition: Mapping[str, Any], strategies: list[Strategy], net: Network, values: Values) -> Faults:
+def faults(
+    definition: Mapping[str, Any], strategies: list[Strategy], given: AnyNetwork, values: Values
+) -> Faults:
     """Return each possible fault, and the instances that have it. `values` are by instance and strategy."""
     solves = [{name: array[:, index] for name, array in values.items()} for index in range(len(strategies))]
     optima = optimum_columns(strategies)
-    best = np.zeros(net.shape)
+    best, nets = np.zeros(given.shape), [with_unit_beams(given, own.get("beams")) for own in solves]
     if "throughput" in optima:
         best = _first_stage_throughput(definition, solves[optima["throughput"]])
-    for index, (strategy, own) in enumerate(zip(strategies, solves, strict=True)):
+    for index, (strategy, net, own) in enumerate(zip(strategies, nets, solves, strict=True)):
         with np.errstate(all="ignore"):
             found = [*_value_faults(strategy, net, own), *_claim_faults(definition, strategy, net, own, best)]
+            found += _beam_faults(given, own) if isinstance(given, AntennaNetwork) else ()
             if index in optima.values():
                 found.append(
-                    ("another strategy's allocation beats its bound", _beaten(strategy, net, own, solves))
+                    ("another strategy's allocation beats its bound", _beaten(strategy, nets, own, solves))
                 )
             first = strategy.stages[0][0] if len(strategy.stages) > 1 else None
             # The share of the throughput is among a strategy's constraints.
             if first in optima and first != "throughput":
-                short = _misses_share(definition, strategy, net, own, solves[optima[first]])
+                short = _misses_share(
+                    definition, strategy, (nets[optima[first]], solves[optima[first]]), (net, own)
+                )
                 found.append((f"it does not keep its share of the best {first}", short))
         solved = own["status"] != Status.PENDING
         yield from ((f"{strategy.label}: {what}", wrong & solved) for what, wrong in found)
@@ -140,15 +148,18 @@ def _first_stage_throughput(definition: Mapping[str, Any], tp: Values) -> Floats
 
 
 def _misses_share(
-    definition: Mapping[str, Any], strategy: Strategy, net: Network, own: Values, alone: Values
+    definition: Mapping[str, Any],
+    strategy: Strategy,
+    alone: tuple[Network, Values],
+    own: tuple[Network, Values],
 ) -> np.ndarray:
     """Return where a certified hierarchy keeps too little of what its first objective reaches `alone`."""
     name, share = strategy.stages[0]
     objective = OBJECTIVES[name]
-    best, kept = (objective.value(net, solve["power"]) for solve in (alone, own))
+    best, kept = (objective.value(net, solve["power"]) for net, solve in (alone, own))
     allowance = _tolerance(definition, best) + _SLACK * best
     short = kept * share > best + allowance if objective.minimised else kept < share * (best - allowance)
-    return short & (own["status"] == Status.OPTIMAL)
+    return short & (own[1]["status"] == Status.OPTIMAL)
 
 
 def _in_every_entry(holds: np.ndarray) -> np.ndarray:
@@ -176,6 +187,16 @@ def _value_faults(strategy: Strategy, net: Network, own: Values) -> Faults:
         yield f"{name} does not follow from the powers", ~_in_every_entry(close)
 
 
+def _beam_faults(net: AntennaNetwork, own: Values) -> Faults:
+    has_power, beams = _in_every_entry(np.isfinite(own["power"])), own["beams"]
+    yield (
+        "a beam's norm is not 1",
+        has_power & ~_in_every_entry(abs(squared(beams).sum(axis=-2) - 1) < _ROUNDING),
+    )
+    is_allowed = (beams == 0) | net.serves.swapaxes(-1, -2)
+    yield "a beam uses an antenna that does not serve its user", has_power & ~_in_every_entry(is_allowed)
+
+
 def _claim_faults(
     definition: Mapping[str, Any], strategy: Strategy, net: Network, own: Values, best: Floats
 ) -> Faults:
@@ -193,7 +214,7 @@ def _claim_faults(
     spent = user_power(net, power)
     if has_shared_budgets(net):
         kept = budget_use(net, spent) <= net.budget_limits * (1 + FEASIBILITY_SLACK)
-        yield "a group sends more than its shared budget", ~_in_every_entry(kept)
+        yield "a group sends more than its shared budget", has_power & ~_in_every_entry(kept)
     if strategy.on_off:
         at_budget = np.isclose(spent, net.p_max, rtol=_ROUNDING, atol=0)
         yield "a link is neither off nor at full power", ~_in_every_entry((spent == 0) | at_budget)
@@ -209,10 +230,10 @@ def _claim_faults(
         )
 
 
-def _beaten(strategy: Strategy, net: Network, own: Values, solves: list[Values]) -> np.ndarray:
+def _beaten(strategy: Strategy, nets: list[Network], own: Values, solves: list[Values]) -> np.ndarray:
     """Return where the bound on an objective alone, which holds for every feasible allocation, does not."""
-    beaten = np.zeros(net.shape, bool)
-    for other in (other for other in solves if other is not own):
+    beaten = np.zeros(own["status"].shape, bool)
+    for net, other in (pair for pair in zip(nets, solves, strict=True) if pair[1] is not own):
         value = strategy.value(net, other["power"])
         excess = own["bound"] - value if strategy.minimises else value - own["bound"]
         suspect = (other["status"] != Status.PENDING) & (excess > _SLACK * abs(value))

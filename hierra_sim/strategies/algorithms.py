@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Floats
+from ..antennas import AntennaNetwork, AnyNetwork, split_precoder, with_unit_beams
+from ..checks import Complexes, Floats
 from ..network import FEASIBILITY_SLACK, Network, allocation_shape, budget_use, has_shared_budgets, user_power
 from ..status import Status
 from ..user_code import Caller, as_array
@@ -31,7 +32,7 @@ class WrongAnswer(Exception):
 def run_algorithm(
     caller: Caller,
     name: str,
-    net: Network,
+    net: AnyNetwork,
     is_batched: bool,
     limit: float = math.inf,
     identify: Callable[[int], str] = str,
@@ -45,17 +46,24 @@ def run_algorithm(
     batch, own = net if net.shape else net[None], allocation_shape(net)
     power, spent = outcome.power.reshape(-1, *own), outcome.seconds.reshape(-1)
     rounding = np.zeros((len(power), 2))
+    beams = None if outcome.beams is None else outcome.beams.reshape(len(power), *outcome.beams.shape[-2:])
 
     def mark(instance: int, status: Status, cause: str = "") -> None:
         index = tuple(map(int, np.unravel_index(instance, net.shape)))
         outcome.status[index], outcome.power[index] = status, math.nan
+        if beams is not None:
+            beams[instance] = complex(math.nan, math.nan)
         if cause:
             outcome.errors[index] = cause[:500]
 
     def call(chosen: Any) -> None:
         """`chosen` is the flat index of one network, or an array of them."""
         # With as many networks as users or carriers, a transposed answer would have the right shape.
-        failure = (Status.PENDING, "") if 1 < np.size(chosen) in own else attempt(chosen)
+        failure = (
+            (Status.PENDING, "")
+            if 1 < np.size(chosen) in (own if beams is None else beams.shape[1:])
+            else attempt(chosen)
+        )
         if failure and np.size(chosen) == 1:
             mark(np.ravel(chosen)[0], *failure)
         elif failure:
@@ -69,7 +77,13 @@ def run_algorithm(
         if made.is_overdue or made.error:
             return (Status.ERROR, made.error) if made.error else (Status.TIME_LIMIT, "")
         try:
-            power[chosen], rounding[chosen] = as_powers(made.answer, part)
+            if isinstance(part, Network):
+                power[chosen], rounding[chosen] = as_powers(made.answer, part)
+            elif beams is not None:
+                (power[chosen], beams[chosen]), rounding[chosen] = (
+                    as_beams(made.answer, part),
+                    (_ROUNDING, 0.0),
+                )
         except Exception as error:
             return Status.ERROR, str(error) if isinstance(error, WrongAnswer) else describe(error)
         return None
@@ -79,17 +93,18 @@ def run_algorithm(
     batches = everything[:, None] if caller.takes_rng(name) else [everything] * bool(len(power))
     for chosen in batches if is_batched else everything:
         call(chosen)
-    for instance, cause in clip_and_check(net, outcome.power, rounding.reshape(*net.shape, 2)):
+    fixed = with_unit_beams(net, outcome.beams)
+    for instance, cause in clip_and_check(fixed, outcome.power, rounding.reshape(*net.shape, 2)):
         if outcome.status.flat[instance] == Status.HEURISTIC:
             mark(instance, Status.ERROR, OVER_BUDGET + cause)
-    outcome.rate = net.rate(outcome.power)
+    outcome.rate = fixed.rate(outcome.power)
     outcome.status[(outcome.rate < net.min_rate * (1 - FEASIBILITY_SLACK)).any(axis=-1)] = Status.INFEASIBLE
     return outcome
 
 
-def _own_copy(net: Network) -> Network:
+def _own_copy(net: AnyNetwork) -> AnyNetwork:
     """PyTorch and scipy write into an array whatever its flags say, so an algorithm shares none with us."""
-    copy = object.__new__(Network)
+    copy = object.__new__(type(net))
     for name, value in vars(net).items():
         if isinstance(value, np.ndarray):
             value = value.copy()
@@ -117,6 +132,29 @@ def as_powers(answer: Any, net: Network) -> tuple[Floats, tuple[float, float]]:
         each = " and ".join(["network"] * bool(net.shape) + ["carrier"] * net.carriers)
         raise WrongAnswer(f"it returned shape {power.shape}, not {wanted}: a row of powers for each {each}")
     return power.reshape(wanted), _COARSE.get(kind, (_ROUNDING, 0.0))
+
+
+def as_beams(answer: Any, net: AntennaNetwork) -> tuple[Floats, Complexes]:
+    """Return the powers and the beams in a precoding matrix."""
+    if getattr(answer, "beams", None) is not None:
+        answer = answer.beams * np.sqrt(answer.power)[..., None, :]
+    try:
+        matrix = as_array(answer)[0]
+    except ValueError:
+        matrix = np.asarray(None)
+    wanted = (*net.shape, net.antennas, net.users)
+    if matrix.dtype.kind not in "fiuc":
+        raise WrongAnswer(f"it returned {answer!r:.60}, not a precoding matrix")
+    if matrix.shape not in (wanted, tuple(size for size in wanted if size != 1)):
+        raise WrongAnswer(
+            f"it returned shape {matrix.shape}, not {wanted}: a column for each user, with its power in it"
+        )
+    matrix = matrix.reshape(wanted).astype(complex)
+    if not np.isfinite(matrix).all():
+        raise WrongAnswer("its precoding matrix is not finite")
+    if len(stray := np.argwhere((matrix != 0) & ~net.serves.swapaxes(-1, -2))):
+        raise WrongAnswer(f"it uses antenna {stray[0, -2]} for user {stray[0, -1]}, against net.serves")
+    return split_precoder(net, matrix)
 
 
 def clip_and_check(net: Network, power: Floats, rounding: Floats) -> Faults:

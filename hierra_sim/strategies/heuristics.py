@@ -1,18 +1,23 @@
 """The strategies that prove no bound: baselines, a back-off, optima of an estimate, and users' own."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ..antennas import AntennaNetwork, AnyNetwork, with_unit_beams
 from ..checks import Floats
+from ..errors import InputError
 from ..network import (
     Network,
+    allocation_shape,
     without_min_rates,
 )
 from ..solvers import rows
 from ..solvers.baselines import KEEP_MIN_RATES, RANDOM, back_off, objective_of, solve_baseline
+from ..solvers.beams.precoders import beams_of
 from ..solvers.engine import PAPER_GOAL, Features, choose
 from ..solvers.goals import SEEKING, Goal
 from ..solvers.options import SolverOptions
@@ -35,8 +40,8 @@ class Baseline(Strategy):
     def identity(self) -> str:
         return ":".join([self.method, *sorted(self.name.split(":")[1:])])
 
-    def check(self, net: Network, options: SolverOptions) -> None:
-        if self.method != RANDOM:
+    def check(self, net: AnyNetwork, options: SolverOptions) -> None:
+        if self.method != RANDOM or isinstance(net, AntennaNetwork):
             choose(net, SEEKING[objective_of(self.method)], options, PAPER_GOAL, self.method, self.label)
 
     def solve(self, instances: Instances, options: SolverOptions) -> Outcome:
@@ -51,14 +56,15 @@ class Baseline(Strategy):
             np.copyto(results, self._solve(regardless, options), where=missed[..., None])
         return Outcome.from_rows(results, known.net).scored(instances.net)
 
-    def warm_up(self, like: Network | None, options: SolverOptions) -> None:
+    def warm_up(self, like: AnyNetwork | None, options: SolverOptions) -> None:
         Strategy.warm_up(replace(self, parameters={}), like, options)
 
-    def guess_seconds(self, net: Network, options: SolverOptions) -> float:
+    def guess_seconds(self, net: AnyNetwork, options: SolverOptions) -> float:
         if self.method == "binary":
             return min(5e-8 * 2**net.users, longest_seconds(options))
         work = self.parameters.get("starts", 1) * (5 * net.users if self.method in KEEP_MIN_RATES else 1)
-        return work * (len(net.gain) if net.carriers else 1) * seconds_without_search(net)
+        work *= 50 if self.method == "wmmse" and isinstance(net, AntennaNetwork) else 1
+        return work * math.prod(allocation_shape(net)[:-1]) * seconds_without_search(net)
 
     def _solve(self, instances: Instances, options: SolverOptions) -> Floats:
         streams = np.zeros(instances.net.shape, np.uint64) if instances.streams is None else instances.streams
@@ -72,7 +78,7 @@ class Backoff(Strategy):
     share: float = 1.0
     heuristic = True
 
-    def _goals(self, net: Network) -> list[tuple[Goal, Features]]:
+    def _goals(self, net: AnyNetwork) -> list[tuple[Goal, Features]]:
         return [(SEEKING["throughput"], PAPER_GOAL)]
 
     def _solve(self, instances: Instances, options: SolverOptions) -> Floats:
@@ -93,7 +99,7 @@ class OnEstimate(Strategy):
     def meets_constraints(self, net: Network, power: Floats, best_throughput: Any = None) -> np.ndarray:
         return self.inner.meets_constraints(net, power)
 
-    def check(self, net: Network, options: SolverOptions) -> None:
+    def check(self, net: AnyNetwork, options: SolverOptions) -> None:
         replace(self.inner, alias=self.label).check(net, options)
 
     def solve(self, instances: Instances, options: SolverOptions) -> Outcome:
@@ -105,21 +111,56 @@ class OnEstimate(Strategy):
         # A store has no rates on the estimate, so they are always those that `recall` finds.
         for results in known.first_stages.values():
             power, rate = allocation_in(results, known.net)
-            rate[...] = known.net.rate(power)
+            rate[...] = with_unit_beams(known.net, None).rate(power)
         outcome = self.inner.solve(known, options)
-        return outcome.scored(instances.net, self.meets_constraints(instances.net, outcome.power))
+        return outcome.scored(
+            instances.net, self.meets_constraints(with_unit_beams(instances.net, None), outcome.power)
+        )
 
     def recall(self, instances: Instances, stored: Mapping[str, np.ndarray]) -> None:
-        rate, status = instances.known.net.rate(stored["power"]), stored["status"]
+        rate, status = with_unit_beams(instances.known.net, None).rate(stored["power"]), stored["status"]
         was_optimal = np.isin(status, (Status.HEURISTIC, Status.INFEASIBLE)) & np.isfinite(rate[..., 0])
         status = np.where(was_optimal, Status.OPTIMAL, status)
         self.inner.recall(instances.known, {**stored, "rate": rate, "status": status})
 
-    def warm_up(self, like: Network | None, options: SolverOptions) -> None:
+    def warm_up(self, like: AnyNetwork | None, options: SolverOptions) -> None:
         self.inner.warm_up(like, options)
 
-    def guess_seconds(self, net: Network, options: SolverOptions) -> float:
+    def guess_seconds(self, net: AnyNetwork, options: SolverOptions) -> float:
         return self.inner.guess_seconds(net, options)
+
+
+@dataclass(frozen=True)
+class OnBeams(Strategy):
+    """Another strategy, which chooses the powers for fixed beams. It proves nothing about other beams."""
+
+    inner: Strategy = field(kw_only=True)
+    # One of the linear precoders.
+    beams: str = field(kw_only=True)
+    heuristic = True
+
+    def _fixed(self, net: AnyNetwork) -> tuple[Network, np.ndarray]:
+        if not isinstance(net, AntennaNetwork):
+            raise InputError(
+                f"strategy {self.label!r} needs channels with antennas, such as those of scenario=miso"
+            )
+        beams = beams_of(net, self.beams)
+        return with_unit_beams(net, beams), beams
+
+    def check(self, net: AnyNetwork, options: SolverOptions) -> None:
+        replace(self.inner, alias=self.label).check(self._fixed(net)[0], options)
+
+    def solve(self, instances: Instances, options: SolverOptions) -> Outcome:
+        fixed, beams = self._fixed(instances.net)
+        outcome = self.inner.solve(Instances(fixed, None, instances.streams), options)
+        beams[np.isnan(outcome.power[..., 0])] = complex(math.nan, math.nan)
+        return replace(outcome, beams=beams).scored(instances.net)
+
+    def warm_up(self, like: AnyNetwork | None, options: SolverOptions) -> None:
+        self.inner.warm_up(like and self._fixed(like)[0], options)
+
+    def guess_seconds(self, net: AnyNetwork, options: SolverOptions) -> float:
+        return self.inner.guess_seconds(self._fixed(net)[0], options)
 
 
 class UserAlgorithm(Strategy):
@@ -132,8 +173,8 @@ class UserAlgorithm(Strategy):
         """What messages and the process that runs it call its function."""
         return f"strategy {self.name!r}"
 
-    def warm_up(self, like: Network | None, options: SolverOptions) -> None:
+    def warm_up(self, like: AnyNetwork | None, options: SolverOptions) -> None:
         """It needs no kernel."""
 
-    def guess_seconds(self, net: Network, options: SolverOptions) -> float:
+    def guess_seconds(self, net: AnyNetwork, options: SolverOptions) -> float:
         return min(1e-4 if self.batched else 1e-3, longest_seconds(options))

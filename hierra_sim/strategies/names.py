@@ -14,6 +14,7 @@ from ..checks import literal
 from ..errors import InputError
 from ..solvers.baselines import NAMES as BASELINES
 from ..solvers.baselines import PARAMETERS, checked_parameters
+from ..solvers.beams.precoders import LINEAR
 from ..solvers.problems import UTILITIES, checked_objective, checked_stages, per_network, weighted_sum_goal
 from ..user_code import (
     UserFunction,
@@ -23,7 +24,7 @@ from ..user_code import (
     keywords_of,
     working_folder_importable,
 )
-from .heuristics import Backoff, Baseline, OnEstimate, UserAlgorithm
+from .heuristics import Backoff, Baseline, OnBeams, OnEstimate, UserAlgorithm
 from .strategy import Htee, Optimum, Profile, Schedule, Strategy, WeightedSum
 
 # The objective of each, and the constraint that it may be given.
@@ -128,7 +129,7 @@ def parameters_in(name: str) -> dict[str, tuple[Any, str]]:
     if (share := _WITH_SHARE.fullmatch(kind)) and share[2]:
         found["omega"] = float(Decimal(share[2]) / 100), ":".join([share[1], *parts])
     for index, part in enumerate(parts):
-        if part.count("@") == 1:
+        if part.count("@") == 1 and not part.startswith("beams@"):
             key, value = part.split("@")
             # Without its number, a constraint still tells the strategy from the plain one.
             rest = [key] * (kind in _EXAMPLES)
@@ -245,11 +246,20 @@ def _built_in(name: str, shared: _Parameters | None = None) -> Strategy | None:
     kind, *parts = name.split(":")
     if kind not in _NAMES and not _WITH_SHARE.fullmatch(kind):
         return None
+    fixed = [part for part in parts if part.startswith("beams@")]
     try:
-        strategy = _of_kind(kind, [part for part in parts if part != ESTIMATE], shared or _Parameters({}))
+        if fixed and (len(fixed) > 1 or fixed[0][6:] not in LINEAR or ESTIMATE in parts):
+            raise InputError(
+                f"it takes one of {', '.join(f'beams@{name}' for name in LINEAR)}, and no estimate with it"
+            )
+        strategy = _of_kind(
+            kind, [part for part in parts if part not in (ESTIMATE, *fixed)], shared or _Parameters({})
+        )
     except InputError as error:
         example = f" (an example: {_EXAMPLES[kind]})" if kind in _EXAMPLES else ""
         raise _BadArguments(f"strategy {name!r}: {str(error).rstrip('.')}{example}") from None
+    if fixed:
+        return OnBeams(f"{strategy.name}:{fixed[0]}", inner=strategy, beams=fixed[0][6:])
     if ESTIMATE in parts and not strategy.sees_estimate:
         return OnEstimate(f"{strategy.name}:{ESTIMATE}", inner=strategy)
     return strategy

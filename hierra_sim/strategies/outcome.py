@@ -5,10 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..checks import Floats
+from ..antennas import AnyNetwork, with_unit_beams
+from ..checks import Complexes, Floats
 from ..network import Network, allocation_shape
 from ..solvers import rows
-from ..solvers.solution import allocation_in
+from ..solvers.solution import allocation_in, beams_in
 from ..status import LIMITS, Status
 
 
@@ -25,9 +26,10 @@ class Outcome:
     # The most bytes that the open boxes took.
     memory: Floats
     errors: dict[tuple[int, ...], str] = field(default_factory=dict)
+    beams: Complexes | None = None
 
     @classmethod
-    def from_rows(cls, results: Floats, net: Network) -> "Outcome":
+    def from_rows(cls, results: Floats, net: AnyNetwork) -> "Outcome":
         power, rate = allocation_in(results, net)
         return cls(
             power.copy(),
@@ -37,10 +39,12 @@ class Outcome:
             results[..., rows.NODES].astype(np.int64),
             results[..., rows.SECONDS].copy(),
             results[..., rows.MEMORY].copy(),
+            beams=beams_in(results, net),
         )
 
-    def scored(self, net: Network, is_feasible: np.ndarray | None = None) -> "Outcome":
+    def scored(self, net: AnyNetwork, is_feasible: np.ndarray | None = None) -> "Outcome":
         """Return what powers chosen for an estimate give on the true gains. A miss keeps its powers."""
+        net = with_unit_beams(net, self.beams)
         is_feasible = net.is_feasible(self.power) if is_feasible is None else is_feasible
         verdict = np.where(is_feasible, Status.HEURISTIC, Status.INFEASIBLE)
         status = np.where(np.isin(self.status, (*LIMITS, Status.ERROR)), self.status, verdict).astype(np.int8)
@@ -48,7 +52,7 @@ class Outcome:
         return replace(self, rate=rate, bound=bound, status=status)
 
     @classmethod
-    def of_heuristic(cls, net: Network) -> "Outcome":
+    def of_heuristic(cls, net: AnyNetwork) -> "Outcome":
         """Return one whose powers, rates and seconds are yet to be filled in."""
         return cls(
             np.full((*net.shape, *allocation_shape(net)), math.nan),
@@ -58,4 +62,7 @@ class Outcome:
             np.zeros(net.shape, np.int64),
             np.zeros(net.shape),
             np.zeros(net.shape),
+            beams=None
+            if isinstance(net, Network)
+            else np.full((*net.shape, net.antennas, net.users), complex(math.nan, math.nan)),
         )

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
+from ..antennas import AntennaNetwork, AnyNetwork, Downlink
 from ..checks import Floats
 from ..errors import InputError
 from ..network import (
     FEASIBILITY_SLACK,
     Network,
+    allocation_shape,
     has_shared_budgets,
     has_sinr_cap,
     user_power,
 )
-from ..solvers.engine import ON_OFF, OTHER_GOAL, PAPER_GOAL, Features, choose, solve
+from ..solvers.engine import ON_OFF, OTHER_GOAL, PAPER_GOAL, TRADE_OFF, Features, choose, solve
 from ..solvers.goals import OBJECTIVES, SEEKING, Goal
 from ..solvers.options import SolverOptions
 from ..solvers.problems import (
@@ -41,7 +43,7 @@ _SECONDS_PER_CARRIER = 1e-3
 class Instances:
     """A batch of networks, and what the strategies share on it."""
 
-    net: Network
+    net: AnyNetwork
     # The same networks as they are estimated, where knowledge is imperfect.
     estimate: "Instances | None" = None
     # The key of each network's random numbers.
@@ -148,7 +150,7 @@ class Strategy:
         may_miss = np.isin(status, (Status.INFEASIBLE, *LIMITS)) & self.sees_estimate
         return may_miss & ~self.meets_constraints(net, power) if may_miss.any() else may_miss
 
-    def check(self, net: Network, options: SolverOptions) -> None:
+    def check(self, net: AnyNetwork, options: SolverOptions) -> None:
         """Refuse what cannot be run on networks like this one, by this method or under this memory cap."""
         for goal, asked in self._goals(net):
             choose(net, goal, options, asked, label=self.label)
@@ -159,22 +161,30 @@ class Strategy:
 
     def recall(self, instances: Instances, stored: Mapping[str, np.ndarray]) -> None:
         """Take its stored results as a first stage, so that no other strategy solves that again."""
-        fields = (stored[name] for name in ("power", "rate", "status", "nodes", "seconds"))
-        instances.first_stages[self.objective] = rows_with(instances.net, *fields)
+        power, rate, status, nodes, seconds = (
+            stored[name] for name in ("power", "rate", "status", "nodes", "seconds")
+        )
+        instances.first_stages[self.objective] = rows_with(
+            instances.net, power, rate, status, nodes, seconds, stored.get("beams")
+        )
 
-    def warm_up(self, like: Network | None, options: SolverOptions) -> None:
+    def warm_up(self, like: AnyNetwork | None, options: SolverOptions) -> None:
         """Compile the kernels that it needs on networks `like` this one, or load them."""
         net = Network([[1.0]], 1.0) if like is None else _one_user_like(like)
         self._solve(Instances(net), SolverOptions(options.method, rtol=0.01, max_nodes=1000))
 
-    def guess_seconds(self, net: Network, options: SolverOptions) -> float:
+    def guess_seconds(self, net: AnyNetwork, options: SolverOptions) -> float:
         """Return the order of magnitude of one solve."""
-        longest, carriers = longest_seconds(options), len(net.gain) if net.carriers else 1
+        longest, carriers = longest_seconds(options), math.prod(allocation_shape(net)[:-1])
         if options.max_nodes:
             longest = min(longest, carriers * options.max_nodes * net.users * _SECONDS_PER_NODE_AND_USER)
         extra_users = min(max(net.users - 4, 0), 60)
         if options.method != "fast":
             uncapped = 0.2 * 4**extra_users
+        elif isinstance(net, AntennaNetwork):
+            # Many antennas tell the users apart. Several budgets need a search of searches.
+            growth = 1.6 if np.count_nonzero(net.serves[0]) >= 4 * net.users else 4.0
+            uncapped = 0.05 * 4.0**extra_users if has_shared_budgets(net) else 5e-5 * growth**extra_users
         elif net.carriers:
             uncapped = carriers * _SECONDS_PER_CARRIER * 2.3**extra_users
         elif self.name in ("proportional", "fairness"):
@@ -184,7 +194,7 @@ class Strategy:
         # The caps hold for each stage.
         return max(_LEAST_SECONDS, min(uncapped, longest * max(1, len(self.stages))))
 
-    def _goals(self, net: Network) -> list[tuple[Goal, Features]]:
+    def _goals(self, net: AnyNetwork) -> list[tuple[Goal, Features]]:
         """List what it asks of the table of engines."""
         return []
 
@@ -197,7 +207,7 @@ class Strategy:
 class Optimum(Strategy):
     """The optimum of one objective, perhaps under a fixed constraint, or of a hierarchy of objectives."""
 
-    def _goals(self, net: Network) -> list[tuple[Goal, Features]]:
+    def _goals(self, net: AnyNetwork) -> list[tuple[Goal, Features]]:
         if not self._is_constrained:
             return [(SEEKING[objective], features_of(self.stages)) for objective, _ in self.stages]
         goal = SEEKING[self.objective]
@@ -229,7 +239,7 @@ class Schedule(Strategy):
 
     on_off = True
 
-    def _goals(self, net: Network) -> list[tuple[Goal, Features]]:
+    def _goals(self, net: AnyNetwork) -> list[tuple[Goal, Features]]:
         return [(SEEKING["throughput"], ON_OFF)]
 
 
@@ -240,8 +250,8 @@ class WeightedSum(Strategy):
         gain, cost = (self.weights[n] * OBJECTIVES[n].value(net, power) for n in ("throughput", "power"))
         return gain - cost
 
-    def _goals(self, net: Network) -> list[tuple[Goal, Features]]:
-        return [(weighted_sum_goal(self.weights["throughput"], self.weights["power"]), OTHER_GOAL)]
+    def _goals(self, net: AnyNetwork) -> list[tuple[Goal, Features]]:
+        return [(weighted_sum_goal(self.weights["throughput"], self.weights["power"]), TRADE_OFF)]
 
 
 class Profile(Strategy):
@@ -256,13 +266,13 @@ class Profile(Strategy):
         rate, shares = net.rate(power), np.broadcast_to(self.weights.get("rates", 0.0), net.users)
         return np.min(levels + [rate[..., k] / shares[k] for k in np.flatnonzero(shares)], axis=0)
 
-    def warm_up(self, like: Network | None, options: SolverOptions) -> None:
+    def warm_up(self, like: AnyNetwork | None, options: SolverOptions) -> None:
         for_one_user = self.weights | {"rates": 1.0} if "rates" in self.weights else self.weights
         Strategy.warm_up(replace(self, weights=for_one_user), like, options)
 
-    def _goals(self, net: Network) -> list[tuple[Goal, Features]]:
+    def _goals(self, net: AnyNetwork) -> list[tuple[Goal, Features]]:
         try:
-            return [(profile_goal(self.weights, net), OTHER_GOAL)]
+            return [(profile_goal(self.weights, net), TRADE_OFF)]
         except InputError as error:
             raise InputError(f"strategy {self.label!r}: {error}") from None
 
@@ -280,11 +290,13 @@ def longest_seconds(options: SolverOptions) -> float:
     return max(options.max_seconds or math.inf, _LEAST_SECONDS)
 
 
-def seconds_without_search(net: Network) -> float:
+def seconds_without_search(net: AnyNetwork) -> float:
     return _LEAST_SECONDS * max(1, net.users / 4) ** 2
 
 
-def _one_user_like(net: Network) -> Network:
+def _one_user_like(net: AnyNetwork) -> AnyNetwork:
+    if isinstance(net, AntennaNetwork):
+        return Downlink([[1.0]], 1.0)
     shared = has_shared_budgets(net)
     return Network(
         [[[1.0]], [[2.0]]][: net.gain.shape[-3]] if net.carriers else [[1.0]],

@@ -8,7 +8,7 @@ from ..errors import InputError
 if TYPE_CHECKING:
     import xarray as xr
 
-    from ..network import Network
+    from ..antennas import AnyNetwork
 
 # The models' draws, and the Network's own copy of them, with room to spare.
 _COPIES_OF_GAINS = 4
@@ -90,7 +90,7 @@ def run(*overrides: str, client: Any = None, **keys: Any) -> "xr.Dataset":
     return open_selection(store, header)
 
 
-def draw_networks(*overrides: str, estimated: bool = False, **keys: Any) -> "Network":
+def draw_networks(*overrides: str, estimated: bool = False, **keys: Any) -> "AnyNetwork":
     """Draw the very networks that a study would solve, and solve none: for a training set, say.
 
     It starts no cluster and writes no store. Keys that do not shape the networks, such as `strategies`
@@ -110,7 +110,8 @@ def draw_networks(*overrides: str, estimated: bool = False, **keys: Any) -> "Net
     Network
         A batch of shape (realization, P), like a study's results, also if there is only one budget.
         Its `gain` is over noise, in 1/W, so its `noise` is 1. The budgets share one copy of the gains.
-        It has the study's shared budgets, highest SINR and carriers.
+        It has the study's shared budgets, highest SINR and carriers. With antennas, it is a `Downlink` or
+        an `Uplink`.
 
     Raises
     ------
@@ -136,7 +137,7 @@ def draw_networks(*overrides: str, estimated: bool = False, **keys: Any) -> "Net
 
     with model_processes():
         instances = plan_instances(config_from(overrides, keys)[0])
-        each = instances.sample.gain.nbytes
+        each = instances.channels.read(0, 1).links.nbytes
         most = psutil.virtual_memory().total // (_COPIES_OF_GAINS * each)
         if instances.realizations > most:
             raise InputError(

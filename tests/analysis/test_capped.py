@@ -154,7 +154,11 @@ def test_the_ranges_of_a_real_study_hold_its_optimum(command, client, folder):
         capped["throughput"][0, 0] <= exact["throughput_bound"]
         and exact["throughput"][0, 0] <= capped["throughput_bound"]
     )
-    assert capped["gap_mean"] - 1e-4 <= exact["gap_mean"] <= capped["gap_mean_upper"]
+    low, true, high = (
+        gap.sel(objective="throughput")
+        for gap in (capped["gap_mean"], exact["gap_mean"], capped["gap_mean_upper"])
+    )
+    assert low - 1e-4 <= true <= high
     assert capped["bound"][0, 1] <= exact["total_power"][0, 1]
 
     assert command("verify", "a.zarr").stdout == "12 solves are in order.\n"

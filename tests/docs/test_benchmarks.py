@@ -12,6 +12,7 @@ import pytest
     ("command", "row"),
     [
         ("dispatch --only many --scale 0.0001", "| 1 | 10,000 |"),
+        ("beams --only speed --share 0.02", "| 16 x 64 |"),
         ("solvers --only overheads --share 0.01", "| `threads=2` against 1"),
     ],
 )

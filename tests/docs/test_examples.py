@@ -29,6 +29,7 @@ JOBS = {
     "howto-model.md": ("elements/throughput.dat", "elements", [4, 8, 16, 32, 64]),
     "howto-estimate.md": ("loss/gap_throughput.dat", "estimate_error_db", [0, 1, 2, 4, 6]),
     "howto-rivals.md": ("rivals-report/gap_power.dat", "P", [23]),
+    "beamforming.md": ("classic/throughput.dat", "P", list(range(-10, 31, 5))),
     "howto-figure.md": ("paper/throughput.dat", "P", list(range(-10, 31, 5))),
 }
 WITH_OWN_TEST |= JOBS.keys()

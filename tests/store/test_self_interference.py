@@ -73,5 +73,7 @@ def test_its_loss_makes_the_row_pending(command, store):
 
 def test_a_study_without_it_is_another_study(store):
     without = replace(HEADER, layout=replace(HEADER.layout, optional=()))
-    with pytest.raises(ValueError, match="variables by realization: true there, false here"):
+    with pytest.raises(
+        ValueError, match=r'variables by realization: \["self_interference"\] there, \[\] here'
+    ):
         inspect(open_files(store), without)

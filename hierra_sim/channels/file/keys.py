@@ -69,20 +69,19 @@ def checked_keys(**given: Any) -> Keys:
     return Keys(**given | checked)
 
 
-def _entries(given: Any) -> list[str]:
-    entries = (
-        str(given).strip("[] ").split(",") if isinstance(given, str) or not np.iterable(given) else given
-    )
-    return [str(entry).strip() for entry in entries]
+def entries(given: Any) -> list[str]:
+    parts = str(given).strip("[] ").split(",") if isinstance(given, str) or not np.iterable(given) else given
+    return [str(entry).strip() for entry in parts]
 
 
 def _axes(given: Any) -> Axes:
-    axes = tuple(name.lower() for name in _entries(given))
+    axes = tuple(name.lower() for name in entries(given))
     if tuple(axis for axis in axes if axis != REAL_IMAG) not in ORDERS or axes.count(REAL_IMAG) > 1:
         raise InputError(
             f"scenario.axes must name realization, receiver and transmitter once each, in the file's order, "
             f"and may name carrier and {REAL_IMAG}, got {spell(axes)}. One matrix is [receiver,transmitter]; "
-            "flattened ones are, for example, [realization,receiver*transmitter]"
+            "flattened ones are, for example, [realization,receiver*transmitter]. "
+            "For beamforming, name user and antenna"
         )
     return axes
 
@@ -95,7 +94,7 @@ def _quantity(given: Any) -> str:
 
 def _columns(given: Any) -> tuple[int | str, ...]:
     columns: list[int | str] = []
-    for entry in _entries(given):
+    for entry in entries(given):
         if span := re.fullmatch(r"(-?\d+)(?::(\d+))?", entry):
             first, last = int(span[1]), int(span[2] or span[1])
             if not 1 <= first <= last <= _MOST_COLUMNS:
@@ -111,12 +110,12 @@ def _columns(given: Any) -> tuple[int | str, ...]:
 
 
 def _stations(given: Any) -> tuple[int, ...] | str:
-    entries = _entries(given)
-    if entries == [STRONGEST]:
+    parts = entries(given)
+    if parts == [STRONGEST]:
         return STRONGEST
-    if not entries or not all(re.fullmatch(r"\d+(\.0)?", entry) for entry in entries):
+    if not parts or not all(re.fullmatch(r"\d+(\.0)?", entry) for entry in parts):
         raise InputError(
             f"scenario.stations must be {STRONGEST}, or list the station of each user, as in [0,0,1,1]; "
             f"got {given!r:.80}"
         )
-    return tuple(int(float(entry)) for entry in entries)
+    return tuple(int(float(entry)) for entry in parts)

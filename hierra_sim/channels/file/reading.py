@@ -219,7 +219,7 @@ def _misfit(array: FileArray, keys: Keys) -> str:
     if not given and any(array.evidence.axes):
         given = [f"the names of its axes, {spell(said)}"]
     elif not given and four and array.is_complex:
-        given = ["any default: one of four complex axes may count antennas, which you must combine first"]
+        given = ["any default: one of four complex axes may count antennas, which scenario.axes must name"]
     problem = " with ".join(given) or f"scenario.axes={spell(CARRIER_AXES if four else AXES)}"
 
     every = _readings(array, keys) or _readings(array, replace(keys, axes=None, carriers=None))
@@ -236,6 +236,7 @@ def _misfit(array: FileArray, keys: Keys) -> str:
     if keys.carriers and readings and not readings[0].layout.carriers:
         advice.append("Then leave out scenario.carriers")
     if keys.stations is None and len(array.shape) in (2, 3, 4) and array.shape[-2] != array.shape[-1]:
+        advice += ["For beamforming, set scenario.axes=[realization,user,antenna]"] * array.is_complex
         advice.append(
             f"For users by stations, set scenario.stations={STRONGEST}, or list each user's station"
         )

@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-from ...checks import Floats
+import numpy as np
+
+from ...errors import InputError
 from ..source import Scenario
+from .antennas import AntennaFileSource, has_antennas
 from .keys import checked_keys
 from .source import FileSource
 
@@ -30,13 +33,24 @@ class FileScenario(Scenario):
     stations: list[str] | None = None
     self_interference: str | None = None
     estimate: str | None = None
+    users: int | None = None
     study_defaults: ClassVar[dict[str, Any]] = {"realizations": None}
 
-    def open(self, seed: int, bandwidth: float) -> FileSource:
+    def open(self, seed: int, bandwidth: float) -> FileSource | AntennaFileSource:
         keys = {key: value for key, value in vars(self).items() if key not in ("name", "path")}
-        source = FileSource(self.path, checked_keys(**keys))
+        source = _opened(self.path, **keys)
         source.read_through()
         return source
+
+
+def _opened(path: str | None, axes: Any, users: int | None, **keys: Any) -> FileSource | AntennaFileSource:
+    if has_antennas(axes):
+        return AntennaFileSource(path, checked_keys(axes=None, **keys), axes, users)
+    if users is not None:
+        raise InputError(
+            "scenario.users is for a file whose scenario.axes names an antenna; this one has its own"
+        )
+    return FileSource(path, checked_keys(axes=axes, **keys))
 
 
 def load_channels(
@@ -51,7 +65,8 @@ def load_channels(
     carriers: int | None = None,
     columns: str | Sequence[int | str] | None = None,
     stations: str | Sequence[int] | None = None,
-) -> Floats:
+    users: int | None = None,
+) -> np.ndarray:
     """Read the channels in a file, as gains over noise that are ready for `Network`.
 
     The arguments are the keys of `scenario=file`. One that is None follows from what the file says about
@@ -68,6 +83,7 @@ def load_channels(
         The array's axes in the file's order (for .mat, as MATLAB shows them). By default those that the
         file names, or else ``["realization", "receiver", "transmitter"]``, with "carrier" second if
         there are four. "real_imag" names an axis of real and imaginary parts.
+        Complex channels for beamforming have "user" and "antenna", or ``["sionna"]`` or ``["deepmimo"]``.
     quantity : {"power", "amplitude", "db", "loss", "loss_db"}, optional
         What the numbers are. By default real ones are power gains, and complex ones amplitudes.
     noise : float, default 1
@@ -80,12 +96,15 @@ def load_channels(
         The columns of a table that hold the gains: their names, their numbers from 1, or a range as "1:4".
     stations : "strongest" or sequence of int, optional
         For a downlink given as users by stations: the station of each user, or that each takes its strongest.
+    users : int, optional
+        For channels with antennas and no axis of realizations: so many users in a row make one.
 
     Returns
     -------
     numpy.ndarray, shape (R, K, K), or (R, N, K, K) from a file with N carriers
         ``gain[n, i, j]`` is from transmitter j to receiver i in realization n, in 1/W. Gains with
-        carriers are for ``Network(..., carriers=True)``.
+        carriers are for ``Network(..., carriers=True)``. With antennas, it is complex and of shape
+        ``(R, K, N)``, over the root of the noise, for `Downlink` or `Uplink`.
 
     Raises
     ------
@@ -103,7 +122,9 @@ def load_channels(
     >>> gain.tolist()
     [[[18.0, 0.5], [1.0, 8.0]]]
     """
-    keys = checked_keys(
+    source = _opened(
+        os.fspath(path),
+        users=users,
         variable=variable,
         axes=axes,
         quantity=quantity,
@@ -116,6 +137,5 @@ def load_channels(
         self_interference="none",
         estimate="none",
     )
-    source = FileSource(os.fspath(path), keys)
     logger.info("%s", source.description)
     return source.gains(0, source.count)

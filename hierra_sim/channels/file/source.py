@@ -4,6 +4,7 @@ import hashlib
 import math
 import os
 import re
+from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -28,10 +29,12 @@ _SELF_INTERFERENCE, _ESTIMATE = "self_interference", "estimate"
 _GAINS_PER_SCAN = 1 << 20
 
 
-class FileSource(ChannelSource):
+class OpenedFile(ChannelSource):
     """Workers get it pickled, and so never choose a reading themselves."""
 
-    count: int
+    array: FileArray
+    own: "_SelfInterference | None" = None
+    estimate: FileArray | None = None
 
     def __init__(self, path: str | None, keys: Keys) -> None:
         if not isinstance(path, str | os.PathLike) or not str(path):
@@ -52,19 +55,48 @@ class FileSource(ChannelSource):
                 arrays = choose_variable(contents, list(filter(None, besides)))
             else:
                 arrays = find_variable(contents, "scenario.variable", keys.variable)
-            reading, rivals = choose_reading(arrays, keys)
-            self.array, self.layout = reading
-            self.users, self.count, self.carriers = self.layout.users, self.layout.count, self.layout.carriers
-            if not (keys.axes or self.carriers or "realization" in self._named_axes()):
-                check_frequencies(contents, self.layout)
-            self._check_size()
-            self.array.verify()
-            self.stations = _numbered_from_0(keys.stations, self.layout.stations or 0)
-            self.conversion = Conversion(choose_quantity(self.array, keys.quantity), keys.noise)
-            self.own = _find_self_interference(contents, keys, reading)
-            self.estimate = _find_estimate(contents, keys, self.array)
-            self.optional = (_ESTIMATE,) * bool(self.estimate) + (_SELF_INTERFERENCE,) * bool(self.own)
+            self._choose(contents, arrays, keys)
             self.sha256 = self._digest(self.stamp)
+
+    @abstractmethod
+    def _choose(self, contents: Contents, arrays: list[FileArray], keys: Keys) -> None:
+        """Set `array` and the sizes. `arrays` are the ways to take one variable."""
+
+    def _digest(self, version: Shape) -> str:
+        arrays = [self.array, *filter(None, [self.own.array if self.own else None, self.estimate])]
+        return _sha256(self.location, tuple(str(array.variable) for array in arrays), version)
+
+    @contextmanager
+    def _unchanged(self) -> Iterator[None]:
+        """A change of the file comes before any fault that it has caused."""
+        try:
+            yield
+        finally:
+            now = stamp(self.location)
+            if now != self.stamp and self._digest(now) != self.sha256:
+                raise InputError("it has changed since the run began")
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"cannot use {self.location}: {error}") from None
+        except MemoryError:
+            raise InputError(f"{self.location} does not fit into memory. Save it as .npy or HDF5") from None
+        # Each format's library has errors of its own for a damaged file.
+        except Exception as error:
+            raise InputError(f"cannot read {self.location}: {error} ({type(error).__name__})") from error
+
+
+class FileSource(OpenedFile):
+    """Gains, in the one reading that fits the keys and the file."""
+
+    count: int
+
+    def __init__(self, path: str | None, keys: Keys) -> None:
+        super().__init__(path, keys)
+        reading, rivals = vars(self).pop("_readings")
         optional = {
             "reading": list(self.array.evidence.departures),
             "carriers": self.carriers,
@@ -82,6 +114,20 @@ class FileSource(ChannelSource):
             "noise": keys.noise,
         } | {key: value for key, value in optional.items() if value}
         self.description = self._describe(reading, rivals)
+
+    def _choose(self, contents: Contents, arrays: list[FileArray], keys: Keys) -> None:
+        reading, _ = self._readings = choose_reading(arrays, keys)
+        self.array, self.layout = reading
+        self.users, self.count, self.carriers = self.layout.users, self.layout.count, self.layout.carriers
+        if not (keys.axes or self.carriers or "realization" in self._named_axes()):
+            check_frequencies(contents, self.layout)
+        self._check_size()
+        self.array.verify()
+        self.stations = _numbered_from_0(keys.stations, self.layout.stations or 0)
+        self.conversion = Conversion(choose_quantity(self.array, keys.quantity), keys.noise)
+        self.own = _find_self_interference(contents, keys, reading)
+        self.estimate = _find_estimate(contents, keys, self.array)
+        self.optional = (_ESTIMATE,) * bool(self.estimate) + (_SELF_INTERFERENCE,) * bool(self.own)
 
     def read(self, start: int, stop: int) -> Channels:
         return self._read(start, stop)[0]
@@ -123,7 +169,7 @@ class FileSource(ChannelSource):
         if self.own:
             with self._reading(), self._unchanged():
                 found[_SELF_INTERFERENCE] = self.own.read(start, stop)
-        return Channels(**found), serving
+        return Channels.among(found), serving
 
     def _read_gains(self, array: FileArray, conversion: Conversion, start: int, stop: int) -> Floats:
         with self._reading():
@@ -150,20 +196,6 @@ class FileSource(ChannelSource):
                 f"With that many users, the limit is {most} carriers"
             )
 
-    def _digest(self, version: Shape) -> str:
-        arrays = [self.array, *filter(None, [self.own.array if self.own else None, self.estimate])]
-        return _sha256(self.location, tuple(str(array.variable) for array in arrays), version)
-
-    @contextmanager
-    def _unchanged(self) -> Iterator[None]:
-        """A change of the file comes before any fault that it has caused."""
-        try:
-            yield
-        finally:
-            now = stamp(self.location)
-            if now != self.stamp and self._digest(now) != self.sha256:
-                raise InputError("it has changed since the run began")
-
     def _describe(self, reading: Reading, rivals: list[Reading]) -> str:
         array, noise = self.array, self.conversion.noise
         first = min(self.count, max(1, 100 // (self.carriers or 1)))
@@ -184,18 +216,6 @@ class FileSource(ChannelSource):
         if direct < 1e-3 and noise == 1:
             lines.append(f"a typical direct gain is only {direct:.1e}: does it need scenario.noise (in W)?")
         return "\n  ".join(lines)
-
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"cannot use {self.location}: {error}") from None
-        except MemoryError:
-            raise InputError(f"{self.location} does not fit into memory. Save it as .npy or HDF5") from None
-        # Each format's library has errors of its own for a damaged file.
-        except Exception as error:
-            raise InputError(f"cannot read {self.location}: {error} ({type(error).__name__})") from error
 
 
 def _numbered_from_0(stations: tuple[int, ...] | str | None, count: int) -> tuple[int, ...] | str | None:

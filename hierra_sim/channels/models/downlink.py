@@ -13,6 +13,7 @@ from ..source import (
     Channels,
     RandomSource,
     Scenario,
+    checked_antennas,
     checked_numbers,
     exponential,
     noise_dbm,
@@ -44,6 +45,7 @@ class DownlinkScenario(Scenario):
     shadowing_db: float = 10.0
     fading: bool = True
     noise_density_dbm: float = -174.0  # dBm/Hz
+    antennas: int | None = None  # of each station
     study_defaults: ClassVar[dict[str, Any]] = {
         "power_dbm": 38,
         "network": {"bandwidth": 1e6, "max_sinr_db": 30},
@@ -77,6 +79,8 @@ class DownlinkSource(RandomSource):
             f"downlink to {len(self.groups)} users in {scenario.cells} hexagonal cells, stations "
             f"{scenario.inter_site_distance:g} m apart, noise {self.noise_dbm:.1f} dBm"
         )
+        if scenario.antennas is not None:
+            self.antennas = checked_antennas(scenario.antennas, scenario.cells, len(self.groups))
         super().__init__(scenario, len(self.groups), seed, description, fading=scenario.fading)
 
     def draw(self, rng: np.random.Generator, count: int, fading: bool) -> Channels:
@@ -86,6 +90,9 @@ class DownlinkSource(RandomSource):
         gain_db = scenario.shadowing_db * normal(rng, distance.shape) - loss_db
         gain = 10 ** ((gain_db - (self.noise_dbm - 30)) / 10).take(self.groups, axis=-1)
         return Channels(gain * self.fades(rng, count) if fading else gain)
+
+    def mean_gains(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.draw(rng, count, False).gain[..., :: self.scenario.users_per_cell]
 
     def fades(self, rng: np.random.Generator, count: int) -> Floats:
         return exponential(rng, (count, self.users, self.scenario.cells)).take(self.groups, axis=-1)

@@ -12,6 +12,7 @@ from ..source import (
     Channels,
     RandomSource,
     Scenario,
+    checked_antennas,
     checked_numbers,
     exponential,
     noise_dbm,
@@ -49,6 +50,7 @@ class MulticellScenario(Scenario):
     fading: bool = True
     noise_density_dbm: float = -174.0  # dBm/Hz
     noise_figure_db: float = 3.0
+    antennas: int | None = None  # of each base station
 
     def open(self, seed: int, bandwidth: float) -> "MulticellSource":
         return MulticellSource(self, seed, bandwidth)
@@ -73,6 +75,9 @@ class MulticellSource(RandomSource):
             f"{grid} cells of {scenario.cell_size:g} m, Hata-COST231 at "
             f"{scenario.carrier / 1e9:g} GHz, noise {self.noise_dbm:.1f} dBm"
         )
+        if scenario.antennas is not None:
+            self.antennas = checked_antennas(scenario.antennas, users, users)
+            self.groups, self.direction = tuple(range(users)), "uplink"
         super().__init__(scenario, users, seed, description, fading=scenario.fading)
         del self.definition["cells" if scenario.users else "users"]
 
@@ -93,6 +98,9 @@ class MulticellSource(RandomSource):
                 gains[served[cell] : served[cell] + len(kept), :, cell] = kept
                 served[cell] += len(kept)
         return Channels(gains)
+
+    def mean_gains(self, rng: np.random.Generator, count: int) -> Floats:
+        return self.draw(rng, count, False).gain.swapaxes(1, 2)
 
     def _arrivals(self, rng: np.random.Generator, count: int, fading: bool) -> Floats:
         """Gain over noise of up to `count` new users (rows) to every base station (columns)."""

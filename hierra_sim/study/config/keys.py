@@ -89,8 +89,8 @@ def _keys_of(schema: Any, prefix: str) -> dict[str, Key]:
 _SCHEMAS = [("", StudyConfig), *((f"{name}.", schema) for name, schema in SECTIONS.items())]
 _SCHEMAS += [(f"{group}.", schema) for group, kinds in GROUPS.items() for schema in kinds.values()]
 KEYS = {name: key for prefix, schema in _SCHEMAS for name, key in _keys_of(schema, prefix).items()}
-# Only the paper's scenario goes without it, and the others' own checks refuse that.
-KEYS["scenario.users"] = Key("scenario.users", Kind.WHOLE, optional=True)
+# Only some scenarios go without these, and the others' own checks refuse that.
+KEYS |= {name: Key(name, Kind.WHOLE, optional=True) for name in ("scenario.users", "scenario.antennas")}
 
 
 def key_named(name: str, has_own_model: bool = False) -> Key | None:

@@ -63,7 +63,11 @@ def _without_own_channels(keywords: Mapping[str, Any]) -> tuple[dict[str, Any], 
         return {**keywords, "scenario": {**given, "name": "base_function"}}, given["name"]
     if callable(given):
         return {**keywords, "scenario": "base_function"}, given
-    is_array = "gain" in given and "name" not in given if isinstance(given, Mapping) else np.iterable(given)
+    is_array = (
+        bool({"gain", "channel"} & {*given}) and "name" not in given
+        if isinstance(given, Mapping)
+        else np.iterable(given)
+    )
     if is_array and not isinstance(given, str):
         return {**keywords, "scenario": "base_array"}, given
     return dict(keywords), None

@@ -20,19 +20,44 @@ def network_definition(network: NetworkConfig, channels: ChannelSource) -> dict[
     """Return all that `network_at` needs. A key that is not set is left out, as it is in released stores."""
     keys, users = asdict(network), channels.users
     groups, error_db = keys.pop("groups"), keys.pop("estimate_error_db")
+    direction = keys.pop("direction")
     for name, default in _REPLACED.items():
         if name.removesuffix("_db") in channels.optional and keys[name] != default:
             raise InputError(f"network.{name} is set, but the scenario gives that for each realization")
     groups = _groups(groups, users) if groups is not None else channels.groups
-    definition = {f"network.{name}": _per_user(name, v, users) for name, v in keys.items() if v is not None}
+    definition: dict[str, Any] = {
+        f"network.{name}": _per_user(name, v, users) for name, v in keys.items() if v is not None
+    }
     # Groups of one user are the budgets that users have anyway.
-    if groups and len(set(groups)) < users:
+    if groups and (len(set(groups)) > 1 if channels.antennas else len(set(groups)) < users):
         definition["network.groups"] = list(groups)
     if error_db is not None:
         definition["network.estimate_error_db"] = error_db + 0.0
     if channels.carriers:
         definition["scenario.carriers"] = channels.carriers
+    if channels.antennas:
+        definition["network.direction"] = channels.direction if direction is None else direction
+        _check_antennas(definition, channels)
+    elif direction is not None:
+        raise InputError("network.direction is for channels with antennas, such as those of scenario=miso")
     return definition
+
+
+def _check_antennas(definition: dict[str, Any], channels: ChannelSource) -> None:
+    direction, stations = definition["network.direction"], len({*definition.get("network.groups", [0])})
+    if direction not in ("downlink", "uplink"):
+        raise InputError(f"network.direction must be downlink or uplink, got {direction!r:.40}")
+    for key in ("network.self_interference", "network.p_circuit"):
+        if definition.get(key):
+            raise InputError(f"{key} does not go with channels that have antennas")
+    if (channels.antennas or 0) % stations:
+        raise InputError(
+            f"network.groups has {stations} stations, which cannot share {channels.antennas} antennas evenly"
+        )
+    if direction == "downlink" and "p_max" in channels.optional:
+        raise InputError(
+            "the scenario gives each user a p_max, but in a downlink the stations have the budgets"
+        )
 
 
 def _per_user(name: str, given: Any, users: int) -> float | list[float]:

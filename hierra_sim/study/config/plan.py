@@ -13,12 +13,12 @@ from typing import Any, cast
 import numpy as np
 
 from ... import __version__
+from ...antennas import AntennaNetwork, AnyNetwork
 from ...channels import ChannelSource
 from ...channels.own import ArrayScenario, FunctionScenario
 from ...channels.source import WithEstimate
 from ...checks import checked_array, parse_bytes
 from ...errors import InputError
-from ...network import Network
 from ...store import network_at
 from ...store.files import Files, open_files
 from ...store.header import VARYING, Header
@@ -58,7 +58,7 @@ class Study:
     # That of a new store for this study.
     header: Header
     # One of its networks.
-    sample: Network
+    sample: AnyNetwork
     # Whether `task.nodes=auto` has set the cap, so that solves are meant to stop at it.
     has_default_cap: bool = False
     # What `auto` has chosen for a large study, in words for the user.
@@ -105,11 +105,11 @@ class Instances:
     network: dict[str, Any]
 
     @cached_property
-    def sample(self) -> Network:
+    def sample(self) -> AnyNetwork:
         """One of them, at the largest budget. Making it checks the keys against the channels."""
         return self.networks(0, 1, [max(self.dbm)])[0, 0]
 
-    def networks(self, start: int, stop: int, dbm: Sequence[float], estimated: bool = False) -> Network:
+    def networks(self, start: int, stop: int, dbm: Sequence[float], estimated: bool = False) -> AnyNetwork:
         """Return realizations start to stop - 1, as a batch of shape (realization, P)."""
         channels = self.channels.read(start, stop).part(np.s_[:, None])
         if estimated and channels.estimate is None:
@@ -185,7 +185,7 @@ def plan(config: StudyConfig, strategies: Sequence[Entry] | None = None, studies
 def _layout(
     realizations: int,
     powers: int,
-    sample: Network,
+    sample: AnyNetwork,
     strategies: Sequence[Strategy],
     options: SolverOptions,
     config: StudyConfig,
@@ -214,7 +214,7 @@ def _files_of(config: StudyConfig, definition: dict[str, Any]) -> Files:
 def _sized(config: StudyConfig, instances: Instances, strategies: Sequence[Strategy]) -> StudyConfig:
     """Return the config with a number, or no cap, in place of each `auto`."""
     net, uncapped = instances.sample, SolverOptions()
-    is_large = net.users >= _LARGE_USERS and any(
+    is_large = (net.users >= _LARGE_USERS or isinstance(net, AntennaNetwork)) and any(
         not s.heuristic and s.guess_seconds(net, uncapped) > _QUICK_SECONDS for s in strategies
     )
     realizations, nodes = instances.realizations, config.task.nodes

@@ -29,6 +29,7 @@ class NetworkConfig:
     groups: Any = None
     max_sinr_db: Any = None
     p_circuit: Any = None
+    direction: str | None = None
     estimate_error_db: float | None = None
 
 

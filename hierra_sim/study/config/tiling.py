@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from math import ceil, prod
 
+from ...antennas import AnyNetwork, link_numbers
 from ...errors import InputError
-from ...network import Network
+from ...network import allocation_shape
 from ...store.schema import MANY_USERS, Layout
 from ...strategies import SolverOptions, Strategy
 from .schema import TaskConfig
@@ -23,7 +24,7 @@ _COPIES_OF_A_TILE = 3
 def choose_layout(
     realizations: int,
     powers: int,
-    net: Network,
+    net: AnyNetwork,
     strategies: Sequence[Strategy],
     options: SolverOptions,
     task: TaskConfig,
@@ -31,7 +32,8 @@ def choose_layout(
     studies: int = 1,
 ) -> Layout:
     """Return the layout of a new store for networks like `net`, among so many `studies` of a sweep."""
-    users, carriers = net.users, len(net.gain) if net.carriers else None
+    users, carriers = net.users, allocation_shape(net)[0] if net.carriers else None
+    antennas = getattr(net, "antennas", None)
     for key, size in (("realizations", task.realizations), ("powers", task.powers)):
         if size is not None and size < 1:
             raise InputError(f"task.{key} must be at least 1, got {size}")
@@ -43,12 +45,12 @@ def choose_layout(
         fewest = 1 if unknown else _SHORT_TILE_SECONDS / seconds
         if unknown or not any(strategy.batched for strategy in strategies):
             instances = min(instances, max(realizations * powers / _TILES_OF_SLOW_STUDIES, fewest))
-    instance_bytes = 8 * len(strategies) * (((carriers or 1) + 1) * users + 7)
+    instance_bytes = 8 * len(strategies) * (((carriers or 1) + 1 + 2 * (antennas or 0)) * users + 7)
 
     # A realization is split only if it is slow, and while that does not make too many tiles.
     columns = max(ceil(instances), ceil(realizations * powers / _TILES_OF_SLOW_STUDIES))
     columns = min(task.powers or min(columns, ceil(_DEFAULT_BYTES / instance_bytes)), powers)
-    row_bytes = columns * instance_bytes + 8 * net.gain.size
+    row_bytes = columns * instance_bytes + 8 * link_numbers(net)
 
     rows = min(int(instances / columns), _CHEAP_ROWS)
     if has_own_model or any(strategy.user_defined for strategy in strategies):
@@ -61,7 +63,9 @@ def choose_layout(
             f"a tile of {rows:,} realizations and {columns} powers takes {rows * row_bytes / 1e9:.1f} GB, "
             f"and the limit is {_MOST_BYTES / 1e9:g} GB: lower task.realizations or task.powers"
         )
-    return Layout(realizations, powers, len(strategies), users, rows, columns, carriers=carriers)
+    return Layout(
+        realizations, powers, len(strategies), users, rows, columns, carriers=carriers, antennas=antennas
+    )
 
 
 def extra_memory(layout: Layout) -> int:

@@ -12,7 +12,7 @@ from ...store.claim import Attempt, check_claim
 from ...store.header import Header
 from ...store.inventory import TileState, survey
 from ...store.reader import Reader
-from ...store.schema import SOLVE_VARIABLES, Tile
+from ...store.schema import Tile
 from ...store.tiles import TileData, intact_tile, write_tile
 from ..config.plan import Study
 from ..worker.batches import unsolved
@@ -114,7 +114,7 @@ class _Copier:
         return data
 
     def _take(self, data: TileData, here: tuple, source: Source, other: TileData, there: tuple) -> None:
-        for name in SOLVE_VARIABLES:
+        for name in self.layout.solve_variables:
             data.arrays[name][here] = other.arrays[name][there]
         data.fresh[here] = True
         if data.causes or other.causes:

@@ -25,7 +25,7 @@ from ...strategies import Strategy
 from ...strategies.algorithms import OVER_BUDGET
 from ..config.plan import Study
 from ..worker.context import Batch
-from ..worker.repeats import Comparison
+from ..worker.repeats import Comparison, answer_in
 from .copying import Source
 from .siblings import Siblings
 
@@ -34,6 +34,7 @@ _TILES_COMPARED = _INSTANCES_COMPARED = 8
 _COMPARING_SECONDS = 10.0
 _ENTRIES = {
     "gain": "the gain from transmitter {transmitter} to receiver {receiver}",
+    "channel": "the channel of user {user} and antenna {antenna}",
     "estimate": "the estimate from transmitter {transmitter} to receiver {receiver}",
     "self_interference": "the self-interference of user {user}",
 }
@@ -125,7 +126,8 @@ def _stored_answers(reader: Reader, strategy: int) -> tuple[Batch, Floats] | Non
     for tile in (tiles[index] for index in rng.permutation(len(tiles))):
         # A damaged tile is solved again, or found by `verify`.
         with suppress(InputError, DamagedTile):
-            block, (rows, columns) = reader.read(tile, ["power", "seconds", *channels]), layout.span(tile)
+            names = ["power", "seconds", *channels, *["beams"] * bool(layout.antennas)]
+            block, (rows, columns) = reader.read(tile, names), layout.span(tile)
             answered = np.isin(block["status"], (Status.HEURISTIC, Status.INFEASIBLE))
             for index, cause in read_record(reader.files, layout, tile).causes.items():
                 at = np.unravel_index(index, layout.chunks("status"))
@@ -133,9 +135,13 @@ def _stored_answers(reader: Reader, strategy: int) -> tuple[Batch, Floats] | Non
                     answered[at] = True
             each = -(-_INSTANCES_COMPARED // len(tiles))
             for row, column in rng.permutation(np.argwhere(answered[..., strategy]))[:each]:
-                solve = (block[name][row, column, strategy] for name in ("seconds", "power"))
+                seconds, power = (block[name][row, column, strategy] for name in ("seconds", "power"))
+                if layout.antennas:
+                    power = answer_in(power, block["beams"][row, column, strategy], block["channel"][row])
                 dbm = reader.header.definition["power_dbm"][columns[column]]
-                found.append((*solve, rows[row], dbm, *(block[name][row].copy() for name in channels)))
+                found.append(
+                    (seconds, power, rows[row], dbm, *(block[name][row].copy() for name in channels))
+                )
         if len(found) >= _INSTANCES_COMPARED:
             break
     if not found:
@@ -153,10 +159,11 @@ def _other_channels(reader: Reader, channels: ChannelSource, with_estimate: bool
         return f"it has {layout.users} users, and the channels have {channels.users}"
     if channels.count is not None and layout.realizations > channels.count:
         return f"it has {layout.realizations:,} realizations, and the file {channels.count:,}"
-    names = [name for name in ("gain", *channels.optional) if with_estimate or name != "estimate"]
+    links = "channel" if channels.antennas else "gain"
+    names = [name for name in (links, *channels.optional) if with_estimate or name != "estimate"]
     if (
-        layout.carriers != channels.carriers
-        or {*names} - {"gain", *layout.optional}
+        (layout.carriers, layout.antennas) != (channels.carriers, channels.antennas)
+        or {*names} - {links, *layout.optional}
         or {*layout.optional} - {"estimate", *names}
     ):
         return "it has other variables or carriers"

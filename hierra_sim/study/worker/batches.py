@@ -8,11 +8,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from ...antennas import with_unit_beams
 from ...channels.source import Channels
 from ...checks import Floats
 from ...errors import InputError
 from ...status import LIMITS, Status
-from ...store.schema import MANY_USERS, SOLVE_VARIABLES, VARIABLES
+from ...store.schema import ALL_VARIABLES, MANY_USERS, SOLVE_VARIABLES
 from ...store.tiles import Cause, Stop, TileData
 from ...strategies import SolverOptions
 from ...strategies.algorithms import OVER_BUDGET
@@ -60,7 +61,7 @@ def unsolved(status: np.ndarray, causes: dict[int, Cause], options: SolverOption
 
 
 def _no_result(**known: float | None) -> dict[str, np.ndarray]:
-    return {name: np.array([known.get(name, VARIABLES[name].fill)]) for name in SOLVE_VARIABLES}
+    return {name: np.array([known.get(name, ALL_VARIABLES[name].fill)]) for name in SOLVE_VARIABLES}
 
 
 @dataclass
@@ -79,9 +80,9 @@ class TileSolver:
 
     def batches(self, todo: np.ndarray) -> Iterator[None]:
         """Solve all of `todo`, and yield after each batch."""
-        strategies, gain = self.task.strategies, self.data.arrays["gain"]
+        strategies, gain = self.task.strategies, Channels.among(self.data.arrays).links
         largest = max(1, _BATCH_GAINS // gain[0].size)
-        is_short = gain.shape[-1] >= MANY_USERS and not any(strategy.batched for strategy in strategies)
+        is_short = gain.shape[-2] >= MANY_USERS and not any(strategy.batched for strategy in strategies)
         seconds = _SHORT_BATCH_SECONDS if is_short else _BATCH_SECONDS
         left, by_budget = todo.any(axis=-1), np.argsort(-self.dbm)
         states = np.concatenate([todo, self._has_first_stage()], axis=-1)
@@ -104,6 +105,10 @@ class TileSolver:
                 instances = instances[size:]
                 size = max(1, min(int(speed * seconds), size * _GROWTH, largest))
 
+    @property
+    def _names(self) -> list[str]:
+        return [name for name in SOLVE_VARIABLES if name in self.data.arrays]
+
     def _has_first_stage(self) -> np.ndarray:
         """Mark the stored solves that other strategies can go on from."""
         status = self.data.arrays["status"]
@@ -114,7 +119,7 @@ class TileSolver:
         arrays = self.data.arrays
         # A slice, since the gains of one instance on many carriers are too large to copy lightly.
         index = rows if len(rows) > 1 else slice(rows[0], rows[0] + 1)
-        stored = {s: {name: arrays[name][rows, columns, s] for name in SOLVE_VARIABLES} for s in self._stored}
+        stored = {s: {name: arrays[name][rows, columns, s] for name in self._names} for s in self._stored}
         return Batch(
             self.first_realization + rows, self.dbm[columns], Channels.among(arrays).part(index), stored
         )
@@ -156,7 +161,7 @@ class TileSolver:
 
     def _keep(self, rows: np.ndarray, columns: np.ndarray, strategy: int, solved: Solved) -> None:
         flat = np.ravel_multi_index((rows, columns, strategy), self.data.fresh.shape)
-        chunks = {name: self.data.arrays[name] for name in SOLVE_VARIABLES}
+        chunks = {name: self.data.arrays[name] for name in self._names}
         chunks = {name: chunk.reshape(-1, *chunk.shape[3:]) for name, chunk in chunks.items()}
         causes, status = self.data.causes, solved.values["status"]
         was_capped = np.isin(chunks["status"][flat], LIMITS)
@@ -167,8 +172,8 @@ class TileSolver:
         again = np.flatnonzero(was_capped & np.isin(status, LIMITS))
         earlier = {name: chunk[flat[again]] for name, chunk in chunks.items()}
         with self.lock:
-            for name, values in solved.values.items():
-                chunks[name][flat] = values
+            for name, chunk in chunks.items():
+                chunk[flat] = solved.values[name]
             if len(again):
                 later = {name: chunk[flat[again]] for name, chunk in chunks.items()}
                 for name, values in self._best_of(
@@ -195,11 +200,18 @@ class TileSolver:
             is_better = earlier["nodes"] > later["nodes"]
             bound = np.where(is_better, earlier["bound"], later["bound"])
         else:
-            before, now = (sign * strategy.value(net, solve["power"]) for solve in (earlier, later))
+            before, now = (
+                sign * strategy.value(with_unit_beams(net, solve.get("beams")), solve["power"])
+                for solve in (earlier, later)
+            )
             is_better = (before > now) | np.isnan(now)
             bound = sign * np.fmin(sign * earlier["bound"], sign * later["bound"])
-        best = {name: np.where(is_better, earlier[name].T, later[name].T).T for name in _OF_THE_ALLOCATION}
+        best = {
+            name: np.where(is_better, earlier[name].T, later[name].T).T
+            for name in _OF_THE_ALLOCATION
+            if name in later
+        }
         return best | {"bound": bound, "nodes": np.fmax(earlier["nodes"], later["nodes"])}
 
 
-_OF_THE_ALLOCATION = ("power", "rate", "throughput", "total_power", "gee")
+_OF_THE_ALLOCATION = ("power", "beams", "rate", "throughput", "total_power", "gee")

@@ -11,10 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ...antennas import AnyNetwork, with_unit_beams
 from ...channels.source import Channels, ChannelSource
 from ...checks import Floats
 from ...errors import LongSearchWarning
-from ...network import Network, user_power
+from ...network import user_power
 from ...solvers.baselines import streams_of
 from ...store import network_at
 from ...store.schema import Selection
@@ -57,7 +58,7 @@ class Task:
     strategies: tuple[Strategy, ...]
     options: SolverOptions
 
-    def networks(self, batch: Batch) -> Network:
+    def networks(self, batch: Batch) -> AnyNetwork:
         return network_at(self.definition, dbm=batch.dbm, **batch.channels.arrays)
 
     def instances(self, batch: Batch) -> Instances:
@@ -100,7 +101,8 @@ def solve(caller: Caller | None, task: Task, chosen: Sequence[int], batch: Batch
     return [_stored(own, net, outcome.scored(net) if instances.estimate else outcome)]
 
 
-def _stored(strategy: Strategy, net: Network, outcome: Outcome) -> Solved:
+def _stored(strategy: Strategy, given: AnyNetwork, outcome: Outcome) -> Solved:
+    net = with_unit_beams(given, outcome.beams)
     counts = np.where(strategy.misses(net, outcome.power, outcome.status), np.nan, 1.0)
     throughput, spent = counts * _over_users(net.weights * outcome.rate), user_power(net, outcome.power)
     values = {
@@ -108,7 +110,7 @@ def _stored(strategy: Strategy, net: Network, outcome: Outcome) -> Solved:
         "total_power": counts * _over_users(spent),
         "gee": throughput / (_over_users(net.mu * spent) + net.p_static),
         **{name: getattr(outcome, name) for name in _AS_SOLVED},
-    }
+    } | ({} if outcome.beams is None else {"beams": outcome.beams})
     return Solved(values, {index[0]: cause for index, cause in outcome.errors.items()})
 
 
@@ -128,7 +130,8 @@ def load_kernels(pickled: bytes) -> None:
     context = unpack(pickled)
     channels, task, selection = context.channels, context.task, context.selection
     capped = {"max_sinr": 1.0} if "max_sinr" in channels.optional else {}
-    like = network_at(task.definition, np.zeros(channels.shape), dbm=0, **capped)
+    links = {"channel" if channels.antennas else "gain": np.zeros(channels.shape)}
+    like = network_at(task.definition, dbm=0, **links, **capped)
     for index in selection.strategies if selection else range(len(task.strategies)):
         task.strategies[index].warm_up(like, task.options)
 

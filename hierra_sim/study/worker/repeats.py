@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...checks import Floats
+from ...antennas import squared
+from ...checks import Complexes, Floats
 from ...status import Status
 from ...strategies import Strategy
 from ...user_code import Caller, Died, Isolated, Stuck, isolated
@@ -28,11 +29,19 @@ class Comparison(NamedTuple):
     is_random: bool = False
 
 
+def answer_in(power: Floats, beams: Complexes | None, channel: Complexes | None) -> Floats:
+    """Return what is compared, in W: the powers, and with beams also what each sends towards each user."""
+    if beams is None or channel is None:
+        return power
+    heard = squared(channel @ beams) / (squared(channel).sum(axis=-1, keepdims=True) + 1e-300)
+    return np.concatenate([power[..., None, :], heard * power[..., None, :]], axis=-2)
+
+
 def compare(pickled: bytes, strategy: Strategy, batch: Batch, stored: Floats) -> Comparison:
-    """`stored` holds the powers on `batch`, with NaN for an answer that exceeded a budget."""
+    """`stored` holds the `answer_in` on `batch`, with NaN for an answer that exceeded a budget."""
     context = unpack(pickled)
     task = replace(context.task, strategies=(strategy,))
-    budget = np.maximum(task.networks(batch).p_max.max(axis=-1), 1e-300)
+    budget = np.maximum(task.networks(batch).p_max.reshape(len(stored), -1).max(axis=-1), 1e-300)
 
     def shares(power: Floats) -> Floats:
         return np.nan_to_num(power.reshape(len(power), -1) / budget[:, None], nan=-1.0)
@@ -79,7 +88,7 @@ def _call(caller: Caller, task: Task, batch: Batch, variation: int) -> tuple[Flo
     caller.variation = variation
     values = solve(caller, task, [0], batch)[0].values
     caller.variation = 0
-    return values["power"], values["status"]
+    return answer_in(values["power"], values.get("beams"), batch.channels.channel), values["status"]
 
 
 def _rounds() -> Iterator[int]:

@@ -1,0 +1,1 @@
+"""Optimal beams and the standard precoders. docs/beamforming-bounds.md has the mathematics."""

@@ -1,0 +1,1 @@
+"""The search over the powers of an uplink with MMSE combiners."""
