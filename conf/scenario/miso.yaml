@@ -6,3 +6,4 @@ defaults:
 users: 4
 antennas: 4
 noise: 1.0e-3 # W; at 1 mW, P in dBm is the total power over noise in dB
+carriers: null # beams have one band

@@ -17,7 +17,7 @@ from tests.support import cli
         ("+realisations=3", "unknown key realisations"),
         ("rtol=0.1", "Did you mean solver.rtol?"),
         ("scenario.side=3", "scenario.side is a key of scenario=d2d"),
-        ("scenario=urban", "choose one of: cell_free, d2d, downlink, file, multicell, rayleigh"),
+        ("scenario=urban", "choose one of: cell_free, d2d, downlink, file, miso, multicell, rayleigh"),
         ("--realizations=5", "Keys are written without dashes"),
         ("realizations 5", "expected key=value"),
         ("realizations=0", "realizations must be a whole number from 1"),

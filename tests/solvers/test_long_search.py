@@ -83,7 +83,7 @@ def test_a_result_depends_on_neither_threads_nor_batch_nor_a_cap_that_it_does_no
     assert expected.nodes > kernel_runner.PATIENCE
     others = [hs.max_throughput(nets[1], max_nodes=cap or 10**9, threads=3, max_seconds=1e6)]
     batch = hs.max_throughput(nets, max_nodes=cap, threads=4)
-    others.append(hs.Solution(*(getattr(batch, name)[1] for name in batch.__slots__[:-1])))
+    others.append(hs.Solution(*(getattr(batch, name)[1] for name in batch.__slots__[:-2])))
     for other in others:
         assert (other.value, other.bound, other.nodes) == (expected.value, expected.bound, expected.nodes)
         np.testing.assert_array_equal(other.power, expected.power)

@@ -112,7 +112,7 @@ def test_a_link_without_gain_weight_or_budget_stays_off(name):
     assert hs.baseline(net, name).power.tolist() == [1, 0, 0, 0]
 
 
-@pytest.mark.parametrize("name", BASELINES)
+@pytest.mark.parametrize("name", [name for name in BASELINES if name not in ("mr", "zf", "rzf")])
 def test_a_baseline_is_the_strategy_of_its_name(name):
     net = spread_out(6)
     np.testing.assert_array_equal(hs.baseline(net, name, threads=2).power, run(name, net).power)

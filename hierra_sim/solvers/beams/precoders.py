@@ -93,8 +93,8 @@ def _wmmse(
     """Iterate each network until it stalls, and return its best allocation with the number of steps."""
     best, steps, last = np.full(len(power), -np.inf), np.zeros(len(power)), np.full(len(power), -np.inf)
     found, at, others = (power.copy(), beams.copy()), np.arange(len(power)), 1 - np.eye(net.users)
-    worth = np.ones(net.budgets[1].shape) if isinstance(net, Downlink) else np.ones((len(power), 1))
-    worth /= worth.shape[-1]
+    budgets = net.budgets[1].shape[-1] if isinstance(net, Downlink) else 1
+    worth = np.full((len(power), budgets), 1 / budgets)
     for step in range(most_steps + 1):
         fixed = with_unit_beams(net, beams)
         direct = np.diagonal(fixed.gain, axis1=1, axis2=2)
