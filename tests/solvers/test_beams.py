@@ -142,6 +142,19 @@ def test_a_large_network_gets_a_bound_and_matches_wmmse(shape):
     assert wmmse.value * (1 - 1e-4) <= found.value <= found.bound < 1.3 * found.value
 
 
+def test_a_large_network_with_a_budget_for_each_antenna_matches_wmmse():
+    net = hs.Downlink(channels(10, 10), 10, budget_weights=np.eye(10), budget_limits=1)
+    found = hs.max_throughput(net, max_nodes=1)
+    assert measure(net, found.power, found.beams)["holds"]
+    assert hs.baseline(net, "wmmse", starts=10).value * (1 - 1e-4) <= found.value <= found.bound < np.inf
+
+
+def test_a_budget_that_the_beams_do_not_touch_limits_nothing():
+    net = hs.Downlink(np.eye(2, 3), 2, budget_weights=[[0, 0, 1]], budget_limits=0.1)
+    assert_agree(hs.max_throughput(net.with_beams(np.eye(3, 2))), 2.0)
+    assert_agree(hs.max_throughput(net), 2.0)
+
+
 def test_the_linear_precoders_are_the_textbook_matrices():
     h = channels(3, 5)
     net, matched = hs.Downlink(h, 10), h.conj().T

@@ -16,7 +16,7 @@ from ..options import DEFAULT_MEMORY
 from .duality import DualUplink
 from .levels import network_rows
 from .polishing import MOST_VARIABLES, polish
-from .precoders import best_wmmse
+from .precoders import wmmse_starts
 from .progress import Progress
 from .runner import Runner
 
@@ -65,7 +65,8 @@ class _Search:
     def run(self) -> None:
         progress, goal = self._progress, self._progress.goal[0]
         if goal[rows.THROUGHPUT_STEP] > 0 and not self._can_polish:
-            progress.offer(*best_wmmse(self._net, lambda: progress.share_used > 0.5))
+            for found in wmmse_starts(self._net, lambda: progress.share_of_time > 0.75):
+                progress.offer(*found)
         low = np.maximum(self._net.min_rate[0], goal[rows.COMMON_RATE])
         boxes, steps = [_Box(-progress.bound, -1, low, self._top, self._best_worth)], _ROOT_STEPS
         # The highest bound of the boxes that are closed.

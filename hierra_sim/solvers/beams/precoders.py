@@ -1,7 +1,7 @@
 """The standard precoders and combiners: maximum ratio, zero forcing, its regularised form, and WMMSE."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -39,11 +39,14 @@ def beams_of(net: AntennaNetwork, name: str) -> Complexes:
     return _linear(flat(net, net.shape), name)[1].reshape(*net.shape, net.antennas, net.users)
 
 
-def best_wmmse(net: Downlink, must_stop: Callable[[], bool]) -> Allocation:
-    """Return what WMMSE reaches on a batch of one from many starts, the first of them equal powers."""
-    shares = np.random.default_rng(0).random((32, net.users)) ** np.linspace(0, 8, 32)[:, None]
-    batch = net[np.zeros(len(shares), int)]
-    return _wmmse(batch, *_linear(batch, "rzf", shares), 300, must_stop)[0]
+def wmmse_starts(net: Downlink, must_stop: Callable[[], bool]) -> Iterator[Allocation]:
+    """Yield what WMMSE reaches on a batch of one: from equal powers, and then from many others."""
+    starts = np.random.default_rng(0).random((32, net.users)) ** np.linspace(0, 8, 32)[:, None]
+    for shares in np.split(starts, [1, 8]):
+        batch = net[np.zeros(len(shares), int)]
+        yield _wmmse(batch, *_linear(batch, "rzf", shares), 300, must_stop)[0]
+        if must_stop():
+            return
 
 
 def _linear(net: AntennaNetwork, name: str, start: Floats | None = None) -> Allocation:

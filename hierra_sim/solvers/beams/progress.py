@@ -74,7 +74,11 @@ class Progress:
     def share_used(self) -> float:
         """Of the tighter cap."""
         nodes = self._row[rows.NODES] / (self.options.max_nodes or math.inf)
-        return float(max(nodes, self._seconds() / (self.options.max_seconds or math.inf)))
+        return float(max(nodes, self.share_of_time))
+
+    @property
+    def share_of_time(self) -> float:
+        return self._seconds() / (self.options.max_seconds or math.inf)
 
     def offer(self, power: Floats, beams: Complexes) -> None:
         """Keep the best of several allocations."""
