@@ -10,7 +10,7 @@ from .axis_names import counts_users
 from .checks import Complexes, Floats, checked_array, checked_complex
 from .errors import InputError
 from .network import Network
-from .network_arguments import MAX_BUDGETS, MAX_SNR
+from .network_arguments import MAX_BUDGETS, MAX_SNR, broadcast
 
 MAX_STREAMS, MAX_ANTENNAS = 64, 1024
 # The axes after the batch's: K users, N antennas, M budgets.
@@ -19,6 +19,7 @@ _AXES |= dict.fromkeys(("p_max", "noise", "min_rate", "weights", "mu", "max_sinr
     "budget_limits": "M"
 }
 _SHARED_WITH_NETWORK = ("noise", "bandwidth", "min_rate", "weights", "mu", "p_static", "max_sinr")
+_ZERO = checked_array("self_interference", 0.0)
 _POSITIVE = ("noise", "bandwidth", "p_static", "max_sinr")
 
 
@@ -320,14 +321,16 @@ def with_unit_beams(net: AnyNetwork, beams: Complexes | None) -> Network:
     assert beams is not None
     coupling = squared(np.ascontiguousarray(net.channel) @ np.ascontiguousarray(beams))
     arrays = {name: vars(net)[name] for name in _SHARED_WITH_NETWORK if name in vars(net)}
-    arrays |= net._links(beams, coupling) | {"self_interference": 0.0}
+    arrays |= net._links(beams, coupling) | {"self_interference": _ZERO}
     shape, budgets = coupling.shape[:-2], np.shape(arrays.get("budget_limits", ()))[-1:]
     own = {"gain": (net.users,) * 2, "budget_weights": (*budgets, net.users), "budget_limits": budgets}
     own |= {"bandwidth": (), "p_static": ()}
     fixed = object.__new__(Network)
     vars(fixed).update(shape=shape, users=net.users)
     for name, array in arrays.items():
-        vars(fixed)[name] = np.broadcast_to(array, shape + own.get(name, (net.users,)))
+        array = array.view()
+        array.flags.writeable = False
+        vars(fixed)[name] = broadcast(array, shape + own.get(name, (net.users,)))
     return fixed
 
 

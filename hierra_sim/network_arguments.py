@@ -56,12 +56,12 @@ def checked_arguments(
     if "max_sinr" in arrays and np.isinf(arrays["max_sinr"]).all():
         del arrays["max_sinr"]
     full = {"": shape, "K": (*shape, own[-1]), "M": (*shape, sizes["M"]), "MK": (*shape, sizes["M"], own[-1])}
-    arrays = {name: _broadcast(array, full[OWN_AXES[name]]) for name, array in arrays.items()}
-    arrays["gain"] = _broadcast(gain, (*shape, *own))
+    arrays = {name: broadcast(array, full[OWN_AXES[name]]) for name, array in arrays.items()}
+    arrays["gain"] = broadcast(gain, (*shape, *own))
     return arrays, shape
 
 
-def _broadcast(array: Floats, shape: tuple[int, ...]) -> Floats:
+def broadcast(array: Floats, shape: tuple[int, ...]) -> Floats:
     """`np.broadcast_to`, which alone would take longer than a small solve."""
     if array.shape == shape:
         return array

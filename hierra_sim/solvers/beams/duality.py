@@ -1,7 +1,6 @@
 """From the powers of an uplink, or of a downlink's dual uplink, to beams. Batches have one axis here."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -44,9 +43,10 @@ class DualUplink:
         )
         return [seen.setdefault(key, len(seen)) for key in keys]
 
-    def groups(self) -> Iterator[tuple[np.ndarray, np.ndarray, Complexes]]:
-        """Yield each group's users, its antennas, and all users' channels to those, over the noise."""
-        net = self.net
+    @cached_property
+    def groups(self) -> list[tuple[np.ndarray, np.ndarray, Complexes]]:
+        """Each group's users, its antennas, and all users' channels to those, over the noise."""
+        net, groups = self.net, []
         for group in range(max(self.group_of) + 1):
             users = np.flatnonzero(np.equal(self.group_of, group))
             serves = net.serves[:, users[0]]
@@ -54,16 +54,17 @@ class DualUplink:
             noise = net.noise[..., None] if isinstance(net, Downlink) else net.noise[:, users[0], None, None]
             noise = noise if self.price is None else noise * self.price[:, None, antennas]
             channel = net.channel.take(antennas, axis=-1) * (serves[:, None, antennas] / np.sqrt(noise))
-            yield users, antennas, np.ascontiguousarray(channel)
+            groups.append((users, antennas, np.ascontiguousarray(channel)))
+        return groups
 
     def grams(self) -> Complexes:
-        return np.stack([channel @ adjoint(channel) for _, _, channel in self.groups()], axis=1)
+        return np.stack([channel @ adjoint(channel) for _, _, channel in self.groups], axis=1)
 
     def combiners(self, power: Floats) -> Complexes:
         """Return (noise + H' diag(power) H)^-1 H', whose columns are the MMSE combiners."""
         net = self.net
         found = np.zeros((len(power), net.antennas, net.users), complex)
-        for users, antennas, channel in self.groups():
+        for users, antennas, channel in self.groups:
             matched = adjoint(channel)
             # The smaller of the two systems has full rank, and so loses no digits.
             if len(antennas) < net.users:

@@ -57,7 +57,7 @@ def _linear(net: AntennaNetwork, name: str, start: Floats | None = None) -> Allo
         power = shares / shares.sum(axis=-1, keepdims=True) * net.p_max[:, None]
     if name == "zf":
         matrix = np.zeros((*net.shape, net.antennas, net.users), complex)
-        for users, antennas, channel in dual.groups():
+        for users, antennas, channel in dual.groups:
             matrix[:, antennas[:, None], users] = np.linalg.pinv(channel, 1e-12)[..., users]
         matrix *= net.serves.swapaxes(-1, -2)
     else:
