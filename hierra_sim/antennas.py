@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .axis_names import counts_users
 from .checks import Complexes, Floats, checked_array, checked_complex
 from .errors import InputError
-from .network import Network
+from .network import Network, has_shared_budgets
 from .network_arguments import MAX_BUDGETS, MAX_SNR, broadcast
 
 MAX_STREAMS, MAX_ANTENNAS = 64, 1024
@@ -222,7 +222,7 @@ class Downlink(AntennaNetwork):
     def budgets(self) -> tuple[Floats, Floats]:
         """The weights on the antennas' powers and the limits of all budgets. The total comes first."""
         weights, limits = np.ones((*self.shape, 1, self.antennas)), self.p_max[..., None]
-        if "budget_limits" not in vars(self):
+        if not has_shared_budgets(self):
             return weights, limits
         return np.concatenate([weights, self.budget_weights], -2), np.concatenate(
             [limits, self.budget_limits], -1

@@ -2,9 +2,10 @@
 
 import math
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -74,17 +75,21 @@ def _run_on_threads(
     runners: list[KernelRunner], count: int, cancelled: threading.Event, go_on: Callable[[KernelRunner], None]
 ) -> None:
     size = max(1, count // (len(runners) * _CHUNKS_PER_THREAD))
+    firsts = iter(range(0, count, size))
 
-    def work(runner: KernelRunner, firsts: Iterator[int]) -> None:
+    def work(runner: KernelRunner) -> None:
         for first in firsts:
             if not cancelled.is_set():
                 runner.run(first, min(first + size, count), cancelled, go_on)
 
-    with ThreadPoolExecutor(len(runners)) as pool:
+    run_together([partial(work, runner) for runner in runners], cancelled)
+
+
+def run_together(jobs: Sequence[Callable[[], None]], cancelled: threading.Event) -> None:
+    """Run each on a thread. The first error, or a Ctrl-C, sets `cancelled` for the others."""
+    with ThreadPoolExecutor(len(jobs) or 1) as pool:
         try:
-            firsts = iter(range(0, count, size))
-            futures = [pool.submit(work, runner, firsts) for runner in runners]
-            for future in wait(futures, return_when=FIRST_EXCEPTION).done:
+            for future in wait([pool.submit(job) for job in jobs], return_when=FIRST_EXCEPTION).done:
                 future.result()
         finally:
             cancelled.set()

@@ -3,15 +3,16 @@
 import math
 import threading
 import time
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import replace
 
 import numpy as np
 
 from ...antennas import AntennaNetwork
 from ...checks import Floats
+from ...network import has_shared_budgets
 from ...status import LIMITS, Status
 from .. import rows
+from ..batches import run_together
 from ..goals import Goal
 from ..options import SolverOptions
 from ..solution import allocation_in, beams_in, rows_with
@@ -55,13 +56,7 @@ def solve_beams(net: AntennaNetwork, goal: Goal, options: SolverOptions, start: 
     if options.threads == 1:
         work()
     else:
-        with ThreadPoolExecutor(options.threads) as pool:
-            try:
-                futures = [pool.submit(work) for _ in range(min(options.threads, len(goals)))]
-                for future in wait(futures, return_when=FIRST_EXCEPTION).done:
-                    future.result()
-            finally:
-                cancelled.set()
+        run_together([work] * min(options.threads, len(goals)), cancelled)
     return results.reshape(*shape, results.shape[-1])
 
 
@@ -77,7 +72,7 @@ def _solve(
         hint = known[:, rows.VALUE], dual.power_for(power, beams)
     networks = network_rows(dual, net.min_rate, getattr(net, "max_sinr", np.inf))
     patience = _PATIENCE // (net.users**2 * (max(dual.group_of) + 1))
-    has_budgets = "budget_limits" in vars(net)
+    has_budgets = has_shared_budgets(net)
     # Restarts pay where a search is unlikely to end soon.
     restarts = (
         0 if net.users <= 8 or has_budgets else net.users // 2 * max(1, min(4, 4 * net.users // net.antennas))
