@@ -14,7 +14,7 @@ from ..network import Network, has_shared_budgets, has_sinr_cap
 from . import rows
 from .goals import Goal
 from .kernel_runner import KernelRunner, idle_runners, take_runner
-from .network_rows import budgets_in, extended_rows_of, rows_of
+from .network_rows import budgets_in, extended_rows_of, row_of_users, rows_of
 from .options import SolverOptions
 
 _CHUNKS_PER_THREAD = 32
@@ -69,6 +69,17 @@ def solve_rows(
         runners[0].run(0, count, None, go_on)
     idle_runners(module, users, budgets).extend(runners)
     return results
+
+
+def solve_group(
+    users: int, network: Floats, group: np.ndarray, goal: Goal, options: SolverOptions, start: Floats | None
+) -> Floats:
+    """Solve one network for a group of its users. The others are off, and their minimum rates do not count."""
+    own, size = row_of_users(network, users, group), len(group)
+    found = solve_rows(size, own, goal.table(size), options, None if start is None else start[group])
+    result = np.append(found[: rows.RESULT_HEAD], np.zeros(2 * users))
+    result[rows.RESULT_HEAD :].reshape(2, users)[:, group] = found[rows.RESULT_HEAD :].reshape(2, size)
+    return result
 
 
 def _run_on_threads(

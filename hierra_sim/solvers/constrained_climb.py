@@ -32,6 +32,14 @@ def climb(
     factors = users if len(free) < len(start) else 0
     # Below this a user is as good as off.
     offset = np.fmin(0.03 * rates.disturbance(start) / rates.direct, rows.most)[free] + 1e-200
+    lowest = 0.0
+    if rows.needs_everyone:
+        # From a rate of 0, the least rate and the geometric mean have no scale and no slope.
+        start, is_off = start.copy(), rates(start).sum(axis=0) < 1e-4 * rates(start).sum() / users
+        start[free] = np.where(is_off, np.maximum(start[free], 0.01 * offset), start[free])
+        if len(start) == 1:
+            # No user may be off, so the variables are logarithms all the way down.
+            offset, lowest = 1e-6 * offset, 1.0
     sums = rates(start).sum(axis=0), start.sum(axis=0)
     level = rows.merit(*sums)[1]
     size = np.where(rows.moves, abs(rows.utilities(*sums)), abs(rows.needed)) + 1e-200
@@ -73,7 +81,7 @@ def climb(
         np.append(np.log1p(start[free] / offset), np.zeros(factors + 1)),
         jac=lambda x: gradient.copy(),
         method="SLSQP",
-        bounds=[*((0.0, top) for top in tops), *[(-30.0, 30.0)] * factors, (None, None)],
+        bounds=[*((min(lowest, top), top) for top in tops), *[(-30.0, 30.0)] * factors, (None, None)],
         constraints={"type": "ineq", "fun": surplus, "jac": jacobian},
         callback=lambda x: on_iteration(),
         options={"maxiter": _ITERATIONS, "ftol": _MARGIN / 2},

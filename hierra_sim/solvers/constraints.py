@@ -86,6 +86,7 @@ class Constraints:
         self._rows = np.flatnonzero(np.isfinite(needed) & ((needed != 0) | (step > 0)))
         self.needed, self.step = needed[self._rows], step[self._rows]
         self.moves = self.step > 0
+        self.needs_everyone = bool(goal.proportional + goal.proportional_step > 0 or np.any(goal.rate_steps))
 
     def utilities(self, rate: Floats, spent: Floats) -> Floats:
         net, total = self._net, spent.sum()

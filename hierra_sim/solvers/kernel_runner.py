@@ -14,7 +14,7 @@ import numpy as np
 from ..checks import Floats
 from .options import DEFAULT_MEMORY, SolverOptions
 
-# Nodes. Most searches end sooner, and never leave the kernel.
+# Nodes. Most searches end sooner, and never leave the kernel. Beyond 16 users, a search has fewer.
 PATIENCE = 2**15
 # The doubles in a network's row from which one step of a search can take milliseconds.
 _LONG_STEPS = 2**12
@@ -38,6 +38,7 @@ class KernelRunner:
         module = module if budgets is None else _EXTENDED.get(module, module)
         entry = import_module(f"{__package__}.kernels.{module}").solve
         struct = next(iter(get_type_hints(entry).values()))
+        self._users = users
         self._slice = cache.compiled(entry, structs.pointer_to(struct))
         self.workspace = workspace = structs.Workspace(struct, users, budgets or 0)
         self.batch, self.goal = workspace.view(batch.Batch), workspace.view(goal.GoalState)
@@ -58,7 +59,7 @@ class KernelRunner:
         batch.max_seconds = options.max_seconds or math.inf
         batch.has_long_steps = networks.shape[-1] > _LONG_STEPS
         batch.max_nodes = options.max_nodes or 2**62
-        batch.patience = PATIENCE
+        batch.patience = max(PATIENCE * 16**2 // max(self._users, 16) ** 2, PATIENCE // 16)
         goal.rtol, goal.atol, goal.aspiration = options.rtol, options.atol, -math.inf
 
     def run(

@@ -18,10 +18,15 @@ _shared = ExitStack()
 
 
 @functools.cache
-def _libraries() -> tuple[Any, ThreadpoolController]:
+def _libraries() -> tuple[Any, Any, ThreadpoolController]:
     """numpy has no single-precision eigh, and SciPy's keeps the GIL."""
-    address = get_cython_function_address("scipy.linalg.cython_lapack", "ssyevd")
-    return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 11)(address), ThreadpoolController()
+    real, hermitian = (
+        ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * arguments)(
+            get_cython_function_address("scipy.linalg.cython_lapack", name)
+        )
+        for name, arguments in (("ssyevd", 11), ("cheevd", 13))
+    )
+    return real, hermitian, ThreadpoolController()
 
 
 @contextmanager
@@ -46,19 +51,24 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def _limit() -> Any:
-    return _libraries()[1].limit(limits=1, user_api="blas")
+    return _libraries()[2].limit(limits=1, user_api="blas")
 
 
-def eigh_single(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return the eigenvalues of a symmetric matrix, and its eigenvectors as rows."""
-    size, vectors = len(matrix), np.array(matrix, np.float32, order="C")
-    values, work = np.empty(size, np.float32), np.empty(2 * size * size + 70 * size + 1, np.float32)
-    integer_work = np.empty(5 * size + 3, np.intc)
-    order, room, integer_room, failure = (
-        np.array(n, np.intc) for n in (size, len(work), len(integer_work), 0)
-    )
-    arrays = order, vectors, order, values, work, room, integer_work, integer_room, failure
-    _libraries()[0](b"V", b"L", *(array.ctypes.data for array in arrays))
+def positive_part(matrix: np.ndarray) -> np.ndarray:
+    """Return the nearest positive semidefinite matrix to a Hermitian one in single precision."""
+    size, vectors, is_complex = len(matrix), matrix.copy(), np.iscomplexobj(matrix)
+    values, room = np.empty(size, np.float32), 2 * size * size + 70 * size + 1
+    work = [np.empty(room, matrix.dtype), *[np.empty(room, np.float32)] * is_complex]
+    work.append(np.empty(5 * size + 3, np.intc))
+    order, failure = np.array(size, np.intc), np.array(0, np.intc)
+    with_lengths = [array for own in work for array in (own, np.array(len(own), np.intc))]
+    arrays = order, vectors, order, values, *with_lengths, failure
+    _libraries()[is_complex](b"V", b"L", *(array.ctypes.data for array in arrays))
     if failure or not np.isfinite(values).all():
         raise np.linalg.LinAlgError("the eigenvalues did not converge")
-    return values, vectors
+    # The rows are the eigenvectors of the transpose. The smaller side of the spectrum is enough.
+    is_few = values[size // 2] < 0
+    side = values > 0 if is_few else values < 0
+    factor = vectors[side] * np.sqrt(abs(values[side]))[:, None]
+    product = factor.conj().T @ factor
+    return product if is_few else matrix + product

@@ -62,6 +62,21 @@ def without_shared_budgets(row: Floats, users: int) -> Floats:
     return loose
 
 
+def row_of_users(row: Floats, users: int, chosen: np.ndarray) -> Floats:
+    """Return the row of these users alone, with the shared budgets that any of them is in."""
+    blocks = basic_blocks(row, users)[:, chosen]
+    parts = [row[: rows.NETWORK_HEAD], blocks[: rows.GAIN], blocks[rows.GAIN + chosen]]
+    if (budgets := budgets_in(row, users)) is not None:
+        own = extension_blocks(row, users)[:, chosen]
+        is_in = own[rows.BUDGET_WEIGHTS :].any(axis=1)
+        parts += [
+            own[: rows.BUDGET_WEIGHTS],
+            own[rows.BUDGET_WEIGHTS :][is_in],
+            row[len(row) - budgets :][is_in],
+        ]
+    return np.concatenate(parts, axis=None)
+
+
 def budgets_in(table: Floats, users: int) -> int | None:
     """Return the number of shared budgets, or None if the rows are not extended."""
     extra = table.shape[-1] - _basic_size(users)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...checks import Floats
 from ...network import has_shared_budgets, has_sinr_cap
-from ..sinr_relaxation import SinrRelaxation
+from ..sinr_relaxation import SinrRelaxation, load_kernels
 from .kernel_calls import KernelInstance
 from .power_levels import LevelSearch, suits
 from .tree_search import TreeSearch
@@ -16,9 +16,11 @@ from .tree_search import TreeSearch
 # What a rung of the ladder should cost: as a multiple of all before it, and at first.
 _GROWTH, _FIRST_COST = 1.5, 512
 # The relaxation is given up once so many steps have gained less than this share of the gap.
-_PATIENCE, _LEAST_GAIN = 8, 0.01
+_PATIENCE, _LEAST_GAIN = 20, 0.01
 # Where it overrates throughput by more, the ladder mostly does better.
 _LOOSE = 0.35
+# The users up to which the search over levels ends in seconds, and up to which it can beat the relaxation.
+_QUICK_LEVELS, _USEFUL_LEVELS = 42, 64
 # Below this gap it converges too slowly to be a short cut.
 _FINEST_GAP = 0.002
 
@@ -29,7 +31,9 @@ class Priority(float, Enum):
     NONE = 0.0
     LOOSE_BOUND = 0.1
     TIGHTER_BOUND = 1.0
-    CERTIFICATE = 24.0
+    CERTIFICATE = 64.0
+    # A first attempt that costs less than local search.
+    AT_ONCE = math.inf
 
 
 class Bound(Protocol):
@@ -54,7 +58,9 @@ class PowerLevels:
         instance = self._instance
         if not self._is_of_use or instance.power is None or not suits(instance.net, instance.power):
             return Priority.NONE
-        return Priority.TIGHTER_BOUND
+        if instance.net.users <= _QUICK_LEVELS:
+            return Priority.CERTIFICATE
+        return Priority.TIGHTER_BOUND if instance.net.users <= _USEFUL_LEVELS else Priority.LOOSE_BOUND
 
     def advance(self, nodes: int) -> Floats | None:
         instance, step = self._instance, self._instance.goal.throughput_step
@@ -84,7 +90,7 @@ class Relaxation:
 
     def priority(self) -> Priority:
         instance = self._instance
-        if self._has_failed or instance.power is None or self._has_stalled():
+        if self._has_failed or instance.power is None or self._gain(_PATIENCE) < _LEAST_GAIN:
             return Priority.NONE
         if self._relaxation is None:
             self._relaxation = SinrRelaxation(instance.net, instance.goal, instance.max_memory // 2)
@@ -92,21 +98,20 @@ class Relaxation:
             self._aimed_at = instance.value
             self._relaxation.aim(instance.power, instance.level)
         relaxation = self._relaxation
-        left = relaxation.floor - instance.level
-        if left >= 0.95 * instance.gap:
+        if not self._bounds and relaxation.floor - instance.level >= 0.95 * instance.gap:
             return Priority.NONE
-        # The floor is a guess. Once the bound has had time to fall, it knows better.
-        excess = relaxation.excess if len(self._bounds) > _PATIENCE / 2 else relaxation.floor_excess
-        if excess > _LOOSE * instance.net.throughput(instance.power):
+        if len(self._bounds) > 12 and relaxation.excess > _LOOSE * instance.net.throughput(instance.power):
             return Priority.LOOSE_BOUND
-        can_certify = left < 0 and instance.level - instance.value > _FINEST_GAP * abs(instance.value)
-        return Priority.CERTIFICATE if can_certify else Priority.TIGHTER_BOUND
+        is_coarse = instance.level - instance.value > _FINEST_GAP * abs(instance.value)
+        return Priority.CERTIFICATE if is_coarse and self._gain(12) > 0.05 else Priority.TIGHTER_BOUND
 
     def advance(self, nodes: int) -> Floats | None:
         instance, relaxation = self._instance, self._relaxation
         assert relaxation is not None and instance.power is not None
+        with instance.clock.stopped():
+            load_kernels()
         try:
-            suggestion = relaxation.step(instance.power, instance.level, instance.spend)
+            suggestion = relaxation.step(instance.power, instance.level, instance.spend, instance.map)
         except np.linalg.LinAlgError:
             self._has_failed = True
             return None
@@ -116,11 +121,12 @@ class Relaxation:
         # Under constraints, a climb costs as much as a step.
         return None if instance.is_constrained and len(self._bounds) % 4 else suggestion
 
-    def _has_stalled(self) -> bool:
-        if len(self._bounds) <= _PATIENCE:
-            return False
-        before, now = self._bounds[-1 - _PATIENCE], self._bounds[-1]
-        return before - now < _LEAST_GAIN * (now - self._instance.level)
+    def _gain(self, steps: int) -> float:
+        """Return what the last steps have gained, as a share of the gap that is left."""
+        if len(self._bounds) <= steps:
+            return math.inf
+        before, now = self._bounds[-1 - steps], self._bounds[-1]
+        return (before - now) / max(now - self._instance.level, 1e-300)
 
 
 class Ladder:

@@ -37,14 +37,15 @@ class LocalSearch:
         instance = self._instance
         load_local_search(instance.kernel_input)
         power = np.minimum(power, instance.net.p_max)
-        if instance.is_constrained:
+        instance.offer_row(self._walk(replace(instance.kernel_input, start=power), 1))
+        if instance.is_constrained and not instance.is_decided:
             with instance.clock.stopped():
                 from ..constrained_climb import best_scale, climb
             with one_blas_thread(), np.errstate(all="ignore"):
                 rates, constraints = Rates(instance.net), Constraints(instance.net, instance.goal)
                 start = best_scale(rates, constraints, np.minimum(power, constraints.most)[None])
                 power = climb(rates, constraints, start, np.arange(1), instance.clock.check)[0]
-        instance.offer_row(self._walk(replace(instance.kernel_input, start=power), 1))
+            instance.offer_row(self._walk(replace(instance.kernel_input, start=power), 1))
 
     def _walk(self, given: KernelInput, moves: int) -> Floats:
         return search_locally(given, moves, int(self._random.integers(2**31)))

@@ -18,6 +18,7 @@ from ..kernel_runner import KernelRunner
 from ..network_rows import without_shared_budgets
 from ..options import SolverOptions
 from .bounds import Bound, Ladder, PowerLevels, Priority, Relaxation
+from .groups import Groups
 from .kernel_calls import KernelInput, KernelInstance, KernelOutput, search, suspended_output
 from .local_search import LocalSearch
 from .tree_search import TreeSearch
@@ -26,7 +27,7 @@ Bounds = Sequence[Callable[[KernelInstance], Bound]]
 
 _SHORTEST_STEP, _LONGEST_STEP = 2**9, 2**17
 # A bound gets as many nodes as the search while that is estimated to need so many times the nodes so far.
-_BREAK_EVEN = 96
+_BREAK_EVEN = 256
 # No bound with any priority gets less than 1 / _ODDS of what the favourite gets, once the end is remote.
 _ODDS = 16.0
 # For the first search of a looser instance.
@@ -89,9 +90,12 @@ class Portfolio:
     def step(self) -> None:
         instance = self.instance
         instance.clock.check()
+        if self._bounds and self._bounds[0].priority() == Priority.AT_ONCE:
+            self._try(self._bounds[0].advance(0))
+            return
         remoteness = self.nodes_needed / max(instance.nodes, 1) / _BREAK_EVEN
         moves = min(instance.nodes // 512, math.isqrt(instance.nodes * instance.net.users) // 4)
-        moves += 8 * instance.net.users if remoteness > 0.3 else 0
+        moves += 8 * instance.net.users if remoteness > 0.1 else 0
         if moves > 1.25 * self._local_search.moves:
             self._local_search.advance(moves - self._local_search.moves)
             return
@@ -101,8 +105,11 @@ class Portfolio:
         method, before = min(shares, key=times.__getitem__), instance.nodes
         found = method.advance(max(int(min(before / 2, _LONGEST_STEP) * shares[method]), _SHORTEST_STEP))
         times[method] += max(instance.nodes - before, _SHORTEST_STEP) / shares[method]
-        if found is not None:
-            self._local_search.start_at(found)
+        self._try(found)
+
+    def _try(self, power: Floats | None) -> None:
+        if power is not None:
+            self._local_search.start_at(power)
 
     def _shares(self, remoteness: float) -> dict[TreeSearch | Bound, float]:
         """The further off the search's end, the more goes to the bounds. The largest share is 1."""
@@ -165,8 +172,9 @@ class Unconstrained:
 
 # Among those of the highest priority, the first is the favourite.
 BOUNDS: Bounds = (
+    Groups,
     PowerLevels,
     Relaxation,
-    partial(Unconstrained, bounds=(PowerLevels, Relaxation, Ladder)),
+    partial(Unconstrained, bounds=(Groups, PowerLevels, Relaxation, Ladder)),
     Ladder,
 )

@@ -1,5 +1,5 @@
 """Several carriers, by branch and price. docs/carriers.md derives it."""
 
-from .search import solve_carriers
+from .search import load_kernel, solve_carriers, solve_groups
 
-__all__ = ["solve_carriers"]
+__all__ = ["load_kernel", "solve_carriers", "solve_groups"]

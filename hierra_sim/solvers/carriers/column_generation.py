@@ -71,7 +71,7 @@ class ColumnGeneration:
     def _begin(self, node: Node) -> None:
         instance, power = self._instance, np.clip(node.allocations, node.low, node.high)
         self.upper, self._node, self._visits = node.upper, node, self._visits + 1
-        self._columns, self._tangents = Columns(power, instance.rates(power)), node.tangents
+        self._columns, self._tangents = Columns(instance, power), node.tangents
         # A typical allocation, its sums, and the size of its level.
         self._start, self._sums = power[0], self._columns.sums[0].sum(axis=0)
         self._unit = max(abs(instance.level), (1e-3 if instance.level > TINY else 1) * abs(node.upper)) or 1.0
@@ -143,10 +143,10 @@ class ColumnGeneration:
             margin -= 1.5 * instance.merit(power)[0]
 
     def _add_column(self, model: OuterModel, mixture: Mixture, power: Floats) -> None:
-        instance, kept = self._instance, max(min(len(model.matrix) // 2, KEPT_COLUMNS // power.nbytes), 8)
+        kept = max(min(len(model.matrix) // 2, KEPT_COLUMNS // power.nbytes), 8)
         if len(self._columns.power) >= kept + 16:
             self._keep_useful(model, mixture, kept)
-        self._columns.add(power[None], instance.rates(power[None]))
+        self._columns.add(power[None])
         self._start = power
         self._lay_tangents(mixture)
 

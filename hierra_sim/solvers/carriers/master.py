@@ -66,7 +66,7 @@ class Master:
         index = np.empty(entries.shape, np.int32)
         index[:, :-1], index[:, -1] = np.arange(height), height + np.arange(len(entries)) % groups
         used, cost = entries != 0, np.zeros(len(entries))
-        cost[-2:] = -1.0, penalty
+        cost[:count], cost[-2:] = penalty * columns.is_barred.ravel(), (-1.0, penalty)
         low, high = np.zeros(len(entries)), np.full(len(entries), np.inf)
         low[count:-2], high[count:-2] = model.low / x_scale, model.high / x_scale
         low[-2] = -np.inf
@@ -95,6 +95,6 @@ class Master:
                 [shares.ravel() @ columns.sums.reshape(count, sums), solution[count:-2] * x_scale]
             ),
             float(-cost @ solution) * unit,
-            bool(solution[-1] < 1e-10),
+            bool(solution[-1] + solution[:count] @ columns.is_barred.ravel() < 1e-10),
             np.maximum(duals, 0.0) * unit / size,
         )

@@ -9,7 +9,7 @@ from ...checks import Floats
 from ...network import Network
 from ...status import Status
 from .. import rows
-from ..batches import solve_rows
+from ..batches import solve_group, solve_rows
 from ..goals import Goal
 from ..instance import Stopped
 from ..kernels.goal import TINY
@@ -41,7 +41,7 @@ class Pricing:
         self._row = extended_rows_of(
             Network(net.gain[0], 0.0, net.noise, net.bandwidth, max_sinr=net.max_sinr)
         )
-        self._goal = Goal(throughput_step=1.0, price=1.0).table(net.users)
+        self._goal = Goal(throughput_step=1.0, price=1.0)
         self.allowance = _FIRST_ALLOWANCE
         # The carriers in one call of the kernel. Results do not depend on it.
         self._block = 4 * instance.options.threads
@@ -65,6 +65,13 @@ class Pricing:
         if not (model.is_valid and is_finite and (multipliers >= 0).all() and (cost > 0).all()):
             return Priced(start, math.inf, -math.inf, False)
         results = self._solve(node, weight / size, cost, start, tolerance / size / instance.carriers)
+        if (results[:, rows.STATUS] == Status.INFEASIBLE).any():
+            return Priced(start, -math.inf, -math.inf, False)
+        is_found = ~np.isnan(results[:, rows.VALUE])
+        results[~is_found, rows.VALUE], results[~is_found, rows.RESULT_HEAD : -users] = (
+            -math.inf,
+            node.high[~is_found] * cost,
+        )
         paid = results[:, rows.RESULT_HEAD : -users]
         x = np.where(on_x > 0, model.high, model.low)
         rest = float(on_x @ x - multipliers @ model.needed)
@@ -80,7 +87,7 @@ class Pricing:
 
     def _solve(self, node: Node, weight: Floats, cost: Floats, start: Floats, tolerance: float) -> Floats:
         """Solve the carriers in blocks, which overrun neither the time nor the memory by much."""
-        instance, done, results = self._instance, 0, []
+        instance, users, done, results = self._instance, self._instance.users, 0, []
         threads = instance.options.threads if instance.carriers * instance.users**2 >= 2**12 else 1
         while done < instance.carriers:
             instance.spend(0)
@@ -88,7 +95,8 @@ class Pricing:
             left, began = instance.nodes_left, instance.clock.seconds
             if left <= 0:
                 raise Stopped(Status.NODE_LIMIT)
-            block = slice(done, done + max(min(left // self.allowance, self._block), 1))
+            count = max(min(left // self.allowance, self._block), 1) if instance.is_member is None else 1
+            block = slice(done, done + count)
             options = replace(
                 instance.options,
                 rtol=0.0,
@@ -99,7 +107,15 @@ class Pricing:
                 threads=threads,
             )
             networks = self._rows(node, weight, cost, block)
-            results.append(solve_rows(instance.users, networks, self._goal, options, start[block] * cost))
+            if instance.is_member is None:
+                results.append(
+                    solve_rows(users, networks, self._goal.table(users), options, start[block] * cost)
+                )
+            else:
+                group = np.flatnonzero(instance.is_member[done])
+                results.append(
+                    solve_group(users, networks[0], group, self._goal, options, start[done] * cost)[None]
+                )
             instance.nodes += int(results[-1][:, rows.NODES].sum())
             status, done = results[-1][:, rows.STATUS], done + len(networks)
             stops = Status.MEMORY_LIMIT, Status.TIME_LIMIT, *[Status.NODE_LIMIT] * (left < self.allowance)
@@ -118,5 +134,8 @@ class Pricing:
         blocks[:, rows.GAIN :] = net.gain[block] / cost
         blocks[:, rows.SELF_INTERFERENCE] = net.self_interference / cost
         blocks[:, rows.P_MAX], blocks[:, rows.WEIGHTS] = node.high[block] * cost, weight
+        if self._instance.is_member is not None:
+            # A user's one carrier keeps its minimum rate, which a mixture would keep only on average.
+            blocks[:, rows.MIN_RATE] = self._instance.least_rate
         extension_blocks(networks, net.users)[:, rows.P_MIN] = node.low[block] * cost
         return networks

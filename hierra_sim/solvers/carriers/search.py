@@ -8,7 +8,7 @@ from contextlib import closing
 import numpy as np
 
 from ...checks import Floats
-from ...network import Network
+from ...network import PER_USER, Network
 from .. import rows
 from ..goals import Goal
 from ..instance import Clock, Stopped
@@ -22,7 +22,32 @@ from .master import Master
 from .outer_model import highest_y
 
 
-def solve_carriers(net: Network, goal: Goal, options: SolverOptions, start: Floats | None) -> Floats:
+def load_kernel(users: int) -> None:
+    """Compile it, which no cap counts."""
+    with borrowed_runner("fast.search", users, 0):
+        pass
+
+
+def solve_groups(
+    net: Network, groups: list[np.ndarray], goal: Goal, options: SolverOptions, start: Floats | None
+) -> Floats:
+    """Solve one band as if each group of users had a carrier to itself."""
+    is_member = np.array([np.isin(np.arange(net.users), group) for group in groups])
+    gain = net.gain * is_member[:, None] * is_member[..., None]
+    names = (*PER_USER, "bandwidth", "p_static", "p_circuit", "max_sinr", "budget_weights", "budget_limits")
+    apart = Network(gain, carriers=True, **{name: getattr(net, name) for name in names})
+    return solve_carriers(
+        apart, goal, options, None if start is None else (start * is_member).ravel(), is_member
+    )
+
+
+def solve_carriers(
+    net: Network,
+    goal: Goal,
+    options: SolverOptions,
+    start: Floats | None,
+    is_member: np.ndarray | None = None,
+) -> Floats:
     """Return rows of results, as `engine.solve` gives them."""
     goals, (carriers, users) = goal.table(net.users), net.gain.shape[-3:-1]
     shape = np.broadcast_shapes(net.shape, goals.shape[:-1])
@@ -30,14 +55,12 @@ def solve_carriers(net: Network, goal: Goal, options: SolverOptions, start: Floa
     starts = None if start is None else np.broadcast_to(start, (*shape, carriers * users))
     places = np.broadcast_to(np.arange(math.prod(net.shape)).reshape(net.shape), shape)
     results = np.empty((*shape, rows.RESULT_HEAD + (carriers + 1) * users))
-    # No cap counts the compiling.
-    with borrowed_runner("fast.search", users, 0):
-        pass
+    load_kernel(users)
     with one_blas_thread(), np.errstate(all="ignore"), closing(Master()) as master:
         for index in np.ndindex(shape):
             one = net[np.unravel_index(places[index], net.shape)] if net.shape else net
             clock = Clock(0.0, options.max_seconds, None)
-            instance = CarrierInstance(one, Goal.from_row(goals[index]), options, clock)
+            instance = CarrierInstance(one, Goal.from_row(goals[index]), options, clock, is_member)
             try:
                 _search(instance, master, None if starts is None else starts[index].reshape(carriers, users))
             except Stopped as stop:
@@ -86,11 +109,11 @@ def _root(instance: CarrierInstance, start: Floats | None) -> Node:
     allocations += list(np.eye(users) * np.minimum(even * users, most)) if users <= 8 else []
     if start is not None:
         allocations = [start * factor for factor in (1.0, 0.5, 0.1)] + allocations
-    power = np.array([np.broadcast_to(allocation, shape) for allocation in allocations])
+    power = np.minimum([np.broadcast_to(allocation, shape) for allocation in allocations], instance.high)
     for allocation in power:
         instance.try_power(allocation)
         instance.clock.check()
-    ranges = np.zeros(shape), np.broadcast_to(most, shape), 0 * most, highest_y(instance)
+    ranges = np.zeros(shape), instance.high, 0 * most, highest_y(instance)
     return Node(upper, *ranges, power, np.empty((0, users)))
 
 

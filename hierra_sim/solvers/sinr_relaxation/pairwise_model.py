@@ -11,6 +11,7 @@ import numpy as np
 
 from ...checks import Floats
 from ...network import Network
+from ..constraints import most_power
 from ..goals import Goal
 
 
@@ -45,8 +46,9 @@ def price_goal(net: Network, goal: Goal, power: Floats, level: float, excess: fl
         return None
     if goal.throughput_step == 0 and net.throughput(power) < 1.01 * throughput:
         # Such a bound reaches the throughput with less power, where a watt is worth more.
-        scaled = power * 2.0 ** -np.arange(0, 40, 0.125)[:, None]
-        power = scaled[max(int(np.sum(net.throughput(scaled) + excess >= throughput)) - 1, 0)]
+        halvings = np.arange(40, -0.1, -0.125)
+        reached = net.throughput(power * 2.0 ** -halvings[:, None]) + excess
+        power = power * 2.0 ** -np.interp(throughput, np.maximum.accumulate(reached), halvings)
     free = np.where(power < net.p_max, power, 0.0)
     worth = max(float(free @ _gradient(net, power)), 0.0)
     beta = float(has_gee)
@@ -91,24 +93,28 @@ def sinr_of(v: Floats, weight: Floats) -> Floats:
 class NormalisedNetwork:
     """The users who matter, with p_i / γ_i = noise_i + (coupling @ p)_i."""
 
-    def __init__(self, net: Network) -> None:
-        signal = np.diagonal(net.gain) * net.p_max
+    def __init__(self, net: Network, least_rate: Floats) -> None:
+        p_max = most_power(net.p_max, net.budget_weights, net.budget_limits)
+        signal = np.diagonal(net.gain) * p_max
         # Some optimum has no SINR above its cap.
-        alone = np.minimum(signal / (net.noise + net.self_interference * net.p_max), net.max_sinr)
+        alone = np.minimum(signal / (net.noise + net.self_interference * p_max), net.max_sinr)
         most = net.weights * np.log1p(alone)
         self.kept = kept = most > _NEGLIGIBLE * most.max()
         mean_weight = float(net.weights[kept].mean()) if kept.any() else 1.0
         # The bit/s that one unit of F is worth.
         self.unit = mean_weight * float(net.bandwidth) / math.log(2)
         self.granted = float(most[~kept].sum()) / mean_weight
-        self.weight, self.highest_sinr, self.p_max = (
-            net.weights[kept] / mean_weight,
-            alone[kept],
-            net.p_max[kept],
-        )
-        heard = np.where(np.eye(net.users), np.diag(net.self_interference), net.gain) * net.p_max
+        self.weight, self.p_max = net.weights[kept] / mean_weight, p_max[kept]
+        self.least_sinr = np.expm1(least_rate[kept] / net.bandwidth * math.log(2)) * (1 - 1e-9)
+        self.highest_sinr = np.maximum(alone[kept], self.least_sinr)
+        self.highest_v, self.cap = v_of(self.highest_sinr, self.weight), net.max_sinr[kept]
+        heard = np.where(np.eye(net.users), np.diag(net.self_interference), net.gain) * p_max
         self.coupling = heard[np.ix_(kept, kept)] / signal[kept, None]
         self.noise = net.noise[kept] / signal[kept]
+        # Each row times the powers is at most 1: those of p_max, and the shared budgets that bind most.
+        shared = net.budget_weights[:, kept] * self.p_max / (net.budget_limits[:, None] + 1e-300)
+        chosen = np.argsort(-shared.sum(axis=1), kind="stable")[: net.users]
+        self.budgets = np.vstack([np.eye(len(self.noise)), shared[chosen[shared[chosen].sum(axis=1) > 1]]])
 
     def sinr(self, power: Floats) -> Floats:
         p = power[self.kept] / self.p_max
@@ -132,6 +138,8 @@ class PairwiseModel:
     # The diagonal of S, and the rest.
     own: Floats
     pairs: Floats
+    # Half the logarithm of what i hears of j over what j hears of i.
+    skew: Floats
 
     def term(self, user: np.ndarray, v: Floats) -> tuple[Floats, Floats]:
         """Return the part of F that one user has alone, which is concave, and its slope."""
@@ -159,31 +167,71 @@ class PairwiseModel:
         return v
 
 
-def fit_model(network: NormalisedNetwork, cost: Floats, v: Floats) -> tuple[PairwiseModel, Floats]:
-    """Return a model that is tight near `v`, and a local maximum of it.
+class NoiseShares:
+    """Each receiver's noise, shared out among the budgets and the cost of its own power.
 
-    Each receiver's noise is shared out: among the transmitters, as if it were their interference at full
-    power, and to the cost of its own power. Any shares that add up to at most 1 are valid.
+    A budget's share counts as interference from the users who spend it. Any shares that add up to at most 1
+    are valid.
     """
-    users, noise = len(v), network.noise
-    paid = noise * cost[network.kept] * network.p_max / network.unit
-    shares = np.column_stack([np.full((users, users), 1 / users) + np.eye(users), np.ones(users)]) / 3
-    highest, mean = v_of(network.highest_sinr, network.weight), v
-    for turn in range(12):
+
+    def __init__(self, network: NormalisedNetwork) -> None:
+        self._network, (budgets, users) = network, network.budgets.shape
+        self._shares = np.column_stack([1 / users + np.eye(users, budgets), np.ones(users)])
+        self._shares /= self._shares.sum(axis=1, keepdims=True)
+
+    def model(self, cost: Floats) -> PairwiseModel:
+        """Return the model for this cost of a watt of each user."""
+        root = np.sqrt(self._heard())
+        coupling, skew = root * root.T * (1 - 1e-12), np.log(root) - np.log(root.T)
+        own, h = np.diagonal(coupling).copy(), np.sqrt(self._paid(cost) * self._shares[:, -1]) * (1 - 1e-12)
+        return PairwiseModel(self._network.weight, h, own, coupling - np.diag(own), np.nan_to_num(skew))
+
+    def improve(self, cost: Floats, met: Floats, power: float) -> None:
+        """Move the shares to where they lower F most. `met` is the mean of v_i v_j over that of v_i."""
+        network, heard = self._network, self._heard()
+        gains = (np.sqrt(heard.T / heard) * met * network.noise[:, None]) @ network.budgets.T
+        gains = np.column_stack([gains, np.sqrt(self._paid(cost) / self._shares[:, -1])])
+        shares = self._shares * (gains / gains.max(axis=1, keepdims=True)) ** power
+        shares = np.fmax(shares / shares.sum(axis=1, keepdims=True), 1e-6)
+        self._shares = shares / shares.sum(axis=1, keepdims=True)
+
+    def fit(self, cost: Floats, v: Floats) -> Floats:
+        """Make the model tight near `v`, and return a local maximum of it."""
+        network, mean = self._network, v
         # A user who is off needs shares too, to be kept off.
-        aim = np.maximum(mean, 0.05 * np.minimum(np.sqrt(network.weight), highest))
-        for _ in range(12):
-            heard = network.coupling + noise[:, None] * shares[:, :-1]
-            gains = np.column_stack(
-                [np.sqrt(heard.T / heard) * aim * noise[:, None], np.sqrt(paid / shares[:, -1])]
-            )
-            shares *= (gains / gains.max(axis=1, keepdims=True)) ** 2
-            shares = np.maximum(shares / shares.sum(axis=1, keepdims=True), 1e-9)
-        valid = shares / shares.sum(axis=1, keepdims=True) * (1 - 1e-12)
-        root = np.sqrt(network.coupling + noise[:, None] * valid[:, :-1])
-        coupling = root * root.T * (1 - 1e-12)
-        own = np.diagonal(coupling).copy()
-        model = PairwiseModel(network.weight, np.sqrt(paid * valid[:, -1]), own, coupling - np.diag(own))
-        v = model.climb(v, highest, 15)
-        mean = mean + (v - mean) / min(turn + 2, 4)
-    return model, v
+        slight = 0.05 * np.minimum(np.sqrt(network.weight), network.highest_v)
+        for turn in range(4):
+            for _ in range(6):
+                self.improve(cost, np.maximum(mean, slight), 2.0)
+            v = self.model(cost).climb(v, network.highest_v, 10)
+            mean = mean + (v - mean) / (turn + 2)
+        return v
+
+    def loosen(self) -> None:
+        """Give half to each user's own p_max, which is exact wherever that user is off or at full power."""
+        self._shares = 0.4 * self._shares + 0.5 * np.eye(*self._shares.shape) + 0.1 / self._shares.shape[1]
+
+    def _heard(self) -> Floats:
+        network = self._network
+        return network.coupling + network.noise[:, None] * (self._shares[:, :-1] @ network.budgets)
+
+    def _paid(self, cost: Floats) -> Floats:
+        network = self._network
+        return network.noise * cost[network.kept] * network.p_max / network.unit
+
+
+def reachable_sinr(network: NormalisedNetwork, model: PairwiseModel, needed: float) -> Floats:
+    """Return for each user an SINR above which it silences too many others for F to reach `needed`."""
+    weight, least, most = network.weight, network.least_sinr, network.highest_sinr
+    sinr, is_open = most.copy(), np.ones(len(most), bool)
+    while is_open.any():
+        lower = np.maximum(sinr / 3, least)
+        v = v_of(lower, weight)
+        field = (model.h + model.pairs * v[:, None]) ** 2
+        best = np.clip(weight / field - 1, least, most)
+        others = np.where(np.eye(len(v)), 0.0, weight * np.log1p(best) - best * field).sum(axis=1)
+        is_open &= (lower > np.maximum(least, 1.0)) & (
+            others + weight * (np.log1p(sinr) + 1) < needed - 1e-9 * abs(needed)
+        )
+        sinr = np.where(is_open, lower, sinr)
+    return sinr

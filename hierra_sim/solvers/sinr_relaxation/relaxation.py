@@ -1,4 +1,4 @@
-"""Tighten the bound in steps: iterate, cut off the SINRs that cannot win, and add tangents where they pay."""
+"""Tighten the bound in steps: iterate, refit the model, and add knots and phases where they pay."""
 
 import math
 from collections.abc import Callable
@@ -9,113 +9,127 @@ from ...checks import Floats
 from ...network import Network
 from ..goals import Goal
 from ..lapack import one_blas_thread
-from .pairwise_model import NormalisedNetwork, fit_model, price_goal, sinr_of, v_of
-from .semidefinite import ENTRY_BYTES, Semidefinite
-from .states import Grid
+from .certificate import FREQUENCY, proven_bound
+from .hats import Hats, in_hats
+from .pairwise_model import NoiseShares, NormalisedNetwork, price_goal, reachable_sinr, sinr_of, v_of
+from .semidefinite import Map, Semidefinite
 
-# An iteration counts as this many nodes for each state, which is about what it takes.
-NODES_PER_STATE = 6
-_ITERATIONS_PER_STEP, _STEPS_PER_GRID = 10, 2
-# The first tangents exceed a user's term by this share of a typical rate.
-_FIRST_EXCESS = 0.04
-_ROUNDING = 1e-9
+# An iteration counts as so many nodes, and more for each hat and phase, which is about what it takes.
+_NODES_PER_ITERATION, _NODES_PER_HAT, _NODES_PER_PHASE = 600, 2, 4
+# Bytes for each pair of hats, at the peak.
+_ENTRY_BYTES = 240
+_ITERATIONS_PER_STEP, _STEPS_PER_MODEL = 10, 4
+# ADMM's penalty, as a share of a typical rate.
+_PENALTY = 0.12
+# A model has stalled if it leaves this share of the excess. Then so many knots for each user are added.
+_STALLED, _MORE_KNOTS, _MOST_KNOTS = 0.88, 0.4, 12
+# Phases start once the excess is within this multiple of F's own. A hat with this mean gets one.
+_PHASES_FROM, _PHASED_MEAN = 2.0, 0.01
+# The shares move by this power of their slopes over the count of steps. Longer moves swing to and fro.
+_SHARE_POWER = 2.0
+# Phases and minimum rates win back all but about this share of what F overrates.
+_LEFT_OF_EXCESS = 0.15
 
 
 class SinrRelaxation:
     """What it proves is about allocations that reach the level which it is given. Levels may only rise."""
 
     def __init__(self, net: Network, goal: Goal, max_memory: int) -> None:
-        self._net, self._goal, self._network = net, goal, NormalisedNetwork(net)
-        self._most_states = math.isqrt(max_memory // ENTRY_BYTES)
+        self._net, self._goal = net, goal
+        self._network = NormalisedNetwork(net, np.maximum(net.min_rate, goal.common_rate))
+        self._most_hats = min(math.isqrt(max_memory // _ENTRY_BYTES), _MOST_KNOTS * net.users)
         self._solver: Semidefinite | None = None
-        # By how many bit/s the bound overrates throughput.
-        self.excess = 0.0
-        self._steps = 0
-        # The model can have a far higher maximum than the one near the best allocation.
-        self._rival = np.sqrt(self._network.weight)
+        self._steps, self._excess_at_refit = 0, math.inf
         # Both are levels. The floor is about the best that the bound can become.
         self.bound = self.floor = math.inf
-        # The excess at the floor.
-        self.floor_excess = math.inf
+        # By how many bit/s the bound overrates throughput, and F does at its maximum.
+        self.excess, self.model_excess = 0.0, math.inf
 
     @property
     def memory(self) -> int:
-        return ENTRY_BYTES * len(self._solver.moments) ** 2 if self._solver else 0
+        return _ENTRY_BYTES * len(self._solver.hats) ** 2 if self._solver else 0
 
     def aim(self, power: Floats, level: float) -> None:
         """Fit the model to this allocation, and set `floor`. If that is infinite, do not `step`."""
         network = self._network
-        if not 0 < 3 * len(network.weight) < self._most_states:
+        if not 0 < 2 * len(network.weight) < self._most_hats:
             return
-        # Under a throughput target the price depends on the excess, and the first excess on the price.
-        for _ in range(3 if self._solver is None and self._goal.throughput > 0 else 1):
+        # Under a throughput target the price depends on the excess, and the excess on the price.
+        for _ in range(2 if self._goal.throughput > 0 else 1):
             with one_blas_thread(), np.errstate(all="ignore"):
-                pricing = price_goal(self._net, self._goal, power, level, self.excess)
-                if pricing is None:
+                if (pricing := price_goal(self._net, self._goal, power, level, self.excess)) is None:
                     return
-                v = v_of(network.sinr(pricing.power), network.weight)
-                self._pricing, (self._model, self._best) = pricing, fit_model(network, pricing.cost, v)
-                highest = v_of(network.highest_sinr, network.weight)
-                top = max(map(self._model.value, (self._best, self._model.climb(self._rival, highest, 40))))
-                self.floor = self._level_of(top) if math.isfinite(top) else math.inf
-                self.floor_excess = self._excess_of(top)
-                if self._solver is None:
-                    self.excess = self.floor_excess
+                self._pricing, self._shares = pricing, NoiseShares(network)
+                self._v = v_of(network.sinr(pricing.power), network.weight)
+                best = self._shares.fit(pricing.cost, self._v)
+                self._model = model = self._shares.model(pricing.cost)
+                # The model can have a far higher maximum than the one near the allocation.
+                rival = model.climb(np.sqrt(network.weight), network.highest_v, 40)
+                if not math.isfinite(top := max(model.value(best), model.value(rival))):
+                    return
+                self.model_excess = self._excess_of(top)
+                self.excess = _LEFT_OF_EXCESS * self.model_excess
+                self.floor = self._level_of(top - (self.model_excess - self.excess) / network.unit)
 
-    def step(self, power: Floats, level: float, spend: Callable[[int], None]) -> Floats:
+    def step(self, power: Floats, level: float, spend: Callable[[int], None], map_on_threads: Map) -> Floats:
         """Run a few iterations, of which `spend` hears beforehand, in nodes. Returns an allocation to try."""
+        network = self._network
         with one_blas_thread(), np.errstate(all="ignore"):
-            if self._solver is None or self._steps % _STEPS_PER_GRID == 0:
-                self.aim(power, level)
-                self._solver = self._refined(self._solver) if self._solver else self._first_solver()
-            self._steps += 1
+            if self._solver is None:
+                self._solver = self._first_solver()
+            else:
+                self._refit(self._solver, power, level)
+            self._steps, solver = self._steps + 1, self._solver
+            size = _NODES_PER_HAT * len(solver.hats) + _NODES_PER_PHASE * len(solver.phased)
             for _ in range(_ITERATIONS_PER_STEP):
-                spend(NODES_PER_STATE * len(self._states.v))
-                self._solver.iterate()
-            self._conclude(self._solver.bounds())
-            v = self._states.likeliest(self._solver.solution)
-            self._rival = self._model.climb(v, self._grid.high, 20)
-            return self._network.power_for(sinr_of(self._rival, self._network.weight))
+                spend(_NODES_PER_ITERATION + size)
+                solver.iterate(map_on_threads)
+            top = proven_bound(solver.model, solver.certificate)
+            if not (self._model.is_valid and math.isfinite(top)):
+                raise np.linalg.LinAlgError("the bound's premises do not hold")
+            self.bound, self.excess = min(self.bound, self._level_of(top)), self._excess_of(top)
+            self._v = solver.typical_v
+            v = self._model.climb(self._v, network.highest_v, 10)
+            return network.power_for(np.maximum(sinr_of(v, network.weight), network.least_sinr))
 
     def _first_solver(self) -> Semidefinite:
-        net, network = self._net, self._network
-        least_rate = np.maximum(net.min_rate, self._goal.common_rate)[network.kept] / net.bandwidth
-        high = v_of(network.highest_sinr, network.weight) * (1 + _ROUNDING)
-        low = np.minimum(v_of(np.expm1(least_rate * math.log(2)), network.weight), high) * (1 - _ROUNDING)
-        rate = np.log1p(sinr_of(self._best, network.weight)) + 1e-100
-        self._typical_rate = float(network.weight @ rate**2 / rate.sum())
-        spacing = math.sqrt(4 * _FIRST_EXCESS * self._typical_rate)
-        while (grid := Grid.around(self._best, network.weight, low, high, spacing)).size > self._most_states:
-            spacing *= 1.2
-        self._grid = grid
-        return self._new_solver()
+        network, weight = self._network, self._network.weight
+        self._shares.loosen()
+        self._model = self._shares.model(self._pricing.cost)
+        last = reachable_sinr(network, self._model, self._pricing.needed / network.unit - network.granted)
+        model = in_hats(network, self._model, Hats.around(network, self._v, last, self._most_hats))
+        rate = np.log1p(sinr_of(self._v, weight)) + 1e-100
+        self._penalty = _PENALTY * float(weight @ rate**2 / rate.sum())
+        return Semidefinite(model, self._penalty, self._v, np.arange(0), np.empty(0, complex), None)
+
+    def _refit(self, solver: Semidefinite, power: Floats, level: float) -> None:
+        if is_due := self._steps % _STEPS_PER_MODEL == 0:
+            excess = min(self.excess, self.model_excess)
+            self._pricing = price_goal(self._net, self._goal, power, level, excess) or self._pricing
+        self._shares.improve(self._pricing.cost, solver.met(), max(_SHARE_POWER / (self._steps + 3), 0.1))
+        self._model = self._shares.model(self._pricing.cost)
+        if is_due:
+            self._solver = self._refined(solver)
+        else:
+            solver.load(in_hats(self._network, self._model, solver.hats))
 
     def _refined(self, old: Semidefinite) -> Semidefinite:
-        """Return the relaxation on a finer grid, and going on from where the old one is."""
-        before = self._states
-        overrated = before.weights(old.solution) * before.excess
-        self._grid.add_tangents(before, overrated, self._most_states - self._grid.size)
-        new = self._new_solver()
-        to_new, to_old = self._states.mixtures(before), before.mixtures(self._states)
-        new.moments[:] = to_new @ old.moments @ to_new.T
-        new.multiplier[:] = to_old.T @ old.multiplier @ to_old
-        return new
+        """Return a solver that is scaled anew, and perhaps has more knots and phases."""
+        network, hats, had_phases = self._network, old.hats, len(old.phased) > 0
+        has_stalled = self.excess > _STALLED * self._excess_at_refit
+        has_phases = had_phases or self.excess < (3 if has_stalled else 1) * _PHASES_FROM * self.model_excess
+        count = min(int(_MORE_KNOTS * len(hats.first)) + 1, self._most_hats - len(hats))
+        split, knots = old.best_knots(count if has_stalled and has_phases == had_phases else 0)
+        # New knots set the solver back for a while.
+        self._excess_at_refit = math.inf if len(split) else self.excess
+        is_phased = (old.mass > _PHASED_MEAN) & has_phases
+        is_phased[old.phased] = True
+        phased = np.flatnonzero(np.insert(is_phased, split, has_phases))
 
-    def _new_solver(self) -> Semidefinite:
-        self._states = states = self._grid.states(self._model)
-        self._constant, gains, penalties = states.quadratic(self._model)
-        return Semidefinite(states.user[~states.is_base], gains, penalties, rho=self._typical_rate)
-
-    def _conclude(self, bounds: Floats) -> None:
-        """Conclude from a bound on F, less its constant, given each state."""
-        states, pricing, network = self._states, self._pricing, self._network
-        bounds = bounds + self._constant + _ROUNDING * (abs(states.value).sum() + abs(self._constant))
-        if not (self._model.is_valid and np.isfinite(bounds).all()):
-            raise np.linalg.LinAlgError("the bound's premises do not hold")
-        top = float(np.maximum.reduceat(bounds, np.flatnonzero(states.is_base)).min())
-        self.bound = min(self.bound, self._level_of(top))
-        self.excess = self._excess_of(top)
-        self._grid.keep_only(states, bounds - (pricing.needed / network.unit - network.granted))
+        sent = self._pricing.power[network.kept] / network.p_max
+        ratio = np.maximum(sent, 1e-3 * sent.max() + 1e-300) / np.maximum(self._v, 0.5 * hats.offset)
+        model = in_hats(network, self._model, hats.with_knots(split, knots))
+        return Semidefinite(model, self._penalty, self._v, phased, ratio ** (-1j * FREQUENCY), old)
 
     def _excess_of(self, value: float) -> float:
         pricing, network = self._pricing, self._network
