@@ -40,19 +40,28 @@ class LargeTally:
 def run_large(networks: int, seed: int, nodes: int, kinds: tuple[str, ...] = KINDS) -> LargeTally:
     tally = LargeTally()
     for index in range(networks):
-        rng, kind = np.random.default_rng([seed, index]), kinds[index % len(kinds)]
-        # By turns one block, which is solved without a cap, and many.
-        is_whole = index // len(kinds) % 2 == 0
-        sizes = [int(rng.integers(7, 12))] if is_whole else list(rng.integers(3, 7, rng.integers(3, 11)))
-        blocks, order = [block(rng, kind, int(size)) for size in sizes], rng.permutation(sum(sizes))
-        faults = list(_schedule_faults(joined(blocks, order), best_schedule(blocks), rng, nodes))
-        for case in list(cases(blocks, order)):
-            with _counting(tally.dropped, len(order)):
-                found = [*_capped_faults(case, rng, nodes, tally), *_faults_alone(case, nodes, tally)]
-            faults += [f"{case.name}: {fault}" for fault in found]
-        tally.faults += [f"network {index}, {kind}, K = {len(order)}, {fault}" for fault in faults]
+        tally.faults += faults_of(index, seed, nodes, kinds, tally)
         tally.networks += 1
     return tally
+
+
+def faults_of(
+    index: int, seed: int, nodes: int, kinds: tuple[str, ...], tally: LargeTally, only: str = ""
+) -> Iterator[str]:
+    """Those of one network. With the name of a bound, `only` that one runs."""
+    rng, kind = np.random.default_rng([seed, index]), kinds[index % len(kinds)]
+    # By turns one block, which is solved without a cap, and many.
+    is_whole = index // len(kinds) % 2 == 0
+    sizes = [int(rng.integers(7, 12))] if is_whole else list(rng.integers(3, 7, rng.integers(3, 11)))
+    blocks, order = [block(rng, kind, int(size)) for size in sizes], rng.permutation(sum(sizes))
+    where = f"network {index}, {kind}, K = {len(order)}"
+    for fault in () if only else _schedule_faults(joined(blocks, order), best_schedule(blocks), rng, nodes):
+        yield f"{where}, {fault}"
+    for case in cases(blocks, order):
+        with _counting(tally.dropped, len(order)):
+            found = [] if only else list(_capped_faults(case, rng, nodes, tally))
+            found += _faults_alone(case, nodes, tally, only)
+        yield from (f"{where}, {case.name}: {fault}" for fault in found)
 
 
 def _capped_faults(case: Case, rng: np.random.Generator, nodes: int, tally: LargeTally) -> Iterator[str]:
@@ -96,17 +105,19 @@ def _level_of(case: Case, power: np.ndarray) -> float:
     return float(level) if net.is_feasible(power) else math.nan
 
 
-def _faults_alone(case: Case, nodes: int, tally: LargeTally) -> Iterator[str]:
+def _faults_alone(case: Case, nodes: int, tally: LargeTally, only: str) -> Iterator[str]:
     """A good allocation would hide a bound that is too low. So the best is believed to be 3 % worse."""
     for make in portfolio.BOUNDS:
         instance = _misinformed(case, nodes)
         if instance is None:
             return
         bound, first = make(instance), instance.bound
+        name = type(bound).__name__
+        if only not in ("", name):
+            continue
         with suppress(Stopped):
             while instance.gap > 0 and instance.nodes_left > 0 and bound.priority() > 0:
                 bound.advance(nodes // 8)
-        name = type(bound).__name__
         is_close = instance.bound < min(first, case.level + 0.01 * abs(case.level))
         counts = {"nodes": instance.nodes, "tightened": instance.bound < first, "close": is_close}
         tally.alone.setdefault(name, Counter()).update({key: int(count) for key, count in counts.items()})

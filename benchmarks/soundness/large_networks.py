@@ -64,7 +64,7 @@ def block(rng: np.random.Generator, kind: str, users: int) -> dict[str, np.ndarr
 
 
 def joined(blocks: list[dict[str, np.ndarray]], order: np.ndarray, coupling: float = 0.0) -> hs.Network:
-    """Blocks with their users shuffled. At full power, each user's coupling to others is this over the noise."""
+    """Blocks with their users shuffled. Each hears every user of the others at `coupling` times the noise."""
     given = {name: [own[name] for own in blocks] for name in blocks[0]}
     gain, weights = (block_diag(*given.pop(name))[:, order] for name in ("gain", "budget_weights"))
     shared = {"budget_weights": weights, "budget_limits": np.concatenate(given.pop("budget_limits"))}

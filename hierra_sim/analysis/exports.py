@@ -59,7 +59,7 @@ def _with_settings(ds: xr.Dataset) -> xr.Dataset:
 
 def _write_csv(ds: xr.Dataset, path: Path) -> None:
     names = [*_TOTALS, *further_objectives(ds), "bound", "nodes", "seconds", "power", "rate"]
-    names += definition_of(ds).get(VARYING, ())
+    names += [*definition_of(ds).get(VARYING, ()), *["kept_bound"] * ("kept_bound" in ds)]
     with path.open("w", encoding="utf-8", newline="") as file:
         for rows, block in blocks(ds, names):
             frame = _tidy(ds, rows, block)
@@ -86,7 +86,11 @@ def _tidy(ds: xr.Dataset, rows: slice, block: Block) -> pd.DataFrame:
         "bound_unit": np.array(["" if s.heuristic else s.unit for s in strategies_of(ds)], object),
         "nodes": block["nodes"],
         "time_s": block["seconds"],
-        **{_heading(ds, name): block[name] for name in further_objectives(ds)},
+        **{
+            _heading(ds, name): block[name]
+            for name in (*further_objectives(ds), "kept_bound")
+            if name in block
+        },
     }
     for name in definition_of(ds).get(VARYING, ()):
         unit = _heading(ds, name).removeprefix(name)

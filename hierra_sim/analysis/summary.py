@@ -199,6 +199,7 @@ def _checked(ds: Any) -> xr.Dataset:
     read = [
         "status",
         "bound",
+        "kept_bound",
         *STORED,
         "rate",
         "power",

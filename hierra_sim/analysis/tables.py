@@ -221,6 +221,9 @@ def _proven_ranges(at: xr.Dataset, labels: list[str], units: dict[str, Unit]) ->
         count = int(row["served" if strategy.minimises else "used"])
         certified = f"{round(float(row['certified']) * count):,} of {count:,} certified"
         yield f"  {strategy.label} ({certified}): {_claim(strategy, row, units)}"
+        if not math.isnan(kept := 100 * float(row["kept_bound"])):
+            share = f"{_rounded(kept, ROUND_CEILING)} %"
+            yield f"    where it stopped, no allocation with less power keeps more than {share}"
     if any(len(strategy.stages) > 1 for strategy, _ in uncertified):
         yield _LATER_STAGES
 

@@ -50,6 +50,7 @@ class Request:
             *STORED,
             *self.objectives,
             "bound",
+            "kept_bound",
             "seconds",
             *["rate"] * (self.rate_columns is not None),
             *channels,
@@ -75,6 +76,7 @@ class Totals:
         self.solves = np.zeros((*shape, len(Status)), dtype=np.int64)
         self.moments = {name: Moments(shape) for name in self.units}
         self.relative_power, self.seconds, self.shortfall = Ratio(shape), Moments(shape), Moments(shape)
+        self.kept_bound = Moments(shape)
         self.rates = None if request.rate_columns is None else RateHistograms(shape, request.rate_columns)
         self.sums = {name: np.zeros(shape[0], np.int64) for name in ("finished", "servable", "unservable")}
         self.sums |= {
@@ -133,6 +135,8 @@ class Totals:
             moments.add(block[name], {"total_power": served, OWN: own & ~self.heuristic}.get(name, used))
         if "seconds" in block:
             self.seconds.add(block["seconds"], used & np.isfinite(block["seconds"]))
+        if "kept_bound" in block:
+            self.kept_bound.add(block["kept_bound"], served & np.isfinite(block["kept_bound"]))
         if ("gain" in block or "channel" in block) and "rate" in block:
             self._add_shortfalls(block, servable)
         if "throughput" in self.optima:
@@ -176,7 +180,7 @@ class Totals:
         return [gap for gaps in self.gaps.values() for gap in gaps]
 
     def _mergeable(self) -> list[Any]:
-        means = *self.moments.values(), self.relative_power, self.seconds, self.shortfall
+        means = *self.moments.values(), self.relative_power, self.seconds, self.shortfall, self.kept_bound
         return [*means, *self._all_gaps(), *filter(None, [self.rates])]
 
     def result(self, realizations: int) -> dict[str, tuple]:
@@ -223,7 +227,11 @@ class Totals:
         heuristic = self.heuristic | (self.solves[..., Status.HEURISTIC] > 0)
         count = np.where(heuristic, 0, self.sums["bounded"])
         bound = divide(self.sums["bound"], count)
-        return {"bound": (_DIMS, bound), "certified": (_DIMS, divide(self.sums["certified"], count))} | {
+        return {
+            "bound": (_DIMS, bound),
+            "certified": (_DIMS, divide(self.sums["certified"], count)),
+            "kept_bound": (_DIMS, self.kept_bound.mean),
+        } | {
             f"{objective}_bound": ("P", bound[:, column], {"units": OBJECTIVES[objective].unit})
             for objective, column in self.optima.items()
         }

@@ -20,6 +20,7 @@ from .options import Settings, SolverOptions, options_from
 from .problems import (
     Stage,
     checked_stages,
+    kept_bound,
     per_network,
     profile_goal,
     solve_for,
@@ -263,6 +264,7 @@ def htee(net: AnyNetwork, omega: ArrayLike = 0.95, **settings: Unpack[Settings])
     -------
     Solution
         `value` and its lower `bound` are in W. `stages[0]` is the solution of the highest throughput.
+        After a cap, `kept_bound` says how much throughput less power could keep at most.
 
     Examples
     --------
@@ -506,6 +508,11 @@ def _options(net: Any, settings: Settings) -> SolverOptions:
 
 
 def _in_stages(net: AnyNetwork, stages: tuple[Stage, ...], options: SolverOptions) -> Solution:
-    after = tuple(solution_from(results, net) for results in solve_stages(net, stages, options, {}))
+    results = solve_stages(net, stages, options, {})
+    is_htee = len(stages) == 2 and (stages[0][0], stages[1][0]) == ("throughput", "power")
+    kept = kept_bound(net, results[0], results[1], options) if is_htee else math.nan
+    after = tuple(solution_from(own, net) for own in results)
     last = after[-1]
-    return Solution(last.power, last.rate, last.value, last.bound, last.status, last.nodes, after, last.beams)
+    return Solution(
+        last.power, last.rate, last.value, last.bound, last.status, last.nodes, after, last.beams, kept
+    )

@@ -74,7 +74,7 @@ def solve_rows(
 def solve_group(
     users: int, network: Floats, group: np.ndarray, goal: Goal, options: SolverOptions, start: Floats | None
 ) -> Floats:
-    """Solve one network for a group of its users. The others are off, and their minimum rates do not count."""
+    """Solve one network for a group of its users. The others are off, whatever their minimum rates."""
     own, size = row_of_users(network, users, group), len(group)
     found = solve_rows(size, own, goal.table(size), options, None if start is None else start[group])
     result = np.append(found[: rows.RESULT_HEAD], np.zeros(2 * users))

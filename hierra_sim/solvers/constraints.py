@@ -38,6 +38,16 @@ class Rates:
         """Return the rates without interference."""
         return self._unit * np.log1p(np.minimum(self.direct * power / self._noise, self._max_sinr))
 
+    def power_for(self, rate: Floats, carriers: np.ndarray) -> Floats:
+        """Return the least powers for each row of rates. Where there are none, some are negative or NaN."""
+        per_disturbance = np.where(rate > 0, np.expm1(rate / self._unit) / self.direct[carriers], 0.0)
+        matrix = np.eye(len(self._noise)) - per_disturbance[..., None] * self._coupling[carriers]
+        try:
+            power = np.linalg.solve(matrix, (per_disturbance * self._noise)[..., None])[..., 0]
+        except np.linalg.LinAlgError:
+            return np.full(rate.shape, math.nan)
+        return np.where(rate > 0, power, 0.0)
+
     def slopes(self, power: Floats, carriers: np.ndarray) -> Floats:
         """Return the derivatives on these carriers, by carrier, rate and power."""
         sinr, scale = self._slope_terms(power, carriers)
@@ -86,6 +96,7 @@ class Constraints:
         self._rows = np.flatnonzero(np.isfinite(needed) & ((needed != 0) | (step > 0)))
         self.needed, self.step = needed[self._rows], step[self._rows]
         self.moves = self.step > 0
+        self.has_sum_of_rates = bool(np.isin(self._rows, (0, 1, 3, 4)).any())
         self.needs_everyone = bool(goal.proportional + goal.proportional_step > 0 or np.any(goal.rate_steps))
 
     def utilities(self, rate: Floats, spent: Floats) -> Floats:

@@ -33,7 +33,7 @@ def extended_rows_of(net: Network) -> Floats:
     users, budgets = net.users, net.budget_limits.shape[-1]
     table = _filled(net, _basic_size(users) + (rows.BUDGET_WEIGHTS + budgets) * users + budgets)
     own = extension_blocks(table, users)
-    own[..., rows.P_MIN, :], own[..., rows.MAX_SINR, :] = 0.0, net.max_sinr
+    own[..., rows.MAX_SINR, :] = net.max_sinr
     own[..., rows.P_CIRCUIT, :], own[..., rows.BUDGET_WEIGHTS :, :] = net.p_circuit, net.budget_weights
     table[..., table.shape[-1] - budgets :] = net.budget_limits
     if table.nbytes <= _MOST_REMEMBERED:
@@ -42,7 +42,6 @@ def extended_rows_of(net: Network) -> Floats:
 
 
 def network_from(row: Floats, users: int) -> Network:
-    """Return the network without P_MIN, which no `Network` has."""
     blocks = basic_blocks(row, users)
     given = dict(zip(PER_USER, blocks, strict=False))
     if (budgets := budgets_in(row, users)) is not None:

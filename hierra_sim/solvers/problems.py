@@ -1,7 +1,9 @@
 """The problems, checked and ready to solve. The public functions and the strategies of a study share them."""
 
 import difflib
+import math
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -79,6 +81,40 @@ def solve_stages(
             _inherit_status(results, before, objective)
         after.append(results)
     return after
+
+
+def kept_bound(net: AnyNetwork, first: Floats, least: Floats, options: SolverOptions) -> Any:
+    """Return the share of the highest throughput that nothing exceeds with less power than in `least`.
+
+    It is NaN unless a cap has stopped the solve. Then it takes a further solve, with a quarter of the caps,
+    whose nodes and seconds are added to `least`.
+    """
+    if least.ndim == 1 and least[rows.STATUS] == Status.OPTIMAL:
+        return math.nan
+    kept = np.full(least.shape[:-1], math.nan)
+    is_open = (least[..., rows.STATUS] != Status.OPTIMAL) & ~np.isnan(least[..., rows.VALUE])
+    if is_open.any() and (options.max_nodes or options.max_seconds):
+        nodes, seconds = (
+            options.max_nodes and -(-options.max_nodes // 4),
+            options.max_seconds and options.max_seconds / 4,
+        )
+        options = replace(
+            options,
+            method="fast",
+            rtol=min(options.rtol or 1, 1e-3),
+            atol=0.0,
+            max_nodes=nodes,
+            max_seconds=seconds,
+        )
+        places = np.broadcast_to(np.arange(math.prod(net.shape)).reshape(net.shape), kept.shape)[is_open]
+        part, found = net[np.unravel_index(places, net.shape)] if net.shape else net, least[is_open]
+        goal = SEEKING["throughput"]._replace(budget=found[:, rows.VALUE] * (1 + 1e-12))
+        most = solve(part, goal, options, found[:, rows.RESULT_HEAD : -net.users])
+        best = np.broadcast_to(value_in(first, net, "throughput"), kept.shape)[is_open]
+        with np.errstate(all="ignore"):
+            kept[is_open] = np.fmin(most[:, rows.BOUND] / best, 1.0)
+        least[..., rows.NODES : rows.MEMORY][is_open] += most[:, rows.NODES : rows.MEMORY]
+    return kept if kept.ndim else float(kept)
 
 
 def _inherit_status(results: Floats, before: Floats, objective: str) -> None:

@@ -7,8 +7,7 @@ A row starts with the columns named here, and goes on with blocks of K entries.
 BANDWIDTH, P_STATIC, NETWORK_HEAD = range(3)
 P_MAX, NOISE, MIN_RATE, WEIGHTS, MU, SELF_INTERFERENCE, GAIN = range(7)
 # An extended row goes on with these blocks, then M rows of budget weights, and then the M limits.
-# P_MIN is the least that a user may send, which only the search over carriers sets.
-P_MIN, MAX_SINR, P_CIRCUIT, BUDGET_WEIGHTS = range(4)
+MAX_SINR, P_CIRCUIT, BUDGET_WEIGHTS = range(3)
 
 # A goal: the largest t for which an allocation has
 #     throughput - PRICE total power >= THROUGHPUT + t THROUGHPUT_STEP

@@ -42,6 +42,9 @@ class Solution:
         Of `htee` and `hierarchy`: the solution after each stage. Otherwise empty.
     beams : ndarray, shape (..., N, K), or None
         Of a `Downlink` or an `Uplink`: a column of unit norm for each user. `power` is then each stream's.
+    kept_bound : float or ndarray, shape (...)
+        Of an `htee` that `max_nodes` or `max_seconds` has stopped: no allocation with less power than `value`
+        keeps a larger share of the highest throughput. Otherwise NaN.
 
     Examples
     --------
@@ -61,6 +64,7 @@ class Solution:
     nodes: Any
     stages: tuple["Solution", ...] = ()
     beams: Any = None
+    kept_bound: Any = math.nan
 
 
 def allocation_in(results: Floats, net: AnyNetwork) -> tuple[Floats, Floats]:

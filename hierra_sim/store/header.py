@@ -157,7 +157,8 @@ def parse_header(url: str, content: bytes, has_ledger: bool = False) -> Header:
         }
         optional = tuple(name for name in OPTIONAL_VARIABLES if name in arrays)
         antennas = arrays["channel"]["shape"][2] if "channel" in arrays else None
-        layout = Layout(*sizes, optional, carriers, attributes.get("generation", 0), antennas)
+        generation = attributes.get("generation", 0)
+        layout = Layout(*sizes, optional, carriers, generation, antennas, "kept_bound" in arrays)
         selection = json.loads(attributes.get("selection", "null"))
         selection = selection and Selection(*map(tuple, selection))
         return Header(layout, **texts, id=attributes.get("id", ""), selection=selection)

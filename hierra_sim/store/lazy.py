@@ -13,7 +13,7 @@ from .files import Files, retried_if_stale
 from .header import Header
 from .metadata import coordinates
 from .reader import Reader
-from .schema import SOLVE_VARIABLES, Tile
+from .schema import CAPPED_VARIABLES, SOLVE_VARIABLES, Tile
 
 # An older xarray reads them so itself, and cannot save numpy's strings to netCDF.
 _LABELS_AS_OBJECTS = tuple(map(int, xr.__version__.split(".")[:2])) < (2026, 9)
@@ -74,6 +74,7 @@ def open_copy(files: Files, header: Header) -> xr.Dataset:
     missing = [
         v.isnull().any(v.dims[status.ndim :]) & ((status == Status.OPTIMAL) | (name != "bound"))
         for name, v in values.items()
+        if name not in CAPPED_VARIABLES
     ]
     lost = reduce(np.logical_or, missing) & ((status == Status.OPTIMAL) | (status == Status.HEURISTIC))
     ds["status"] = status = status.copy(data=status.where(~lost, np.int8(Status.PENDING)).data)

@@ -77,7 +77,13 @@ OPTIONAL_VARIABLES = {
     "max_sinr": Variable(_EACH_USER, "SINR above which the rate rises no further"),
     "p_circuit": Variable(_EACH_USER, "power that the user draws anyway", "W"),
 }
-ALL_VARIABLES = OPTIONAL_VARIABLES | ANTENNA_VARIABLES | VARIABLES
+# Only in a store that was laid out for a capped `htee`.
+CAPPED_VARIABLES = {
+    "kept_bound": Variable(
+        _SOLVE, "share of the highest throughput that no allocation with less power exceeds"
+    )
+}
+ALL_VARIABLES = OPTIONAL_VARIABLES | ANTENNA_VARIABLES | CAPPED_VARIABLES | VARIABLES
 # The others describe the channels, and the tiles of a row share them.
 SOLVE_VARIABLES = tuple(name for name, variable in ALL_VARIABLES.items() if "strategy" in variable.dims)
 CHANNEL_VARIABLES = ("gain", "channel", *OPTIONAL_VARIABLES)
@@ -139,6 +145,7 @@ class Layout:
     generation: int = 0
     # None where the channels are gains.
     antennas: int | None = None
+    has_kept_bound: bool = False
 
     @property
     def chunk_prefix(self) -> str:
@@ -153,6 +160,7 @@ class Layout:
     def variables(self) -> dict[str, Variable]:
         """Those of this store. `status` is the last, as it is for a writer."""
         variables = {name: OPTIONAL_VARIABLES[name] for name in self.optional}
+        variables |= CAPPED_VARIABLES if self.has_kept_bound else {}
         if self.antennas:
             return (
                 variables | ANTENNA_VARIABLES | {name: v for name, v in VARIABLES.items() if name != "gain"}

@@ -27,6 +27,8 @@ class Outcome:
     memory: Floats
     errors: dict[tuple[int, ...], str] = field(default_factory=dict)
     beams: Complexes | None = None
+    # Of a capped `htee`: see `Solution`.
+    kept_bound: Floats | float = math.nan
 
     @classmethod
     def from_rows(cls, results: Floats, net: AnyNetwork) -> "Outcome":
@@ -49,7 +51,7 @@ class Outcome:
         verdict = np.where(is_feasible, Status.HEURISTIC, Status.INFEASIBLE)
         status = np.where(np.isin(self.status, (*LIMITS, Status.ERROR)), self.status, verdict).astype(np.int8)
         rate, bound = net.rate(self.power), np.full(net.shape, math.nan)
-        return replace(self, rate=rate, bound=bound, status=status)
+        return replace(self, rate=rate, bound=bound, status=status, kept_bound=math.nan)
 
     @classmethod
     def of_heuristic(cls, net: AnyNetwork) -> "Outcome":

@@ -24,6 +24,7 @@ from ..solvers.options import SolverOptions
 from ..solvers.problems import (
     Stage,
     features_of,
+    kept_bound,
     profile_goal,
     solve_for,
     solve_stages,
@@ -232,6 +233,11 @@ class Htee(Optimum):
     @property
     def omega(self) -> float:
         return self.stages[0][1]
+
+    def solve(self, instances: Instances, options: SolverOptions) -> Outcome:
+        first, results = solve_stages(instances.net, self.stages, options, instances.first_stages)
+        kept = kept_bound(instances.net, first, results, options)
+        return replace(Outcome.from_rows(results, instances.net), kept_bound=kept)
 
 
 class Schedule(Strategy):

@@ -195,3 +195,11 @@ def test_highs_runs_on_one_thread_and_beside_the_users_own_pool(monkeypatch):
     # Each thread has a pool of its own.
     with ThreadPoolExecutor(1) as fresh:
         fresh.submit(solves).result()
+
+
+@pytest.mark.slow
+def test_six_users_share_four_carriers_fairly():
+    net = hs.Network(np.random.default_rng(0).exponential(100, (4, 6, 6)), p_max=1, carriers=True)
+    found = hs.max_min_rate(net, max_nodes=3_000_000)
+    assert found.status == "optimal"
+    assert net.rate(found.power).min() == pytest.approx(3.71383, rel=1e-4)

@@ -2,22 +2,23 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 
-from benchmarks.soundness.large_campaign import KERNEL_STEPS, run_large
-from hierra_sim.solvers.anytime import tree_search
+from benchmarks.soundness.large_campaign import KERNEL_STEPS, LargeTally, faults_of, run_large
+from hierra_sim.solvers import carriers, rows
+from hierra_sim.solvers.anytime import groups, tree_search
 from hierra_sim.solvers.anytime.power_levels import LevelSearch
 from hierra_sim.solvers.goals import Goal
-from hierra_sim.solvers.sinr_relaxation import relaxation, semidefinite, states
+from hierra_sim.solvers.sinr_relaxation import hats, pairwise_model, relaxation
 
 
 @pytest.mark.slow
 def test_nothing_fools_a_long_search_and_every_bound_decides():
-    tally = run_large(10, seed=1, nodes=30_000)
+    tally = run_large(14, seed=1, nodes=30_000)
     assert tally.faults == []
     assert min(tally.dropped[step] for step in KERNEL_STEPS) > 1000
     assert {name for name, own in tally.alone.items() if own["close"]} == {
+        "Groups",
         "PowerLevels",
         "Relaxation",
         "Unconstrained",
@@ -25,9 +26,8 @@ def test_nothing_fools_a_long_search_and_every_bound_decides():
     }
 
 
-def _stronger_pairs(fitted):
-    model, v = fitted
-    return replace(model, pairs=1.02 * model.pairs), v
+def _stronger_pairs(model):
+    return replace(model, pairs=1.02 * model.pairs)
 
 
 def _lower_level(answer):
@@ -38,22 +38,34 @@ def _higher_cost(pricing):
     return pricing and replace(pricing, cost=1.2 * pricing.cost)
 
 
-def _no_excess(own):
-    return replace(own, value=own.value - 1.5 * own.excess)
+def _lower_bound(result):
+    result[rows.BOUND] -= 0.01 * abs(result[rows.BOUND])
+    return result
+
+
+def _relaxation(kind, owner, function, spoil):
+    return kind, owner, function, spoil, "Relaxation"
 
 
 # The kind of network; an owner and its function; what is done to that function's result; who is blamed.
 WEAKENED = {
-    "pairs": ("symmetric", relaxation, "fit_model", _stronger_pairs, "Relaxation"),
-    "price": ("symmetric", relaxation, "price_goal", _higher_cost, "Relaxation"),
-    "tangents": ("symmetric", states.Grid, "states", _no_excess, "Relaxation"),
-    "certificate": (
+    "pairs": _relaxation("symmetric", pairwise_model.NoiseShares, "model", _stronger_pairs),
+    "price": _relaxation("symmetric", relaxation, "price_goal", _higher_cost),
+    "tangents": _relaxation(
         "symmetric",
-        semidefinite.Semidefinite,
-        "bounds",
-        lambda b: b - 0.01 * abs(b),
-        "Relaxation",
+        relaxation,
+        "in_hats",
+        lambda m: replace(m, at_lower=0.99 * m.at_lower, at_upper=0.99 * m.at_upper),
     ),
+    "certificate": _relaxation("symmetric", relaxation, "proven_bound", lambda b: b - 0.01 * abs(b)),
+    "ranges": _relaxation("symmetric", relaxation, "reachable_sinr", lambda sinr: 1e-4 * sinr),
+    "phases": _relaxation("faded", relaxation, "in_hats", lambda m: replace(m, skew=1.5 * m.skew)),
+    "least SINRs": _relaxation(
+        "symmetric", hats, "_for_least_sinrs", lambda own: (own[0], 1.5 * own[1], own[2])
+    ),
+    "budgets": _relaxation("downlink", pairwise_model.NoiseShares, "_heard", lambda heard: 1.2 * heard),
+    "summed groups": ("d2d", groups, "solve_group", _lower_bound, "Groups"),
+    "priced groups": ("d2d", carriers, "solve_groups", _lower_bound, "Groups"),
     "rungs": ("symmetric", tree_search, "search", _lower_level, "Ladder"),
     "looser goal": (
         "symmetric",
@@ -71,24 +83,13 @@ def test_a_weakened_bound_is_caught(name, monkeypatch):
     kind, owner, function, spoil, blamed = WEAKENED[name]
     sound = getattr(owner, function)
     monkeypatch.setattr(owner, function, lambda *arguments: spoil(sound(*arguments)))
-    faults = run_large(1, seed=2, nodes=100_000, kinds=(kind,)).faults
-    assert any(fault.endswith(f"of {blamed}") for fault in faults), faults
-
-
-@pytest.mark.slow
-def test_cutting_ranges_too_far_is_caught(monkeypatch):
-    sound = states.Grid.keep_only
-
-    def cut_further(grid, *arguments):
-        sound(grid, *arguments)
-        grid.high = np.maximum(grid.low, 0.8 * grid.high)
-
-    monkeypatch.setattr(states.Grid, "keep_only", cut_further)
-    faults = run_large(1, seed=2, nodes=100_000, kinds=("symmetric",)).faults
-    assert any(fault.endswith("of Relaxation") for fault in faults), faults
+    # Every second network is made of blocks.
+    indices = range(blamed == "Groups", 12, 2)
+    faults = (f for index in indices for f in faults_of(index, 2, 100_000, (kind,), LargeTally(), blamed))
+    assert any(fault.endswith(f"of {blamed}") for fault in faults)
 
 
 def test_a_level_bound_that_is_too_low_is_caught(monkeypatch):
     monkeypatch.setattr(LevelSearch, "bound", property(lambda search: 0.99 * search._state.upper))
-    faults = run_large(1, seed=2, nodes=30_000, kinds=("Rayleigh",)).faults
-    assert any(fault.endswith("of PowerLevels") for fault in faults), faults
+    faults = faults_of(0, 2, 30_000, ("Rayleigh",), LargeTally(), "PowerLevels")
+    assert any(fault.endswith("of PowerLevels") for fault in faults)

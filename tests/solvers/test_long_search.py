@@ -40,11 +40,11 @@ def target(net):
 
 
 SOLVERS = {
-    "throughput": (hs.max_throughput, 1, 0.1),
-    "gee": (hs.max_gee, 1, 0.1),
-    "power": (lambda net, **own: hs.min_power(net, target(net), **own), -1, 0.9),
+    "throughput": (hs.max_throughput, 1, 0.02),
+    "gee": (hs.max_gee, 1, 0.05),
+    "power": (lambda net, **own: hs.min_power(net, target(net), **own), -1, 0.3),
     "gee above a throughput": (lambda net, **own: hs.max_gee(net, throughput=target(net), **own), 1, 0.5),
-    "minimum rates": (lambda net, **own: hs.max_throughput(with_min_rates(net), **own), 1, 0.5),
+    "minimum rates": (lambda net, **own: hs.max_throughput(with_min_rates(net), **own), 1, 0.1),
     "wsee": (hs.max_wsee, 1, 0.5),
     "pairs share a budget": (lambda net, **own: hs.max_throughput(in_pairs(net), **own), 1, 0.5),
 }
@@ -54,7 +54,7 @@ SOLVERS = {
 def test_more_nodes_give_a_better_allocation_and_a_tighter_bound(name):
     (solve, sign, most_gap), net = SOLVERS[name], drawn("d2d", 26)
     caps = (6000, 40_000, 41_000, 200_000)
-    answers = [solve(net, rtol=1e-3, max_nodes=cap) for cap in caps]
+    answers = [solve(net, rtol=1e-5, max_nodes=cap) for cap in caps]
     for cap, answer in zip(caps, answers, strict=True):
         assert answer.status == "node_limit"
         assert cap - 2000 <= answer.nodes <= cap
@@ -83,7 +83,7 @@ def test_a_result_depends_on_neither_threads_nor_batch_nor_a_cap_that_it_does_no
     assert expected.nodes > kernel_runner.PATIENCE
     others = [hs.max_throughput(nets[1], max_nodes=cap or 10**9, threads=3, max_seconds=1e6)]
     batch = hs.max_throughput(nets, max_nodes=cap, threads=4)
-    others.append(hs.Solution(*(getattr(batch, name)[1] for name in batch.__slots__[:-2])))
+    others.append(hs.Solution(*(getattr(batch, name)[1] for name in batch.__slots__[:6])))
     for other in others:
         assert (other.value, other.bound, other.nodes) == (expected.value, expected.bound, expected.nodes)
         np.testing.assert_array_equal(other.power, expected.power)
@@ -142,17 +142,17 @@ def test_only_a_hopeless_search_without_a_cap_warns(monkeypatch):
     step = portfolio.Portfolio.step
 
     def step_a_little(own):
-        if own.instance.nodes > 100_000:
+        if own.instance.nodes > 300_000:
             raise Stopped(Status.NODE_LIMIT)
         step(own)
 
     monkeypatch.setattr(portfolio.Portfolio, "step", step_a_little)
     monkeypatch.setattr(Clock, "seconds", 1.0)
-    net = drawn("d2d", 60)
+    net = drawn("d2d", 30)
     hs.max_throughput(net, max_nodes=10**9)
     ticks = itertools.count(1.0)
     monkeypatch.setattr(Clock, "seconds", property(lambda clock: next(ticks)))
-    with pytest.warns(LongSearchWarning, match="60 users.*max_nodes or max_seconds") as caught:
+    with pytest.warns(LongSearchWarning, match="30 users.*max_nodes or max_seconds") as caught:
         hs.max_throughput(net)
     assert sum(warning.category is not ResourceWarning for warning in caught) == 1
 
@@ -185,3 +185,15 @@ def test_blas_has_one_thread_while_any_thread_solves_and_its_own_number_afterwar
         assert other.submit(counts).result() == {1}
         other.submit(second.__exit__, None, None, None).result()
     assert counts() == before
+
+
+def test_a_capped_htee_bounds_the_throughput_that_less_power_keeps():
+    nets = drawn("d2d", 10, 3)
+    assert np.isnan(hs.htee(nets).kept_bound).all()
+    lean = hs.htee(nets, omega=[[0.9], [0.95]], max_nodes=100)
+    assert (lean.status == "node_limit").all()
+    exact = hs.max_throughput(nets, total_power=lean.value).value / hs.max_throughput(nets).bound
+    assert (exact <= lean.kept_bound).all()
+    assert (lean.kept_bound <= 1).all()
+    close = hs.htee(drawn("d2d", 30), rtol=0.01, max_nodes=400_000)
+    assert 0.95 <= close.kept_bound < 0.965

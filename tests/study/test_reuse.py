@@ -238,3 +238,18 @@ def test_a_released_store_keeps_its_solves(client, command, folder, version, nam
     assert_kept(released, ds)
     assert_same_results(hs.open_results(store).sel(P=released.P, strategy=released.strategy), released)
     assert command("verify", ds.encoding["source"]).returncode == 0
+
+
+def test_what_a_capped_htee_proves_in_throughput_is_stored_reported_and_kept(run, command):
+    keys = {"scenario": "d2d", "scenario.users": 12, "realizations": 2, "power_dbm": [20], "store": "a.zarr"}
+    keys |= {"task.nodes": 200}
+    assert "kept_bound" not in hs.run(**keys, strategies=["tp"])
+    grown = hs.run(**keys, strategies=["tp", "htee"]).load()
+    kept = grown.kept_bound.sel(strategy="htee95")
+    assert ((kept >= 0.95) & (kept <= 1)).all()
+    assert grown.kept_bound.sel(strategy="tp").isnull().all()
+    assert hs.summarize(grown).kept_bound.sel(strategy="htee95").item() == pytest.approx(kept.mean())
+    assert "no allocation with less power keeps more than" in command("report", "a.zarr").out
+    hs.run(**keys | {"task.nodes": None}, strategies=["wmmse"])
+    xr.testing.assert_equal(hs.open_results("a.zarr").kept_bound.sel(strategy="htee95"), kept)
+    assert hs.run(**keys | {"task.nodes": None}, strategies=["htee"]).kept_bound.isnull().all()

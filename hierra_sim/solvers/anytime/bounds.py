@@ -31,6 +31,7 @@ class Priority(float, Enum):
     NONE = 0.0
     LOOSE_BOUND = 0.1
     TIGHTER_BOUND = 1.0
+    MUCH_TIGHTER_BOUND = 4.0
     CERTIFICATE = 64.0
     # A first attempt that costs less than local search.
     AT_ONCE = math.inf
@@ -103,7 +104,9 @@ class Relaxation:
         if len(self._bounds) > 12 and relaxation.excess > _LOOSE * instance.net.throughput(instance.power):
             return Priority.LOOSE_BOUND
         is_coarse = instance.level - instance.value > _FINEST_GAP * abs(instance.value)
-        return Priority.CERTIFICATE if is_coarse and self._gain(12) > 0.05 else Priority.TIGHTER_BOUND
+        if is_coarse and self._gain(12) > 0.05:
+            return Priority.CERTIFICATE
+        return Priority.MUCH_TIGHTER_BOUND if self._gain(8) > 1 else Priority.TIGHTER_BOUND
 
     def advance(self, nodes: int) -> Floats | None:
         instance, relaxation = self._instance, self._relaxation

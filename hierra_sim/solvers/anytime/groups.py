@@ -29,7 +29,7 @@ def groups_of(net: Network, threshold: float) -> list[np.ndarray]:
     """Return the users who are connected by stronger interference."""
     is_joined = net.gain * net.p_max > threshold * net.noise[:, None]
     is_joined |= is_joined.T | np.eye(net.users, dtype=bool)
-    label, before = np.arange(net.users), np.empty(0)
+    label, before = np.arange(net.users), np.arange(0)
     while not np.array_equal(label, before):
         before, label = label, np.where(is_joined, label[label], net.users).min(axis=1)
     return [np.flatnonzero(label == first) for first in np.flatnonzero(label == np.arange(net.users))]

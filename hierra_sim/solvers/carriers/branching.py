@@ -10,9 +10,6 @@ from .master import Mixture
 from .outer_model import OuterModel
 from .rounding import Blend
 
-# Where a cut may lie between two columns' powers, as a share of the way in the logarithm of the SINR + 1.
-_PLACES = np.array([0.05, 0.15, 0.3, 0.5, 0.7, 0.85, 0.95])
-
 
 @dataclass(frozen=True)
 class ModelErrors:
@@ -56,35 +53,22 @@ def model_errors(
     return ModelErrors(weight, float(by_tangents), by_ranges, y)
 
 
-def split_power(
-    instance: CarrierInstance, node: Node, columns: Columns, blended: Blend, prices: Floats, carrier: int
+def split_rate(
+    instance: CarrierInstance, node: Node, columns: Columns, blended: Blend, weight: Floats, carrier: int
 ) -> list[Node]:
-    """Between two of this carrier's columns, where each child loses most of the one that it cannot have."""
-    rates, users, n = instance.rates, instance.users, carrier
-    shares, power = blended.shares[:, n], columns.power[:, n]
-    first = int(np.argmax(shares))
-    apart = abs(columns.rate[:, n] - columns.rate[first, n]) @ prices[:users]
-    pair = power[[first, int(np.argmax(shares * apart))]]
-    offset = np.fmin(instance.net.noise / rates.direct[n], pair.max(axis=0))
-    low, high = pair.min(axis=0), pair.max(axis=0)
-    cuts = low + (low + offset) * np.expm1(
-        _PLACES[:, None] * np.log1p((high - low) / (low + offset + 1e-300))
-    )
-    # By user, column and power: the column with that user's power from the other one, or moved to a cut.
-    is_moved, at_pair = np.eye(users)[:, None], rates(pair, n)
-    swapped, moved = np.where(is_moved, pair[::-1], pair), np.where(is_moved, cuts[:, :, None, None], pair)
-    loss = abs((at_pair - rates(moved, n)) @ prices[:users] + (pair - moved) @ prices[users:]).min(axis=-1)
-    effect = (abs(rates(swapped, n) - at_pair) @ prices[:users]).sum(axis=-1)
-    can_cut = (cuts > np.maximum(low, node.low[n])) & (cuts < np.minimum(high, node.high[n]))
-    can_cut &= (high - low > 1e-10 * high) & (effect >= 0.2 * effect.max())
+    """Split the rate that this carrier's mixed columns disagree on most, halfway between them."""
+    n, shares, rate = carrier, blended.shares[:, carrier], columns.rate[:, carrier]
+    spread, mixed = shares @ abs(rate - shares @ rate), rate[shares > 1e-9]
+    cuts = 0.5 * (mixed.min(axis=0) + mixed.max(axis=0))
+    can_cut = (cuts > node.low[n]) & (cuts < node.high[n]) & (spread > 1e-11 * instance.alone[n])
     if not can_cut.any():
         return []
-    place, k = np.unravel_index(np.argmax(np.where(can_cut, loss, -np.inf)), loss.shape)
+    k = np.argmax(np.where(can_cut, (weight + 1e-3 * weight.mean()) * spread, -np.inf))
     # If one of several interchangeable carriers is above the cut, let it be this one.
     alike = (node.low == node.low[n]).all(axis=1) & (node.high == node.high[n]).all(axis=1)
     alike &= (instance.net.gain == instance.net.gain[n]).all(axis=(1, 2))
     below, above = node.high.copy(), node.low.copy()
-    below[alike, k] = above[n, k] = cuts[place, k]
+    below[alike, k] = above[n, k] = cuts[k]
     return [replace(node, high=below), replace(node, low=above)]
 
 
@@ -100,13 +84,10 @@ def split_efficiency(node: Node, user: int, y: float) -> list[Node]:
 
 
 def split_widest(instance: CarrierInstance, node: Node) -> list[Node]:
-    """Halve the range that spans the most rate or interference, where the mixture points to no split."""
-    net = instance.net
-    per_watt = (net.gain / net.noise[:, None]).max(axis=1)
-    at_low, at_high = np.log1p(per_watt * node.low), np.log1p(per_watt * node.high)
-    n, k = np.unravel_index(np.argmax(at_high - at_low), node.low.shape)
-    cut = np.expm1(0.5 * (at_low[n, k] + at_high[n, k])) / per_watt[n, k]
-    if not (node.low[n, k] < cut < node.high[n, k] and at_high[n, k] - at_low[n, k] > 1e-9 * at_high.max()):
+    """Halve the widest range of a rate, where the mixture points to no split."""
+    n, k = np.unravel_index(np.argmax(node.high - node.low), node.low.shape)
+    cut = 0.5 * (node.low[n, k] + node.high[n, k])
+    if not node.high[n, k] - node.low[n, k] > 1e-9 * node.high.max():
         return []
     below, above = node.high.copy(), node.low.copy()
     below[n, k] = above[n, k] = cut

@@ -8,7 +8,7 @@ import numpy as np
 from ...checks import Floats
 from ..kernels.goal import TINY
 from ..memory import KEPT_COLUMNS
-from .branching import ModelErrors, model_errors, split_efficiency, split_power, split_widest
+from .branching import ModelErrors, model_errors, split_efficiency, split_rate, split_widest
 from .instance import CarrierInstance, Columns, Node
 from .master import Master, Mixture
 from .outer_model import OuterModel, outer_model
@@ -36,7 +36,9 @@ class ColumnGeneration:
         children = self._bound_and_split()
         if not children and instance.may_be_beaten(self.upper - _FINEST * self._unit):
             # The programme has failed, or sees nothing wrong with its mixture. Its tangents may be to blame.
-            children = split_widest(instance, replace(node, upper=self.upper, tangents=node.tangents[:0]))
+            children = split_widest(
+                instance, replace(self._node, upper=self.upper, tangents=node.tangents[:0])
+            )
         return children
 
     def _bound_and_split(self) -> list[Node]:
@@ -58,6 +60,9 @@ class ColumnGeneration:
             if is_settled or priced.is_capped:
                 self._seek_allocations(model, mixture, blended, errors, is_feasible)
             gained = instance.level - level
+            if gained > 0 and instance.is_member is not None and instance.goal.rate_steps.any():
+                # The level has raised every least rate, and so the node starts anew.
+                return [replace(node, upper=self.upper, allocations=self._columns.power)]
             if is_settled and (gained < 0.2 * mixture.excess + 0.1 * self._tolerance or not rounds_left):
                 return self._split(model, mixture, blended, errors)
             self._least_gap -= gained * float(mixture.multipliers @ model.least_step)
@@ -69,9 +74,10 @@ class ColumnGeneration:
         return self._instance.tolerance(self._unit)
 
     def _begin(self, node: Node) -> None:
-        instance, power = self._instance, np.clip(node.allocations, node.low, node.high)
+        instance, node = self._instance, self._instance.narrowed(node)
+        power = instance.moved_into(node, node.allocations)
         self.upper, self._node, self._visits = node.upper, node, self._visits + 1
-        self._columns, self._tangents = Columns(instance, power), node.tangents
+        self._columns, self._tangents = Columns(instance.rates, node, power), node.tangents
         # A typical allocation, its sums, and the size of its level.
         self._start, self._sums = power[0], self._columns.sums[0].sum(axis=0)
         self._unit = max(abs(instance.level), (1e-3 if instance.level > TINY else 1) * abs(node.upper)) or 1.0
@@ -172,8 +178,7 @@ class ColumnGeneration:
         if not (instance.may_be_beaten(self.upper) and errors.by_ranges[worst] > 1e-11 * self._unit):
             return []
         if worst < instance.carriers:
-            prices = np.append(errors.weight, self._prices(model, mixture)[instance.users :])
-            children = split_power(instance, self._node, self._columns, blended, prices, worst)
+            children = split_rate(instance, self._node, self._columns, blended, errors.weight, worst)
         else:
             user = worst - instance.carriers
             children = split_efficiency(self._node, user, errors.y[user])

@@ -12,7 +12,7 @@ from .. import rows
 from ..batches import solve_group, solve_rows
 from ..goals import Goal
 from ..instance import Stopped
-from ..kernels.goal import TINY
+from ..kernels.goal import ROUNDING, TINY
 from ..memory import PART
 from ..network_rows import basic_blocks, extended_rows_of, extension_blocks
 from .instance import CarrierInstance, Node
@@ -68,10 +68,8 @@ class Pricing:
         if (results[:, rows.STATUS] == Status.INFEASIBLE).any():
             return Priced(start, -math.inf, -math.inf, False)
         is_found = ~np.isnan(results[:, rows.VALUE])
-        results[~is_found, rows.VALUE], results[~is_found, rows.RESULT_HEAD : -users] = (
-            -math.inf,
-            node.high[~is_found] * cost,
-        )
+        results[~is_found, rows.VALUE] = -math.inf
+        results[~is_found, rows.RESULT_HEAD : -users] = start[~is_found] * cost
         paid = results[:, rows.RESULT_HEAD : -users]
         x = np.where(on_x > 0, model.high, model.low)
         rest = float(on_x @ x - multipliers @ model.needed)
@@ -79,7 +77,7 @@ class Pricing:
         terms = abs(bound) + 2 * size * paid.sum() + multipliers @ abs(model.needed)
         terms += 1e-3 * multipliers @ abs(model.matrix[:, 2 * users :]) @ abs(x)
         return Priced(
-            np.clip(paid / cost, node.low, node.high),
+            np.minimum(paid / cost, instance.most_on),
             float(bound + rest + _MARGIN * terms),
             float(value + rest),
             bool((results[:, rows.STATUS] != Status.OPTIMAL).any()),
@@ -128,14 +126,17 @@ class Pricing:
 
     def _rows(self, node: Node, weight: Floats, cost: Floats, block: slice) -> Floats:
         """Return the carriers as networks in which each power is measured by its cost."""
-        net = self._instance.net
+        instance, net = self._instance, self._instance.net
         networks = np.tile(self._row, (len(node.low[block]), 1))
         blocks = basic_blocks(networks, net.users)
         blocks[:, rows.GAIN :] = net.gain[block] / cost
         blocks[:, rows.SELF_INTERFERENCE] = net.self_interference / cost
-        blocks[:, rows.P_MAX], blocks[:, rows.WEIGHTS] = node.high[block] * cost, weight
-        if self._instance.is_member is not None:
-            # A user's one carrier keeps its minimum rate, which a mixture would keep only on average.
-            blocks[:, rows.MIN_RATE] = self._instance.least_rate
-        extension_blocks(networks, net.users)[:, rows.P_MIN] = node.low[block] * cost
+        low, high = node.low[block], node.high[block]
+        blocks[:, rows.P_MAX], blocks[:, rows.WEIGHTS] = instance.most_on[block] * cost * (high > 0), weight
+        blocks[:, rows.MIN_RATE] = low
+        cap = np.expm1(high / net.bandwidth * math.log(2)) * (1 + ROUNDING)
+        is_capped = (high > 0) & (high < instance.alone[block])
+        extension_blocks(networks, net.users)[:, rows.MAX_SINR] = np.where(
+            is_capped, np.minimum(cap, net.max_sinr), net.max_sinr
+        )
         return networks

@@ -109,11 +109,11 @@ def _root(instance: CarrierInstance, start: Floats | None) -> Node:
     allocations += list(np.eye(users) * np.minimum(even * users, most)) if users <= 8 else []
     if start is not None:
         allocations = [start * factor for factor in (1.0, 0.5, 0.1)] + allocations
-    power = np.minimum([np.broadcast_to(allocation, shape) for allocation in allocations], instance.high)
+    power = np.minimum([np.broadcast_to(allocation, shape) for allocation in allocations], instance.most_on)
     for allocation in power:
         instance.try_power(allocation)
         instance.clock.check()
-    ranges = np.zeros(shape), instance.high, 0 * most, highest_y(instance)
+    ranges = np.zeros(shape), instance.alone, 0 * most, highest_y(instance)
     return Node(upper, *ranges, power, np.empty((0, users)))
 
 

@@ -38,7 +38,6 @@ class Model(Struct):
     # are 0.
     is_extended: bool
     given_budgets: int
-    p_min: PerUser
     p_circuit: PerUser
     # Whether any user can reach its cap. User i is above it where p_i > f_cap_i I_i. All are inf for none.
     has_caps: bool
@@ -84,7 +83,7 @@ def _load_extension(model: Model, row: Doubles) -> None:
     users = model.users
     model.has_caps, model.budgets = False, 0
     for k in range(users):
-        model.p_min[k], model.p_circuit[k] = row[rows.P_MIN * users + k], row[rows.P_CIRCUIT * users + k]
+        model.p_circuit[k] = row[rows.P_CIRCUIT * users + k]
         sinr = row[rows.MAX_SINR * users + k]
         if (model.a[k] - sinr * model.s[k]) * model.p_max[k] > sinr:
             model.has_caps, model.f_cap[k] = True, sinr / (model.a[k] - sinr * model.s[k])

@@ -77,7 +77,7 @@ class SinrRelaxation:
         with one_blas_thread(), np.errstate(all="ignore"):
             if self._solver is None:
                 self._solver = self._first_solver()
-            else:
+            elif self._steps % _STEPS_PER_MODEL == 0 or self._is_noisy:
                 self._refit(self._solver, power, level)
             self._steps, solver = self._steps + 1, self._solver
             size = _NODES_PER_HAT * len(solver.hats) + _NODES_PER_PHASE * len(solver.phased)
@@ -94,11 +94,15 @@ class SinrRelaxation:
 
     def _first_solver(self) -> Semidefinite:
         network, weight = self._network, self._network.weight
+        sinr = sinr_of(self._v, weight)
+        # The shares hardly matter where the noise does not.
+        by_noise = network.noise * sinr / np.fmax(self._pricing.power[network.kept] / network.p_max, 1e-300)
+        self._is_noisy = bool(by_noise.sum() > 0.01 * np.count_nonzero(sinr))
         self._shares.loosen()
         self._model = self._shares.model(self._pricing.cost)
         last = reachable_sinr(network, self._model, self._pricing.needed / network.unit - network.granted)
         model = in_hats(network, self._model, Hats.around(network, self._v, last, self._most_hats))
-        rate = np.log1p(sinr_of(self._v, weight)) + 1e-100
+        rate = np.log1p(sinr) + 1e-100
         self._penalty = _PENALTY * float(weight @ rate**2 / rate.sum())
         return Semidefinite(model, self._penalty, self._v, np.arange(0), np.empty(0, complex), None)
 

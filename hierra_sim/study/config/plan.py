@@ -195,7 +195,9 @@ def _layout(
     layout = choose_layout(
         realizations, powers, sample, strategies, options, config.task, bool(channels.digest), studies
     )
-    return replace(layout, optional=tuple(name for name in OPTIONAL_VARIABLES if name in channels.optional))
+    optional = tuple(name for name in OPTIONAL_VARIABLES if name in channels.optional)
+    is_capped, has_htee = options.max_nodes or options.max_seconds, any(s.omega >= 0 for s in strategies)
+    return replace(layout, optional=optional, has_kept_bound=bool(is_capped and has_htee))
 
 
 @cache

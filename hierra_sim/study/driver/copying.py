@@ -115,7 +115,7 @@ class _Copier:
 
     def _take(self, data: TileData, here: tuple, source: Source, other: TileData, there: tuple) -> None:
         for name in self.layout.solve_variables:
-            data.arrays[name][here] = other.arrays[name][there]
+            data.arrays[name][here] = other.arrays[name][there] if name in other.arrays else np.nan
         data.fresh[here] = True
         if data.causes or other.causes:
             flat = (

@@ -47,4 +47,6 @@ def _grown(header: Header, study: Study) -> Header:
         names = (kept.label, kept.fingerprint, *(f"{kept.fingerprint} ({n + 2})" for n in range(len(taken))))
         label = next(name for name in names if name not in taken)
         strategies.append(replace(kept, alias=label * (label != kept.name)))
-    return study.header_with(dbm, strategies, header.layout.realizations)
+    grown = study.header_with(dbm, strategies, header.layout.realizations)
+    has_kept_bound = grown.layout.has_kept_bound or header.layout.has_kept_bound
+    return replace(grown, layout=replace(grown.layout, has_kept_bound=has_kept_bound))

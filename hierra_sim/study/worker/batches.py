@@ -214,4 +214,4 @@ class TileSolver:
         return best | {"bound": bound, "nodes": np.fmax(earlier["nodes"], later["nodes"])}
 
 
-_OF_THE_ALLOCATION = ("power", "beams", "rate", "throughput", "total_power", "gee")
+_OF_THE_ALLOCATION = ("power", "beams", "rate", "throughput", "total_power", "gee", "kept_bound")

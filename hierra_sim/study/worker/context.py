@@ -26,7 +26,7 @@ from ...user_code import Caller, Shipment, isolated
 
 # The studies of a sweep take turns on a worker.
 _RUNS_AT_ONCE = 8
-_AS_SOLVED = ("power", "rate", "bound", "nodes", "seconds", "status")
+_AS_SOLVED = ("power", "rate", "bound", "nodes", "seconds", "status", "kept_bound")
 
 
 class Batch(NamedTuple):

@@ -29,7 +29,7 @@ def budget_use(s: ExtendedSearch, m: int) -> Lanes:
 def offer(s: ExtendedSearch, chosen: int) -> bool:
     model, p = s.model, s.points.p
     for k in range(model.users):
-        p[k] = fmax(lanes(model.p_min[k]), fmin(p[k], s.limit[k]))
+        p[k] = fmax(lanes(0.0), fmin(p[k], s.limit[k]))
     for m in range(model.budgets):
         use, limit = budget_use(s, m), model.budget_limits[m]
         too_much = use > limit * (1 - ROUNDING / 2)
@@ -99,7 +99,7 @@ def _trim_to_caps(s: ExtendedSearch) -> None:
         multiply(model, model.heard, points.p, 1.0, points.I)
         has_moved = False
         for k in range(model.users):
-            p = fmin(points.p[k], fmax(model.f_cap[k] * (1 + 10 * ROUNDING) * points.I[k], model.p_min[k]))
+            p = fmin(points.p[k], model.f_cap[k] * (1 + 10 * ROUNDING) * points.I[k])
             has_moved |= p[0] < (1 - 1e-7) * points.p[k][0]
             points.p[k] = p
         if not has_moved:

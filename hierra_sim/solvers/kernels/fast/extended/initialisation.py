@@ -44,7 +44,7 @@ def classify(s: ExtendedSearch) -> None:
                 allowed, sharing = min(allowed, model.budget_limits[m] / weight), sharing + 1
         limits.has_own_limit[k], s.limit[k] = 0 < s.limit[k] < allowed, min(s.limit[k], allowed)
         limits.are_entangled |= sharing > 1
-        s.limit[k], limits.ones[k] = max(s.limit[k], model.p_min[k]), 1.0
+        limits.ones[k] = 1.0
         sums.share[k] = model.w[k] / (s.mean_weight * model.users) if model.w[k] > 0 else 0.0
         sums.w_low[k] = sums.w_high[k] = lanes(model.w[k])
         sums.cost[k] = lanes(0.0)
@@ -72,7 +72,7 @@ def solve_least(s: ExtendedSearch, f: Doubles) -> bool:
 @overrides(narrowing.are_alike)
 def are_alike(s: ExtendedSearch, j: int, k: int) -> bool:
     model = s.model
-    for own in (model.p_min, model.p_circuit, model.max_sinr):
+    for own in (model.p_circuit, model.max_sinr):
         if own[j] != own[k]:
             return False
     for m in range(model.budgets):
@@ -118,7 +118,7 @@ def stack_roots(s: ExtendedSearch, upper: float) -> int:
     """
     model, users = s.model, s.model.users
     for k in range(users):
-        s.least[k] = min(max(s.least[k], model.p_min[k]), s.limit[k])
+        s.least[k] = min(s.least[k], s.limit[k])
     is_free = power_is_free(s)
     is_alone = is_free and model.budgets > 0
     if not make_room(s.batch, users + 1):

@@ -105,8 +105,6 @@ def _price_caps(s: ExtendedSearch) -> None:
         if is_capped(model, i):
             f = model.f_cap[i] * (1 + ROUNDING)
             price = fmax(lanes(0.0), limits.cap_price[i] - prices.lam[i] * (1.0 / f))
-            if model.p_min[i] > 0:
-                price = where(box.l[i] > model.p_min[i], price, 0.0)
             prices.lam[i], reward = fmax(lanes(0.0), prices.lam[i] - limits.cap_price[i] * f), price * f
         prices.balance += reward * box.L[i] - price * box.l[i]
         prices.size += price * box.u[i] + reward * (box.L[i] + box.D[i])

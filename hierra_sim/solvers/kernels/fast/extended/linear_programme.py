@@ -3,7 +3,7 @@
 from ...goal import ROUNDING
 from ...model import budget_row, multiply
 from ...runtime.jit import inherited, kernel, overrides
-from ...runtime.lanes import Lanes, bits, lanes, log1p_ratio, where
+from ...runtime.lanes import Lanes, bits, lanes, log1p_ratio
 from ...runtime.structs import LanesArray, after
 from .. import linear_programme as basic
 from ..linear_programme import multiplier
@@ -65,9 +65,7 @@ def write_constraint(s: ExtendedSearch, c: int, row: LanesArray) -> tuple[Lanes,
         for k in range(model.users):
             row[k] = f * model.heard[i * model.stride + k] * box.d[k]
         row[i] = 0.0 - box.d[i]
-        # At its least power, a user may be above its cap.
-        holds = (box.l[i] > model.p_min[i]) | (lanes(model.p_min[i]) == 0.0)
-        return where(holds, f * box.L[i] - box.l[i], box.d[i]), lanes(0.0)
+        return f * box.L[i] - box.l[i], lanes(0.0)
     weights, room = budget_row(model, c - budgets), lanes(model.budget_limits[c - budgets] * (1 + 2 * eased))
     for k in range(model.users):
         row[k], room = -weights[k] * box.d[k], room - weights[k] * box.l[k]

@@ -10,6 +10,7 @@ from .. import narrowing as basic
 from .. import stationarity
 from ..initialisation import power_is_free
 from ..state import ALL
+from ..stationarity import binding_power
 from ..water_filling import best_power
 from .state import PROPORTIONAL, WSEE, ExtendedSearch, side_of
 from .sums import bound_efficiencies, capped_rate, drawn_by, is_capped, log_of
@@ -69,7 +70,7 @@ def bound_slopes(s: ExtendedSearch) -> None:
     for k in range(model.users):
         if is_capped(model, k):
             most = model.f_cap[k] * (1 + ROUNDING) * (box.L[k] + box.D[k])
-            box.u[k] = fmin(box.u[k], fmax(most, model.p_min[k]))
+            box.u[k] = fmin(box.u[k], most)
             limits.ceiling[k] = fmin(limits.ceiling[k], least_capped_power(s, k))
         # A minimum rate that moves may need more power at the optimum than it does at the level.
         if s.sums.is_wsee_alone and not s.goal.min_rates_move:
@@ -137,7 +138,7 @@ def _most_efficient_power(s: ExtendedSearch, k: int) -> Lanes:
     return p
 
 
-_binding_power, _price_range = inherited(stationarity.binding_power), inherited(stationarity.price_range)
+_price_range = inherited(stationarity.price_range)
 _narrow_to_water_filling = inherited(stationarity.narrow_to_water_filling)
 
 
@@ -163,11 +164,6 @@ def harm_range(s: ExtendedSearch, i: int) -> tuple[Lanes, Lanes]:
 @overrides(stationarity.ceiling)
 def ceiling(s: ExtendedSearch, k: int) -> Lanes:
     return s.limits.ceiling[k]
-
-
-@overrides(stationarity.binding_power)
-def binding_power(s: ExtendedSearch, k: int) -> Lanes:
-    return fmax(_binding_power(s, k), s.model.p_min[k])
 
 
 @overrides(stationarity.price_range)
