@@ -23,6 +23,8 @@ from .solution import allocation_in
 Stage = tuple[str, Any]
 # What a utility profile can weigh, besides each user's rate.
 UTILITIES = ("throughput", "gee", "fairness", "power", "proportional", "wsee")
+# A finer tolerance would give the work to the box search, which proves nothing under a cap.
+_KEPT_RTOL = 0.0025
 _PAPER_ORDERS = ("throughput",), ("gee",), ("power",), ("throughput", "power")
 
 
@@ -101,7 +103,7 @@ def kept_bound(net: AnyNetwork, first: Floats, least: Floats, options: SolverOpt
         options = replace(
             options,
             method="fast",
-            rtol=min(options.rtol or 1, 1e-3),
+            rtol=_KEPT_RTOL,
             atol=0.0,
             max_nodes=nodes,
             max_seconds=seconds,

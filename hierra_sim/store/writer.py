@@ -38,6 +38,8 @@ class Writer:
         """
         layout = replace(header.layout, generation=self.header.layout.generation + 1)
         header = replace(header, layout=layout, id=self.header.id, versions=self.header.versions)
+        for name in layout.variables:
+            self.files.make_folder(name)
         fill(header)
         self.header = header
         self.extend(0)

@@ -217,6 +217,7 @@ def test_a_table_of_the_users_own_is_not_replaced(tmp_path):
 
 
 @without_warnings
+@pytest.mark.slow
 def test_plot_draws_every_figure_on_the_given_axes(store):
     ds, figure = hs.open_results(store), Figure()
     with pytest.raises(hs.InputError, match="choose from") as refusal:

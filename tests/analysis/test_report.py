@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pandas as pd
+import pytest
 import xarray as xr
 
 import hierra_sim as hs
@@ -62,6 +63,7 @@ def test_a_folder_of_stores_is_pooled_by_seed_and_overlaid_otherwise(tmp_path, c
         np.testing.assert_allclose(read_dat(path)[f"gee_mu_{mu}"], ds["gee"].mean("realization")[:, 0] / 1e6)
 
 
+@pytest.mark.slow
 def test_a_run_in_progress(tmp_path, capsys):
     gain = np.random.default_rng(0).uniform(1, 10, (6, 2, 2))
     gain[5, 0, 0] = 100

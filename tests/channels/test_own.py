@@ -68,6 +68,7 @@ def test_a_realization_depends_on_the_seed_and_its_number_alone(client, folder):
     )
 
 
+@pytest.mark.slow
 def test_it_runs_in_a_child_of_a_worker_and_once_for_each_realization(client, folder):
     def logged(rng):
         with open("calls", "a") as file:
@@ -80,6 +81,7 @@ def test_it_runs_in_a_child_of_a_worker_and_once_for_each_realization(client, fo
     assert np.isin(parents, list(client.run(os.getpid).values())).sum() == 6
 
 
+@pytest.mark.slow
 def test_arguments_that_vary_are_stored_solved_verified_summed_up_and_exported(client, command):
     names = ["tp", "wsee", "proportional", "profile:rates", "full_power", "sca"]
     ds = hs.run(**KEYS | {"strategies": names}, scenario=rich, store="a.zarr", client=client).load()
@@ -106,6 +108,7 @@ def test_arguments_that_vary_are_stored_solved_verified_summed_up_and_exported(c
     np.testing.assert_array_equal(np.load("a.npz")["p_max"], given["p_max"])
 
 
+@pytest.mark.slow
 def test_its_keywords_are_keys_on_the_command_line_in_a_file_and_in_python(client, command, folder):
     (folder / "model.py").write_text(MODULE)
     typed = "scenario.elements=8.0", "scenario.spread=3", "scenario.fading=none", "scenario.heights=[1,3]"
@@ -202,6 +205,7 @@ def test_a_changed_model_never_gets_the_old_results(client, folder):
         hs.run(**KEYS, scenario=from_a_file, store="a", client=client)
 
 
+@pytest.mark.slow
 def test_gains_from_memory_are_those_of_a_file(client, folder):
     gain = 1e3 * np.random.default_rng(0).exponential(size=(7, 3, 3))
     np.save("gain.npy", gain)

@@ -40,6 +40,7 @@ def test_a_changed_file_is_another_study(tmp_path, client):
         run(tmp_path / "a.npy", client, tmp_path / "a.zarr")
 
 
+@pytest.mark.slow
 def test_the_run_says_how_it_read_the_file(tmp_path):
     np.save(tmp_path / "a.npy", H)
     keys = "scenario=file scenario.path=a.npy power_dbm=0 strategies=[full_power] cluster.workers=1"
@@ -67,6 +68,7 @@ def test_a_store_and_its_exports_give_their_channels_back(tmp_path, client):
     assert_same_results(run(tmp_path / "a.zarr", client, tmp_path / "again.zarr"), results)
 
 
+@pytest.mark.slow
 def test_chosen_columns_and_stations_on_the_command_line(tmp_path):
     np.savetxt(tmp_path / "a.txt", [[9, 1, 0.5], [8, 2, 0.5], [1, 7, 0.5], [2, 6, 0.5]])
     keys = "scenario=file scenario.path=a.txt scenario.columns=1:2 power_dbm=30 strategies=[full_power]"

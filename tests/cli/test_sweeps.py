@@ -18,6 +18,7 @@ def clusters(monkeypatch):
     return opened
 
 
+@pytest.mark.slow
 def test_a_sweep_has_one_cluster_and_ends_with_one_report_over_its_key(command, folder, client, clusters):
     done = command("run", "-m", "scenario.users=2,4,6", "power_dbm=10", "realizations=20")
     assert done.returncode == 0 and len(clusters) == 1 and not done.stderr.count("warning"), done.stderr

@@ -115,6 +115,7 @@ def test_a_worker_sends_heartbeats_during_a_long_solve(folder):
         assert not solve.done(), solve.exception()
 
 
+@pytest.mark.slow
 def test_kernels_that_other_processes_cached_keep_their_own_code(tmp_path):
     """The baselines share a struct and the slice loop, so their compiled names could clash."""
     code = (

@@ -45,6 +45,7 @@ def test_every_port_is_on_loopback_and_none_serves_http(pool):
     assert pool.dashboard is None
 
 
+@pytest.mark.slow
 def test_a_scratch_folder_that_cannot_be_made_is_passed_over(folder):
     (folder / "file").touch()
     done = cli("run", *SMALL, "cluster.workers=1", cwd=folder, env={"DASK_TEMPORARY_DIRECTORY": "file/dask"})
@@ -59,6 +60,7 @@ def test_with_no_scratch_folder_at_all_the_setting_is_named(folder, monkeypatch)
 
 
 @linux
+@pytest.mark.slow
 def test_a_child_that_is_forked_after_a_study_runs_and_reads_its_own(folder):
     script = """
 import multiprocessing, hierra_sim as hs

@@ -196,4 +196,4 @@ def test_a_capped_htee_bounds_the_throughput_that_less_power_keeps():
     assert (exact <= lean.kept_bound).all()
     assert (lean.kept_bound <= 1).all()
     close = hs.htee(drawn("d2d", 30), rtol=0.01, max_nodes=400_000)
-    assert 0.95 <= close.kept_bound < 0.965
+    assert 0.95 <= close.kept_bound < 0.97

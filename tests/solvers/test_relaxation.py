@@ -8,6 +8,9 @@ import pytest
 import hierra_sim as hs
 from hierra_sim.solvers.sinr_relaxation import certificate, hats, pairwise_model
 
+# As in the solver, where infinities stand for users without a minimum rate.
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")
+
 
 def network(rng, users, min_rates):
     gain = 10 ** rng.uniform(-1, 2, (users, users)) * (1 + 100 * np.eye(users))

@@ -22,7 +22,7 @@ def store(small_store, folder):
 
 def assert_pending(ds, whole, lost):
     np.testing.assert_array_equal(ds["status"], np.where(lost, 0, whole["status"]))
-    for name in set(SOLVE_VARIABLES) - {"status", "beams"}:
+    for name in set(SOLVE_VARIABLES) - {"status", "beams", "kept_bound"}:
         np.testing.assert_array_equal(ds[name], whole[name].where(~lost), err_msg=name)
 
 

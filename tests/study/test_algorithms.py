@@ -66,6 +66,7 @@ def test_an_edited_algorithm_does_not_get_the_old_ones_results(client, folder, s
         assert (ds.power == share).all()
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     (tmp_path / "study.py").write_text(SCRIPT)
     command = [sys.executable, "study.py"]
@@ -73,6 +74,7 @@ def test_a_script_needs_no_main_guard(tmp_path):
     assert (done.stdout, done.stderr) == ("top level\n[1.0, 1.0, 1.0]\n", "")
 
 
+@pytest.mark.slow
 def test_a_notebook_runs_a_study_with_a_function_from_its_cell(tmp_path, monkeypatch):
     from jupyter_client.manager import start_new_kernel
 

@@ -160,6 +160,7 @@ def test_a_model_and_arrays(client, folder):
     )
 
 
+@pytest.mark.slow
 def test_wrong_answers_are_named(client, folder, command):
     with pytest.warns(UserWarning, match="failed"):
         ds = hs.run(*MISO, strategies=[greedy, transposed], store="a.zarr", client=client)

@@ -87,6 +87,7 @@ def test_the_error_is_log_normal_and_the_same_for_any_range_and_deviation():
     assert (stations[..., 0] != stations[..., 2]).all()
 
 
+@pytest.mark.slow
 def test_a_file_a_function_and_an_array_give_their_own(client, folder):
     rng = np.random.default_rng(0)
     gain, estimate = 1e3 * rng.exponential(size=(2, 5, 3, 3))

@@ -105,6 +105,7 @@ def test_dropping_reordering_and_relabelling_start_no_worker(run, monkeypatch, s
     assert_kept(first, run(store=store))
 
 
+@pytest.mark.slow
 def test_a_changed_algorithm_is_the_only_one_to_be_solved_and_its_old_results_stay(run):
     versions = [lambda net, share=share: share * net.p_max for share in (0.5, 0.25, 0.5)]
     first, second, third = (run(strategies={"tp": "tp", "Mine": f}, store="a.zarr") for f in versions)
@@ -134,6 +135,7 @@ def test_nothing_comes_from_another_problem(run, other):
     )
 
 
+@pytest.mark.slow
 def test_an_algorithm_that_has_changed_behind_its_fingerprint_gives_nothing_to_a_new_store(run):
     def allocate(net):
         return np.load("model.npy") * net.p_max
@@ -204,6 +206,7 @@ def test_a_root_that_is_older_than_the_chunks_deletes_nothing(run, folder):
     assert files_of("a.zarr") == before
 
 
+@pytest.mark.slow
 def test_the_commands_show_what_the_last_run_asked_for(run, command):
     run(store="a.zarr")
     run(strategies=["gee", "tp"], power_dbm=[10], store="a.zarr")
@@ -240,16 +243,18 @@ def test_a_released_store_keeps_its_solves(client, command, folder, version, nam
     assert command("verify", ds.encoding["source"]).returncode == 0
 
 
-def test_what_a_capped_htee_proves_in_throughput_is_stored_reported_and_kept(run, command):
+@pytest.mark.filterwarnings("ignore:.*stopped at the node limit")
+@pytest.mark.slow
+def test_what_a_capped_htee_proves_in_throughput_is_stored_reported_and_kept(client, folder, command):
     keys = {"scenario": "d2d", "scenario.users": 12, "realizations": 2, "power_dbm": [20], "store": "a.zarr"}
-    keys |= {"task.nodes": 200}
+    keys |= {"task.nodes": 200, "client": client}
     assert "kept_bound" not in hs.run(**keys, strategies=["tp"])
     grown = hs.run(**keys, strategies=["tp", "htee"]).load()
     kept = grown.kept_bound.sel(strategy="htee95")
     assert ((kept >= 0.95) & (kept <= 1)).all()
     assert grown.kept_bound.sel(strategy="tp").isnull().all()
     assert hs.summarize(grown).kept_bound.sel(strategy="htee95").item() == pytest.approx(kept.mean())
-    assert "no allocation with less power keeps more than" in command("report", "a.zarr").out
+    assert "no allocation with less power keeps more than" in command("report", "a.zarr").stdout
     hs.run(**keys | {"task.nodes": None}, strategies=["wmmse"])
     xr.testing.assert_equal(hs.open_results("a.zarr").kept_bound.sel(strategy="htee95"), kept)
     assert hs.run(**keys | {"task.nodes": None}, strategies=["htee"]).kept_bound.isnull().all()

@@ -91,6 +91,7 @@ def test_a_model_that_is_retrained_during_a_run_ends_it(shares, folder):
     assert not list(folder.glob("results/*/power/c.*"))
 
 
+@pytest.mark.slow
 def test_a_model_in_an_undeclared_file_gets_a_store_for_each_version(shares, folder, caplog):
     def allocate(net):
         return np.load("model.npy") * net.p_max
@@ -122,6 +123,7 @@ def test_a_named_store_keeps_each_version_and_shows_the_one_that_is_asked_for(sh
     np.testing.assert_array_equal(hs.open_results("a.zarr").seconds.sel(strategy=["allocate"])[:2], first)
 
 
+@pytest.mark.slow
 def test_an_upgraded_package_gets_a_new_store(shares, folder):
     (folder / "site-packages").mkdir()
     sys.path.append(str(folder / "site-packages"))
@@ -144,6 +146,7 @@ def test_each_folder_runs_its_own_module(shares, folder, monkeypatch):
         assert shares("of_the_folder.allocate") == {share}
 
 
+@pytest.mark.slow
 def test_an_algorithm_that_differs_from_itself_resumes_until_it_clearly_changes(shares, folder, caplog):
     def allocate(net):
         return (np.load("model.npy") + 0.1 * np.random.default_rng().random(net.users)) * net.p_max
