@@ -49,9 +49,8 @@ def assert_same_results(first, second):
     )
     first, second = (d.drop_vars("seconds").load() for d in (first, second))
     # Only a store that was begun under a cap has this one.
-    first, second = (
-        d.assign(kept_bound=d.get("kept_bound", d["bound"] * float("nan"))) for d in (first, second)
-    )
+    none = first["bound"] * float("nan")
+    first, second = (d.assign(kept_bound=d.get("kept_bound", none)) for d in (first, second))
     xr.testing.assert_equal(first, second)
     for name in first.data_vars:
         assert first[name].values.tobytes() == second[name].values.tobytes(), name
