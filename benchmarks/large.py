@@ -144,7 +144,7 @@ def alone(count: int = 3, nodes: int = 300_000) -> Rows:
     }
     for name, (solve, keys) in works.items():
         net, cells = networks(keys, count), []
-        for bounds in ([], *([bound] for bound in portfolio.BOUNDS[1:])):
+        for bounds in ([], *([bound] for bound in portfolio.BOUNDS)):
             with mock.patch.object(portfolio, "BOUNDS", bounds):
                 cells.append(f"{gap_of(solve(net, rtol=1e-3, max_nodes=nodes)).mean():.1f} %")
         yield [name, *cells]

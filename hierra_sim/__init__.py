@@ -34,6 +34,9 @@ _MODULES = {
     "open_results": "store",
     "summarize": "analysis",
     "plot": "analysis",
+    "prove": "proofs",
+    "check_proof": "proofs",
+    "Proof": "proofs",
 }
 
 if TYPE_CHECKING:
@@ -45,6 +48,9 @@ if TYPE_CHECKING:
     from .channels import load_channels as load_channels
     from .errors import InputError as InputError
     from .network import Network as Network
+    from .proofs import Proof as Proof
+    from .proofs import check_proof as check_proof
+    from .proofs import prove as prove
     from .solvers import Solution as Solution
     from .solvers import baseline as baseline
     from .solvers import hierarchy as hierarchy

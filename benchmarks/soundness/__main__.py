@@ -2,9 +2,11 @@
 
 import argparse
 import sys
+from collections import Counter
 
 from .campaign import FAMILIES, Tally, run
 from .large_campaign import run_large, show_large
+from .proofs import false_bounds, run_proofs, show_proofs
 from .variants import VARIANTS, run_variant
 
 
@@ -28,6 +30,8 @@ def main() -> int:
     parser.add_argument("--steps", type=int, default=60, help="of the local search from each start")
     parser.add_argument("--large", type=int, default=0, help="how many networks of 7 to 60 users to add")
     parser.add_argument("--nodes", type=int, default=200_000, help="the highest cap on those")
+    parser.add_argument("--proofs", type=int, default=0, help="how many solves to prove")
+    parser.add_argument("--refute", action="store_true", help="give the checker the bounds that prove false")
     parser.add_argument("--variant", choices=VARIANTS, help="change one line of the search first")
     options = vars(parser.parse_args())
     if variant := options.pop("variant"):
@@ -47,6 +51,12 @@ def main() -> int:
     large = run_large(options["large"], options["seed"], options["nodes"])
     if large.networks:
         show_large(large)
+    if options["proofs"]:
+        show_proofs(proofs := run_proofs(options["proofs"], options["seed"], first=options["first"]))
+        faults += len(proofs.faults)
+    if options["refute"]:
+        verdicts = Counter(false_bounds(3000, options["seed"], options["extended"] > 0))
+        print(f"The checker on false bounds: {dict(verdicts)}")
     return 1 if faults or large.faults else 0
 
 

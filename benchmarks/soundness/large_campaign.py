@@ -14,6 +14,7 @@ from hierra_sim.solvers import engine, kernel_runner, rows
 from hierra_sim.solvers.anytime import portfolio
 from hierra_sim.solvers.anytime.kernel_calls import KernelInput, KernelInstance, search
 from hierra_sim.solvers.anytime.local_search import LocalSearch
+from hierra_sim.solvers.groups import Groups
 from hierra_sim.solvers.instance import Clock, Stopped
 from hierra_sim.solvers.kernels.fast.state import Dropped
 from hierra_sim.solvers.network_rows import rows_of
@@ -107,7 +108,7 @@ def _level_of(case: Case, power: np.ndarray) -> float:
 
 def _faults_alone(case: Case, nodes: int, tally: LargeTally, only: str) -> Iterator[str]:
     """A good allocation would hide a bound that is too low. So the best is believed to be 3 % worse."""
-    for make in portfolio.BOUNDS:
+    for make in (Groups, *portfolio.BOUNDS):
         instance = _misinformed(case, nodes)
         if instance is None:
             return

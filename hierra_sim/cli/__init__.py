@@ -17,7 +17,8 @@ _COMMANDS = {
     "run": "run, resume or extend a study",
     "report": "print a study's summary table, and write its figures",
     "status": "count what is done, pending, infeasible or stopped at a limit",
-    "verify": "check a store's checksums, and recompute its numbers from the stored powers",
+    "verify": "check a store's checksums, recompute its numbers, and prove a sample of its bounds",
+    "prove": "write proofs of a store's bounds, which anyone can check with numpy alone",
     "export": "write a study to .csv, .nc, .mat or .npz",
 }
 _OBJECTS_OF_LIBRARIES, _OBJECTS_PER_COLLECTION = 700_000, 50_000

@@ -27,12 +27,13 @@ def solve_batch(
     goal: Goal,
     options: SolverOptions,
     start: Floats | None,
+    outer_bounds: Sequence[Callable] = (),
 ) -> Floats:
     """Run the kernel in `module`. Unless `is_extended` says which rows it reads, the network decides."""
     if is_extended is None:
         is_extended = has_shared_budgets(net) or has_sinr_cap(net)
     networks = extended_rows_of(net) if is_extended else rows_of(net)
-    return solve_rows(net.users, networks, goal.table(net.users), options, start, module)
+    return solve_rows(net.users, networks, goal.table(net.users), options, start, module, outer_bounds)
 
 
 def solve_rows(
@@ -42,6 +43,7 @@ def solve_rows(
     options: SolverOptions,
     start: Floats | None = None,
     module: str = "fast.search",
+    outer_bounds: Sequence[Callable] = (),
 ) -> Floats:
     shape, budgets = networks.shape[:-1], budgets_in(networks, users)
     if goals.ndim > 1:
@@ -59,7 +61,7 @@ def solve_rows(
         index = runner.batch.index - 1
         network, own_goal, result = (_row(table, index) for table in (networks, goals, results))
         own = replace(options, threads=options.threads // len(runners))
-        continue_search(runner, network, own_goal, result, own, cancelled)
+        continue_search(runner, network, own_goal, result, own, cancelled, outer_bounds)
 
     for runner in runners:
         runner.load(*arrays)

@@ -70,7 +70,13 @@ class Engine:
 
 
 def _kernel(module: str, is_extended: bool | None = None) -> Callable[..., Floats]:
-    return partial(solve_batch, module, is_extended)
+    return partial(solve_batch, module, is_extended, outer_bounds=[_groups])
+
+
+def _groups(instance: Any) -> Any:
+    from .groups import Groups
+
+    return Groups(instance)
 
 
 def _carriers(net: Network, goal: Goal, options: SolverOptions, start: Floats | None) -> Floats:

@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 import hierra_sim as hs
 from hierra_sim.solvers import kernel_runner
 from hierra_sim.solvers.anytime import portfolio
-from hierra_sim.solvers.anytime.groups import Groups, groups_of
+from hierra_sim.solvers.groups import groups_of
 
 
 def in_groups(count, size, coupling=0.0, **given):
@@ -61,7 +61,7 @@ def test_groups_agree_with_the_box_search(name, monkeypatch):
     monkeypatch.setattr(kernel_runner, "PATIENCE", 2**58)
     expected = GOALS[name](net, rtol=1e-6)
     monkeypatch.setattr(kernel_runner, "PATIENCE", 1)
-    monkeypatch.setattr(portfolio, "BOUNDS", [Groups])
+    monkeypatch.setattr(portfolio, "BOUNDS", [])
     monkeypatch.setattr(portfolio, "_BREAK_EVEN", 1e-3)
     found = GOALS[name](net, rtol=1e-6)
     assert found.status == "optimal"

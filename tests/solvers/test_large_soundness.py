@@ -5,8 +5,8 @@ from dataclasses import replace
 import pytest
 
 from benchmarks.soundness.large_campaign import KERNEL_STEPS, LargeTally, faults_of, run_large
-from hierra_sim.solvers import carriers, rows
-from hierra_sim.solvers.anytime import groups, tree_search
+from hierra_sim.solvers import carriers, groups, rows
+from hierra_sim.solvers.anytime import tree_search
 from hierra_sim.solvers.anytime.power_levels import LevelSearch
 from hierra_sim.solvers.goals import Goal
 from hierra_sim.solvers.sinr_relaxation import hats, pairwise_model, relaxation

@@ -13,6 +13,14 @@ from hierra_sim.solvers.carriers import pricing
 SMALL = ["--networks=3000", "--scip=0", "--steps=15"]
 
 
+def assert_caught(finished):
+    """The campaign has found faults, and the checker of proofs has accepted no false bound."""
+    assert finished.returncode == 1
+    assert re.search("beats the bound", finished.stdout), finished.stdout + finished.stderr
+    verdicts = finished.stdout.partition("The checker on false bounds:")[2]
+    assert "'false'" in verdicts and "'proved'" not in verdicts, finished.stdout + finished.stderr
+
+
 @pytest.mark.slow
 def test_nothing_fools_the_search():
     # 48 batches are every kind of problem at every size.
@@ -52,9 +60,7 @@ def test_nothing_fools_a_sound_variant(variant):
 @pytest.mark.slow
 @pytest.mark.parametrize("variant", ["weak-bound", "weak-in-logs", "weak-stationarity"])
 def test_a_bound_that_is_wrong_by_a_thousandth_is_caught(variant):
-    finished = run_variant(variant, SMALL)
-    assert finished.returncode == 1
-    assert re.search("beats the bound", finished.stdout), finished.stdout + finished.stderr
+    assert_caught(run_variant(variant, [*SMALL, "--refute"]))
 
 
 @pytest.mark.slow
@@ -69,9 +75,7 @@ def test_nothing_fools_the_search_under_shared_budgets_and_caps():
 def test_a_bound_that_is_wrong_at_the_cap_is_caught():
     # These two batches have caps, so that only one kernel is compiled.
     arguments = ["--networks=0", "--extended=200", "--first=14", "--scip=0", "--steps=30"]
-    finished = run_variant("weak-cap", arguments)
-    assert finished.returncode == 1
-    assert re.search("beats the bound", finished.stdout), finished.stdout + finished.stderr
+    assert_caught(run_variant("weak-cap", [*arguments, "--refute"]))
 
 
 def test_a_wrong_bound_over_carriers_is_caught(monkeypatch):

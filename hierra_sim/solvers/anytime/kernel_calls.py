@@ -1,7 +1,7 @@
 """Stretches of work by a kernel on one instance. A call changes nothing, so several can run at once."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -30,6 +30,8 @@ class KernelInput:
     options: SolverOptions
     clock: Clock
     start: Floats | None = None
+    # Bounds that solve parts of it by the whole solver, and so are handed down from above.
+    outer_bounds: Sequence[Callable[["KernelInstance"], Any]] = ()
 
     def relaxed(self, goal: Goal) -> "KernelInput":
         """Return it with another goal, and without the network's minimum rates."""

@@ -18,7 +18,6 @@ from ..kernel_runner import KernelRunner
 from ..network_rows import without_shared_budgets
 from ..options import SolverOptions
 from .bounds import Bound, Ladder, PowerLevels, Priority, Relaxation
-from .groups import Groups
 from .kernel_calls import KernelInput, KernelInstance, KernelOutput, search, suspended_output
 from .local_search import LocalSearch
 from .tree_search import TreeSearch
@@ -41,13 +40,16 @@ def continue_search(
     result: Floats,
     options: SolverOptions,
     cancelled: threading.Event | None,
+    outer_bounds: Bounds,
 ) -> None:
     """Take over the instance that this runner has just suspended, and rewrite its row of results."""
     first, clock = (
         suspended_output(runner, result),
         Clock(result[rows.SECONDS], options.max_seconds, cancelled),
     )
-    instance = KernelInstance(KernelInput(len(goal) - rows.GOAL_HEAD, network, goal, options, clock), first)
+    instance = KernelInstance(
+        KernelInput(len(goal) - rows.GOAL_HEAD, network, goal, options, clock, None, outer_bounds), first
+    )
     with ExitStack() as stack:
         if options.threads > 1:
             pool = ThreadPoolExecutor(options.threads)
@@ -70,7 +72,7 @@ class Portfolio:
     def __init__(self, instance: KernelInstance, first: KernelOutput, bounds: Bounds) -> None:
         self.instance, self.search = instance, TreeSearch(instance, first=first)
         self._local_search = LocalSearch(instance)
-        self._bounds = [make(instance) for make in bounds]
+        self._bounds = [make(instance) for make in (*instance.kernel_input.outer_bounds, *bounds)]
         # For each method: its nodes so far, each divided by its share at the time.
         self._virtual_time: dict[TreeSearch | Bound, float] = {}
 
@@ -172,9 +174,8 @@ class Unconstrained:
 
 # Among those of the highest priority, the first is the favourite.
 BOUNDS: Bounds = (
-    Groups,
     PowerLevels,
     Relaxation,
-    partial(Unconstrained, bounds=(Groups, PowerLevels, Relaxation, Ladder)),
+    partial(Unconstrained, bounds=(PowerLevels, Relaxation, Ladder)),
     Ladder,
 )

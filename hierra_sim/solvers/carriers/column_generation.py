@@ -87,8 +87,8 @@ class ColumnGeneration:
     def _mix(self) -> tuple[OuterModel, Mixture | None]:
         instance, users = self._instance, self._instance.users
         model = outer_model(instance, self._node, self._tangents, self._sums[:users], self._sums[users:])
+        instance.spend(1)
         mixture = self._master.solve(model, self._columns, self._unit, self._penalty)
-        instance.nodes += 1
         if mixture is not None:
             self._sums = mixture.variables[: 2 * users]
             if mixture.is_feasible:

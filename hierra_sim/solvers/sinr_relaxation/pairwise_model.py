@@ -114,7 +114,8 @@ class NormalisedNetwork:
         # Each row times the powers is at most 1: those of p_max, and the shared budgets that bind most.
         shared = net.budget_weights[:, kept] * self.p_max / (net.budget_limits[:, None] + 1e-300)
         chosen = np.argsort(-shared.sum(axis=1), kind="stable")[: net.users]
-        self.budgets = np.vstack([np.eye(len(self.noise)), shared[chosen[shared[chosen].sum(axis=1) > 1]]])
+        self.shared = chosen[shared[chosen].sum(axis=1) > 1]
+        self.budgets = np.vstack([np.eye(len(self.noise)), shared[self.shared]])
 
     def sinr(self, power: Floats) -> Floats:
         p = power[self.kept] / self.p_max
@@ -176,24 +177,24 @@ class NoiseShares:
 
     def __init__(self, network: NormalisedNetwork) -> None:
         self._network, (budgets, users) = network, network.budgets.shape
-        self._shares = np.column_stack([1 / users + np.eye(users, budgets), np.ones(users)])
-        self._shares /= self._shares.sum(axis=1, keepdims=True)
+        self.shares = np.column_stack([1 / users + np.eye(users, budgets), np.ones(users)])
+        self.shares /= self.shares.sum(axis=1, keepdims=True)
 
     def model(self, cost: Floats) -> PairwiseModel:
         """Return the model for this cost of a watt of each user."""
         root = np.sqrt(self._heard())
         coupling, skew = root * root.T * (1 - 1e-12), np.log(root) - np.log(root.T)
-        own, h = np.diagonal(coupling).copy(), np.sqrt(self._paid(cost) * self._shares[:, -1]) * (1 - 1e-12)
+        own, h = np.diagonal(coupling).copy(), np.sqrt(self._paid(cost) * self.shares[:, -1]) * (1 - 1e-12)
         return PairwiseModel(self._network.weight, h, own, coupling - np.diag(own), np.nan_to_num(skew))
 
     def improve(self, cost: Floats, met: Floats, power: float) -> None:
         """Move the shares to where they lower F most. `met` is the mean of v_i v_j over that of v_i."""
         network, heard = self._network, self._heard()
         gains = (np.sqrt(heard.T / heard) * met * network.noise[:, None]) @ network.budgets.T
-        gains = np.column_stack([gains, np.sqrt(self._paid(cost) / self._shares[:, -1])])
-        shares = self._shares * (gains / gains.max(axis=1, keepdims=True)) ** power
+        gains = np.column_stack([gains, np.sqrt(self._paid(cost) / self.shares[:, -1])])
+        shares = self.shares * (gains / gains.max(axis=1, keepdims=True)) ** power
         shares = np.fmax(shares / shares.sum(axis=1, keepdims=True), 1e-6)
-        self._shares = shares / shares.sum(axis=1, keepdims=True)
+        self.shares = shares / shares.sum(axis=1, keepdims=True)
 
     def fit(self, cost: Floats, v: Floats) -> Floats:
         """Make the model tight near `v`, and return a local maximum of it."""
@@ -209,11 +210,11 @@ class NoiseShares:
 
     def loosen(self) -> None:
         """Give half to each user's own p_max, which is exact wherever that user is off or at full power."""
-        self._shares = 0.4 * self._shares + 0.5 * np.eye(*self._shares.shape) + 0.1 / self._shares.shape[1]
+        self.shares = 0.4 * self.shares + 0.5 * np.eye(*self.shares.shape) + 0.1 / self.shares.shape[1]
 
     def _heard(self) -> Floats:
         network = self._network
-        return network.coupling + network.noise[:, None] * (self._shares[:, :-1] @ network.budgets)
+        return network.coupling + network.noise[:, None] * (self.shares[:, :-1] @ network.budgets)
 
     def _paid(self, cost: Floats) -> Floats:
         network = self._network

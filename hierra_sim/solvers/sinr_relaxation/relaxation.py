@@ -34,8 +34,8 @@ _LEFT_OF_EXCESS = 0.15
 class SinrRelaxation:
     """What it proves is about allocations that reach the level which it is given. Levels may only rise."""
 
-    def __init__(self, net: Network, goal: Goal, max_memory: int) -> None:
-        self._net, self._goal = net, goal
+    def __init__(self, net: Network, goal: Goal, max_memory: int, cuts_ranges: bool = True) -> None:
+        self._net, self._goal, self._cuts_ranges = net, goal, cuts_ranges
         self._network = NormalisedNetwork(net, np.maximum(net.min_rate, goal.common_rate))
         self._most_hats = min(math.isqrt(max_memory // _ENTRY_BYTES), _MOST_KNOTS * net.users)
         self._solver: Semidefinite | None = None
@@ -92,6 +92,11 @@ class SinrRelaxation:
             v = self._model.climb(self._v, network.highest_v, 10)
             return network.power_for(np.maximum(sinr_of(v, network.weight), network.least_sinr))
 
+    def last_step(self) -> tuple[NormalisedNetwork, Floats, Floats, Semidefinite]:
+        """Return what its bound rests on: the network, a watt's cost, the noise's shares and the solver."""
+        assert self._solver is not None
+        return self._network, self._pricing.cost, self._shares.shares, self._solver
+
     def _first_solver(self) -> Semidefinite:
         network, weight = self._network, self._network.weight
         sinr = sinr_of(self._v, weight)
@@ -100,7 +105,8 @@ class SinrRelaxation:
         self._is_noisy = bool(by_noise.sum() > 0.01 * np.count_nonzero(sinr))
         self._shares.loosen()
         self._model = self._shares.model(self._pricing.cost)
-        last = reachable_sinr(network, self._model, self._pricing.needed / network.unit - network.granted)
+        needed = self._pricing.needed / network.unit - network.granted
+        last = reachable_sinr(network, self._model, needed if self._cuts_ranges else -math.inf)
         model = in_hats(network, self._model, Hats.around(network, self._v, last, self._most_hats))
         rate = np.log1p(sinr) + 1e-100
         self._penalty = _PENALTY * float(weight @ rate**2 / rate.sum())

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...checks import Floats
-from ...network import Network
-from ...status import Status
-from .. import rows
-from ..batches import solve_group
-from ..instance import Stopped
-from ..options import SolverOptions
-from .bounds import Priority
-from .kernel_calls import KernelInstance
+from ..checks import Floats
+from ..network import Network
+from ..status import Status
+from . import rows
+from .anytime.bounds import Priority
+from .anytime.kernel_calls import KernelInstance
+from .batches import solve_group
+from .instance import Stopped
+from .options import SolverOptions
 
 # The interference at full power, over the noise, up to which a pair is taken not to hear each other. The next
 # one is tried once the groups are solved, if that leaves a gap.
@@ -111,7 +111,7 @@ class Groups:
     def _price(self, options: SolverOptions) -> tuple[Floats, bool]:
         instance, users = self._instance, self._instance.net.users
         with instance.clock.stopped():
-            from ..carriers import load_kernel, solve_groups
+            from .carriers import load_kernel, solve_groups
 
             load_kernel(users)
         result = solve_groups(

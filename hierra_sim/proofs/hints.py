@@ -1,0 +1,315 @@
+"""Find what the checker does not search for itself. It trusts none of this."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..checks import Floats
+from ..network import Network
+from ..solvers import rows
+from ..solvers.engine import solve
+from ..solvers.goals import SEEKING, Goal
+from ..solvers.kernel_runner import borrowed_runner, doubles_at
+from ..solvers.network_rows import rows_of
+from ..solvers.options import DEFAULT_MEMORY, SolverOptions
+from . import check
+from .check import Demands, Effort, Stage, UnprovedError
+
+Hints = dict[str, Any]
+
+
+def least_power(stage: Stage) -> Hints:
+    """Return powers that are just too low for the minimum rates, or else far too high for the budgets."""
+    net, least = stage.net, stage.demands.least
+    if not least.any():
+        return {}
+    if net.has_beams:
+        beams, power = check.Beams(net), 1e-9 * net.most + 1e-60
+        for _ in range(300):
+            needed = np.expm1(least) * beams.interference(power[None])[0]
+            needed *= min(1.0, 2 * net.most.sum() / needed.sum())
+            power = 0.8 * needed + 0.2 * power + 1e-70
+        needed = np.expm1(least) * beams.interference(power[None])[0]
+        for _ in range(200):
+            # Scaling down leaves every user shorter of its rate.
+            if ((power <= needed * (1 - 1e-8)) | (least == 0)).all():
+                break
+            power = np.minimum(power, needed * (1 - 2e-8)) + 1e-70
+            needed = np.expm1(least) * beams.interference(power[None])[0]
+        return {"least_power": power * (least > 0)}
+    band, best, low, high = check.Band(net), np.zeros(net.users), 0.0, 1 - 2e-11
+    for turn in range(50):
+        share = high if turn == 0 else 0.5 * (low + high)
+        per_heard = share * np.expm1(least) / band.a[:, 0]
+        try:
+            # Measured by what each needs alone, which keeps the system well scaled.
+            heard = np.linalg.solve(np.eye(net.users) - band.b[..., 0] * per_heard, np.ones(net.users))
+        except np.linalg.LinAlgError:
+            heard = -np.ones(net.users)
+        if (heard > 0).all() and np.isfinite(heard * per_heard).all():
+            best, low = heard * per_heard, share
+        else:
+            high = share
+        if low == high or (best > 2 * net.most).any():
+            break
+    return {"least_power": best}
+
+
+def _highest_need(demands: Demands, weights: Floats, prices: Floats) -> Floats:
+    """Return the multipliers that add the rows up to these weights and prices, with the highest need."""
+    from scipy.optimize import linprog
+
+    k, size = int(weights.argmax()), abs(demands.needed) + 1e-30
+    costly = np.flatnonzero(prices > 0)
+    found = linprog(
+        -demands.needed / size,
+        -(demands.on_power[:, costly] / prices[costly] / size[:, None]).T,
+        -np.ones(len(costly)),
+        (demands.on_rate[:, k] / weights[k] / size)[None],
+        [1.0],
+    )
+    if found.x is None:
+        raise UnprovedError("its constraints do not add up to one on the throughput")
+    return np.maximum(found.x, 0.0) / size
+
+
+def relaxation(stage: Stage, net: Network, goal: Goal, effort: Effort) -> Hints:
+    """Tighten the relaxation until the checker accepts it."""
+    from ..solvers.sinr_relaxation import SinrRelaxation
+
+    level, own = stage.sign * stage.bound, SinrRelaxation(net, goal, DEFAULT_MEMORY, cuts_ranges=False)
+    if stage.power is not None:
+        own.aim(stage.power[0], level)
+    if stage.power is None or not own.floor < math.inf:
+        raise UnprovedError("it has no relaxation")
+    bounds = [math.inf] * 40
+    # Until 40 steps have gained under a twentieth of what is missing.
+    while not bounds[-40] - own.bound < 0.05 * (own.bound - level):
+        own.step(stage.power[0], level, lambda nodes: effort.spend(0), map)
+        bounds.append(own.bound)
+        if own.bound < level:
+            hints = _certificate(stage, own)
+            try:
+                check.rule_out_by_relaxation(stage.net, stage.demands, check.Arrays(hints))
+            except UnprovedError:
+                own.bound = math.inf
+            else:
+                return hints
+    raise UnprovedError("the relaxation stalls above the bound")
+
+
+def _certificate(stage: Stage, relaxation: Any) -> Hints:
+    net, (network, cost, shares, solver) = stage.net, relaxation.last_step()
+    hats, certificate, kept = solver.hats, solver.certificate, np.flatnonzero(network.kept)
+    all_shares = np.zeros((len(kept), net.users + len(net.budget_limits) + 1))
+    all_shares[:, [*kept, *(net.users + network.shared), -1]] = shares
+    bases = hats.start[hats.first]
+    return {
+        "multipliers": _highest_need(
+            stage.demands, net.weights * net.unit / network.unit, cost / network.unit
+        ),
+        "noise_shares": all_shares,
+        "hat_users": kept[hats.user],
+        "bases": bases,
+        "rises": hats.knot - bases[hats.user],
+        "factor": _factor(certificate.real).astype("f4"),
+        "phased": certificate.phased,
+        "phase_factor": _factor(certificate.hermitian).astype("c8"),
+        "versines": certificate.versine.astype("f4"),
+    }
+
+
+def _factor(matrix: np.ndarray) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    is_kept = values > 1e-9 * values.max(initial=0.0)
+    return (vectors[:, is_kept] * np.sqrt(values[is_kept])).conj().T
+
+
+def suffix_bounds(stage: Stage, net: Network, seconds: float) -> Hints:
+    """Schedule the links without their constraints, and take that search's order and bounds."""
+    from ..solvers.kernels.schedule.links import Links
+    from ..solvers.kernels.schedule.suffix_bound import SuffixBound
+
+    free = Network(
+        net.gain, net.p_max, net.noise, net.bandwidth, 0, net.weights, self_interference=net.self_interference
+    )
+    value = 0.0 if stage.rate is None else net.weights @ stage.rate
+    options = SolverOptions(rtol=min(0.7 * (stage.bound / (value + 1e-300) - 1), 0.5), max_seconds=seconds)
+    tables = (
+        rows_of(free),
+        SEEKING["throughput"].table(net.users),
+        None,
+        np.empty(rows.RESULT_HEAD + 2 * net.users),
+    )
+    with borrowed_runner("schedule.search", net.users) as runner:
+        runner.load(*tables, options)
+        runner.run(0, 1)
+        order = doubles_at(runner.workspace.view(Links).user, net.users).view(np.int64).copy()
+        bounds = np.maximum.accumulate(
+            doubles_at(runner.workspace.view(SuffixBound).optimum, net.users)[::-1]
+        )[::-1]
+    if not 0 < bounds[0] < stage.bound:
+        raise UnprovedError(
+            "the bound needs more time, or the constraints that a proof of many links leaves out"
+        )
+    # The last row is that of the throughput, in nats.
+    scale, multipliers = (
+        stage.bound * (1 - 1e-9) / bounds[0] / stage.net.unit,
+        np.eye(len(stage.demands.needed))[-1],
+    )
+    return {"order": order, "suffix_bounds": bounds * scale, "multipliers": multipliers}
+
+
+class _Tree:
+    """Branch and price over the carriers, on the checker's own rows."""
+
+    def __init__(self, stage: Stage, effort: Effort) -> None:
+        self._net, self._demands, self._effort = stage.net, stage.demands, effort
+        self.tangents = np.zeros((0, stage.net.users))
+        self._lay_tangent(np.ones(stage.net.users) if stage.rate is None else stage.rate / stage.net.unit)
+        self._options = SolverOptions(rtol=1e-6, max_nodes=100_000)
+        self.hints: dict[str, list] = {
+            "split_places": [],
+            "split_rates": [],
+            "multipliers": [],
+            "carrier_bounds": [],
+        }
+
+    def _lay_tangent(self, rate: Floats) -> None:
+        self.tangents = np.vstack([self.tangents, rate])
+        self._rows = check.linear_rows(self._net, self._demands, self.tangents)
+        self._size = abs(self._rows.needed)
+
+    def padded(self, y: Floats) -> Floats:
+        """Return multipliers with 0 for the tangents that have been laid since."""
+        return np.pad(y, (0, len(self._size) - len(y)))
+
+    def grow(self) -> None:
+        shape = len(self._net.gain), self._net.users
+        y = np.where(self._size > 0, 1 / self._size, 0.0)
+        stack = [(np.zeros(shape), np.full(shape, np.inf), np.zeros((0, shape[0], 2 * shape[1])), y)]
+        while stack:
+            low, high, columns, y = stack.pop()
+            place, cut, columns, y = self._examine(low, high, columns, y)
+            self.hints["split_places"].append(place)
+            self.hints["split_rates"].append(cut)
+            if place[0] >= 0:
+                above, below = low.copy(), high.copy()
+                above[place] = below[place] = cut
+                stack += [(above, high, columns, y), (low, below, columns, y)]
+
+    def _examine(
+        self, low: Floats, high: Floats, columns: Floats, y: Floats
+    ) -> tuple[Any, float, Floats, Floats]:
+        """Return where to split, or (-1, -1) for a leaf. A column has each carrier's rates and powers."""
+        users, spare, shares = self._net.users, -math.inf, np.empty(0)
+        for rounds in range(300):
+            self._effort.spend(0)
+            y, column, bounds, need = self._price(low, high, self.padded(y))
+            if (short := need - bounds.sum()) > 0 and (short > -0.5 * spare or rounds > 30 or column is None):
+                self.hints["multipliers"].append(y)
+                self.hints["carrier_bounds"].append(bounds + 0.9 * short / len(bounds))
+                return (-1, -1), 0.0, columns, y
+            if column is None or (spare > 0 and (-short < 1.5 * spare or rounds > 30)):
+                break
+            columns = np.concatenate([columns, column[None]])
+            spare, shares, y = self._mix(low, high, columns)
+            mixed, w = (
+                (shares[..., None] * np.minimum(columns[..., :users], high)).sum(axis=(0, 1)),
+                self._net.weights,
+            )
+            if (
+                spare > 0
+                and (mean := self._demands.mean)
+                and w @ np.log(mixed / mean + 1e-30) < 0
+                and len(self.tangents) < 200
+            ):
+                self._lay_tangent(np.maximum(mixed, 1e-3 * self.tangents.min(axis=0)))
+                spare = -math.inf
+        if not shares.size:
+            raise UnprovedError("a carrier could not be solved")
+        rate, shares = np.minimum(columns[..., :users], high), shares[..., None]
+        spread = (shares * abs(rate - (shares * rate).sum(axis=0))).sum(axis=0)
+        weight = self.padded(y) @ self._rows.on_rate
+        # Mixing does harm only where the mixed powers give less than the mixed rates.
+        lost = ((shares * rate).sum(axis=0) - self._rates((shares * columns[..., users:]).sum(axis=0))).clip(
+            0
+        )
+        n = int((lost @ (weight + 1e-3 * weight.mean())).argmax())
+        k = int((spread[n] * (weight + 1e-3 * weight.mean())).argmax())
+        mixed = rate[shares[:, n, 0] > 1e-9, n, k]
+        if not np.ptp(mixed) > 1e-9 * mixed.max():
+            raise UnprovedError("the carriers' prices leave a gap that no split closes")
+        return (n, k), 0.5 * (mixed.min() + mixed.max()), columns[-40:], y
+
+    def _rates(self, power: Floats) -> Floats:
+        net = self._net
+        own = Network(
+            net.gain,
+            net.most,
+            net.noise,
+            math.log(2),
+            self_interference=net.self_interference,
+            max_sinr=net.max_sinr,
+        )
+        return own.rate(power)
+
+    def _price(self, low: Floats, high: Floats, y: Floats) -> tuple[Floats, Floats | None, Floats, float]:
+        """Return the multipliers as used, the best column, the carriers' bounds, and their limit."""
+        net, own = self._net, self._rows
+        # The solver has one price, so each power is measured by its own, which must not be 0.
+        y = y + 1e-13 * ~own.on_rate.any(axis=1) / (self._size + 1e-30 * (self._size == 0))
+        weights, prices, need = check.added_up(own, y)
+        given = {
+            "self_interference": net.self_interference / prices,
+            "max_sinr": np.minimum(net.max_sinr, np.expm1(high)),
+        }
+        carriers = Network(
+            net.gain / prices, net.most * prices, net.noise, math.log(2), low, weights, **given
+        )
+        found = solve(carriers, Goal(throughput_step=1.0, price=1.0), self._options)
+        bounds, (paid, rate) = found[:, rows.BOUND], np.split(found[:, rows.RESULT_HEAD :], 2, axis=1)
+        bounds = np.nan_to_num(bounds, nan=-1e3 * (np.nansum(abs(bounds)) + abs(need) + 1))
+        return y, None if np.isnan(rate).any() else np.hstack([rate, paid / prices]), bounds, need
+
+    def _mix(self, low: Floats, high: Floats, columns: Floats) -> tuple[float, Floats, Floats]:
+        """Return the most that all rows can have to spare, the shares of the columns, and the multipliers."""
+        from scipy.optimize import linprog
+        from scipy.sparse import coo_array
+
+        own, (rate, power) = self._rows, np.split(columns, 2, axis=-1)
+        index, carrier = np.nonzero((rate >= low * (1 - 1e-9)).all(axis=-1))
+        used = self._size > 0
+        values = (np.minimum(rate, high) @ own.on_rate.T - power @ own.on_power.T)[index, carrier][:, used]
+        matrix = np.vstack([-values / self._size[used], np.ones(used.sum())]).T.clip(-1e9, 1e9)
+        count = len(index)
+        one_each = coo_array((np.ones(count), (carrier, np.arange(count))), (len(low), count + 1))
+        ranges = [(0, None)] * count + [(None, 1)]
+        found = linprog(
+            -np.eye(1, count + 1, count)[0],
+            matrix,
+            -np.sign(own.needed[used]),
+            one_each,
+            np.ones(len(low)),
+            ranges,
+        )
+        if found.x is None:
+            raise UnprovedError("the linear programme over the carriers has failed")
+        shares, y = np.zeros(rate.shape[:2]), np.zeros(len(used))
+        shares[index, carrier], y[used] = (
+            found.x[:-1],
+            np.maximum(-found.ineqlin.marginals, 0) / self._size[used],
+        )
+        return found.x[-1], shares, y
+
+
+def carriers(stage: Stage, effort: Effort) -> Hints:
+    if stage.demands.wsee:
+        raise UnprovedError("WSEE has no proof on several carriers")
+    tree = _Tree(stage, effort)
+    tree.grow()
+    return tree.hints | {
+        "multipliers": list(map(tree.padded, tree.hints["multipliers"])),
+        "tangents": tree.tangents,
+    }
