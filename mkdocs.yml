@@ -47,6 +47,7 @@ nav:
       - set-ups.md
       - bounds.md
       - beamforming-bounds.md
+      - proofs.md
       - performance.md
       - scale.md
   - Development:

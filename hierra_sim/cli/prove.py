@@ -10,16 +10,19 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
+from ..processes import usable_cores
 from .exits import COMPLETE, FAILURE, SHORTFALL, complain, say
 
 if TYPE_CHECKING:
     from ..cluster.pool import Pool
     from ..proofs.sampling import StoredSolve
+    from ..study.config.plan import Study
 
 _SHOWN, _LOG_SECONDS = 20, 30.0
 # Small proofs travel together.
@@ -43,16 +46,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> int:
+    from ..cluster.slurm.allocation import wait_for_driver
     from ..proofs import check
     from ..proofs.sampling import Sample, prove_stored
     from ..store.files import open_files, replacing
     from ..store.header import read_header
     from ..store.reader import Reader
+    from ..study.config.keywords import config_from
+    from ..study.config.plan import plan
 
     if (args.sample is not None and args.sample < 1) or args.seed < 0 or not 0 < args.seconds < math.inf:
         raise InputError("--sample and --seconds must be positive, and --seed must not be negative")
     for key in (key for key in args.keys if not key.lstrip("+").startswith(("cluster=", "cluster."))):
         raise InputError(f"prove takes only the keys of a cluster, not {key!r:.60}")
+    # The default study stands in, so that the cluster's keys are read and checked as for a run.
+    study = plan(*config_from(args.keys, {}))
+    if study.config.cluster.is_spare_task():
+        wait_for_driver()
+        return COMPLETE
+    study.config.cluster.check(study.memory)
     files = open_files(args.store)
     header = read_header(files)
     sample, out = Sample(Reader(files.url, header), args.sample, args.seed), args.out.expanduser()
@@ -67,7 +79,7 @@ def main(args: argparse.Namespace) -> int:
     size = min(_MOST_PER_TASK if header.layout.users <= _FEW_USERS else 1, math.ceil(len(sample) / 16))
     solves, counts, told = iter(sample), Counter[str](), time.monotonic()
     sent, chunks = itertools.tee(iter(lambda: list(itertools.islice(solves, size)), []))
-    with _workers(args.keys, math.ceil(len(sample) / size)) as pool:
+    with _workers(study, math.ceil(len(sample) / size)) as pool:
         for chunk, outcomes in zip(
             chunks, pool.results(partial(prove_stored, seconds=args.seconds), sent), strict=True
         ):
@@ -97,16 +109,9 @@ def _file_name(solve: "StoredSolve", labels: list[str]) -> str:
 
 
 @contextmanager
-def _workers(keys: list[str], tasks: int) -> Iterator["Pool"]:
-    from dataclasses import replace
-
+def _workers(study: "Study", tasks: int) -> Iterator["Pool"]:
     from ..cluster import open_cluster
-    from ..processes import usable_cores
-    from ..study.config.keywords import config_from
-    from ..study.config.plan import plan
 
-    # The default study stands in, so that the cluster's keys are read and checked as for a run.
-    study = plan(*config_from(keys, {}))
     config = study.config.cluster
     if config.name == "local" and not vars(config)["workers"]:
         config = replace(config, **{"workers": min(usable_cores(), tasks)})

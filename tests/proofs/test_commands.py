@@ -32,7 +32,7 @@ def test_prove_writes_a_sample_that_the_copied_checker_accepts(command, store):
     files = sorted(Path("my proofs").glob("*.npz"))
     checked = subprocess.run([sys.executable, "my proofs/check.py", *files], capture_output=True, text=True)
     assert (checked.returncode, checked.stdout.splitlines()[-1]) == (0, "7 of 7 proved")
-    ds = hs.open_results(store)
+    ds = hs.open_results(store).load()
     for file in files:
         _, label, realization, dbm = file.stem.split("-", 3)
         stored = ds.sel(strategy=label, realization=int(realization[1:]), P=float(dbm[1:]))
@@ -63,7 +63,7 @@ def test_verify_proves_a_sample_and_finds_a_false_optimum_that_is_consistent(com
     values = {"power": power, "rate": net.rate(power), "total_power": power.sum(), "gee": net.gee(power)}
     for name, value in (values | dict.fromkeys(("throughput", "bound"), net.throughput(power))).items():
         data.arrays[name][0, 0, 0] = value
-    write_tile(reader.files, layout, Tile(0, 0), data)
+    write_tile(reader.files, layout, Tile(0, 0), data, None)
     assert command("verify", "b.zarr", "--sample", "0").returncode == 0
     done = command("verify", "b.zarr")
     assert done.returncode == 1
@@ -87,3 +87,12 @@ def test_every_stored_solve_with_a_bound_is_proved(client, folder, keys):
     solves = list(Sample(reader_of("a.zarr"), None))
     assert len(solves) >= 4
     assert {outcome.text for outcome in prove_stored(solves, 30.0) if outcome.status != "proved"} == set()
+
+
+@pytest.mark.slurm
+def test_proofs_are_written_on_slurm(command, store):
+    done = command(
+        "prove", store, "--sample", "6", "cluster=slurm", "cluster.workers=1", "cluster.partition=debug"
+    )
+    assert "Proved 6 of 6 solves" in done.stdout
+    assert len(list(Path("proofs").glob("*.npz"))) == 6
