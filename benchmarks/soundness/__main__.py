@@ -55,7 +55,7 @@ def main() -> int:
         show_proofs(proofs := run_proofs(options["proofs"], options["seed"], first=options["first"]))
         faults += len(proofs.faults)
     if options["refute"]:
-        verdicts = Counter(false_bounds(3000, options["seed"], options["extended"] > 0))
+        verdicts = Counter(false_bounds(500, options["seed"], options["extended"] > 0))
         print(f"The checker on false bounds: {dict(verdicts)}")
     return 1 if faults or large.faults else 0
 

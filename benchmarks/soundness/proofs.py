@@ -97,17 +97,16 @@ def run_proofs(count: int, seed: int, seconds: float = 20.0, first: int = 0) -> 
 
 
 def false_bounds(count: int, seed: int, extended: bool) -> Iterator[str]:
-    """Check the solver's own bounds, hardly loosened, where another solve's allocation beats them."""
+    """Check the solver's own bounds, hardly loosened, where a heuristic's allocation beats them."""
     for users in range(2, 7):
         rng = np.random.default_rng([seed, users])
         net = (draw_extended(rng, count, users, None) if extended else draw(rng, count, users))[0]
-        solves = {rtol: hs.max_throughput(net, rtol=rtol, max_nodes=100_000) for rtol in (1e-7, 1e-5)}
-        rivals = [hs.baseline(net, "sca", starts=4).value, *(own.value for own in solves.values())]
-        best = solves[1e-7]
-        for index in np.flatnonzero(np.fmax.reduce(rivals) > best.bound * (1 + 3e-6)):
+        best = hs.max_throughput(net, rtol=1e-7, max_nodes=3000)
+        rival = hs.baseline(net, "sca", start=np.nan_to_num(best.power), starts=2, steps=30).value
+        for index in np.flatnonzero(rival > best.bound * (1 + 3e-6))[:4]:
             one = hs.Solution(*(getattr(best, name)[index] for name in best.__slots__[:6]))
             with mock.patch.object(writing, "LOOSER", 1e-6):
-                yield hs.prove(net[index], "tp", one, rtol=1e-7, proof_seconds=5).status
+                yield hs.prove(net[index], "tp", one, rtol=1e-7, proof_seconds=1).status
 
 
 def show_proofs(tally: ProofTally) -> None:

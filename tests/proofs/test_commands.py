@@ -63,7 +63,7 @@ def test_verify_proves_a_sample_and_finds_a_false_optimum_that_is_consistent(com
     values = {"power": power, "rate": net.rate(power), "total_power": power.sum(), "gee": net.gee(power)}
     for name, value in (values | dict.fromkeys(("throughput", "bound"), net.throughput(power))).items():
         data.arrays[name][0, 0, 0] = value
-    write_tile(reader.files, layout, Tile(0, 0), data, None)
+    write_tile(reader.files.write, layout, Tile(0, 0), data, data.fresh)
     assert command("verify", "b.zarr", "--sample", "0").returncode == 0
     done = command("verify", "b.zarr")
     assert done.returncode == 1
@@ -92,7 +92,7 @@ def test_every_stored_solve_with_a_bound_is_proved(client, folder, keys):
 @pytest.mark.slurm
 def test_proofs_are_written_on_slurm(command, store):
     done = command(
-        "prove", store, "--sample", "6", "cluster=slurm", "cluster.workers=1", "cluster.partition=debug"
+        "prove", store, "--sample", "6", "cluster=slurm", "cluster.workers=1", "cluster.interface=lo"
     )
     assert "Proved 6 of 6 solves" in done.stdout
     assert len(list(Path("proofs").glob("*.npz"))) == 6
