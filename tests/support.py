@@ -1,6 +1,7 @@
 """What tests of whole runs have in common."""
 
 import os
+import re
 import subprocess
 import sys
 import time
@@ -123,3 +124,8 @@ def is_worker(process):
 def erase(store, tile):
     files = open_files(store)
     erase_tile(files, tile, read_header(files).layout)
+
+
+def without_proofs(text):
+    """What `verify` has printed, less its line on proofs, whose counts depend on the time that they take."""
+    return re.sub(r"Proved \d+ of a sample of \d+ bounds[^\n]*\n", "", text)

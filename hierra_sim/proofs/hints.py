@@ -47,7 +47,7 @@ def least_power(stage: Stage) -> Hints:
             heard = np.linalg.solve(np.eye(net.users) - band.b[..., 0] * per_heard, np.ones(net.users))
         except np.linalg.LinAlgError:
             heard = -np.ones(net.users)
-        if (heard > 0).all() and np.isfinite(heard * per_heard).all():
+        if (heard > 0).all() and (heard * per_heard < 1e99).all():
             best, low = heard * per_heard, share
         else:
             high = share

@@ -12,7 +12,7 @@ from hierra_sim.analysis.figures.drawing import drawn
 from hierra_sim.status import LIMITS, Status
 from tests.analysis.made_up import cap, made_up, mark
 from tests.analysis.shown import charts_of, printed, styles_of
-from tests.support import without_warnings
+from tests.support import without_proofs, without_warnings
 
 pytestmark = pytest.mark.usefixtures("small_blocks")
 
@@ -161,7 +161,7 @@ def test_the_ranges_of_a_real_study_hold_its_optimum(command, client, folder):
     assert low - 1e-4 <= true <= high
     assert capped["bound"][0, 1] <= exact["total_power"][0, 1]
 
-    assert command("verify", "a.zarr").stdout == "12 solves are in order.\n"
+    assert without_proofs(command("verify", "a.zarr").stdout) == "12 solves are in order.\n"
     assert "the optimal throughput lies between" in command("report", "a.zarr").stdout
     command("export", "a.zarr", "a.csv")
     rows = pd.read_csv("a.csv").query("strategy == 'tp'")

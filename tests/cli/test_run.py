@@ -45,7 +45,7 @@ def test_the_papers_study_on_a_terminal(command, folder):
     figures = {f"{name}.{kind}" for name in FIGURES for kind in ("pdf", "png", "dat")}
     assert set(os.listdir(report)) == figures | {"table.tex"}
     assert (xr.open_zarr(store).status == 1).all()
-    assert command("verify", store).stdout == "153,000 solves are in order.\n"
+    assert without_proofs(command("verify", store).stdout) == "153,000 solves are in order.\n"
 
 
 @pytest.mark.slow
@@ -53,6 +53,7 @@ def test_a_run_with_nothing_to_do_loads_no_solver_and_yet_notices_a_lost_chunk(f
     script = """
 import sys
 from hierra_sim.cli import main
+from tests.support import without_proofs
 code = main(sys.argv[1:])
 slow = {"numba", "distributed", "clevercsv"}
 print("=>", code, *slow & set(sys.modules))
@@ -153,7 +154,7 @@ def test_status_report_and_verify_work_on_a_run_in_progress_and_a_second_run_is_
     assert "8 of 12 solves are done" in status.stdout and f"Claimed by process {run.pid}" in status.stdout
     assert re.search(r"^tp +4 +0 +0 +2$", status.stdout, re.MULTILINE)
     assert "pending" in report.stdout and (folder / "gated-report/throughput.pdf").exists()
-    assert verify.stdout == "8 solves are in order; 4 are pending.\n"
+    assert without_proofs(verify.stdout) == "8 solves are in order; 4 are pending.\n"
     assert f"in use by another run: process {run.pid}" in second.stderr
     # Without a terminal, progress comes in plain lines.
     assert run.returncode == 0 and "100%  12/12 solves" in output and "\x1b" not in output

@@ -13,7 +13,7 @@ from numpy._core._multiarray_umath import __cpu_features__
 from scipy.io import loadmat
 
 import hierra_sim as hs
-from tests.support import assert_same_results, files_of
+from tests.support import assert_same_results, files_of, without_proofs
 
 # The keys that made each store.
 BUILT_IN = {
@@ -65,7 +65,7 @@ def test_it_opens_whole_verifies_and_exports(command, store):
     solves = released.status.size
 
     xr.testing.assert_identical(hs.open_results(store).load(), released)
-    assert command("verify", store).stdout == f"{solves} solves are in order.\n"
+    assert without_proofs(command("verify", store).stdout) == f"{solves} solves are in order.\n"
     assert f"{solves} of {solves} solves are done" in command("status", store).stdout
 
     for suffix in ("csv", "nc", "npz", "mat"):
@@ -111,14 +111,14 @@ def test_the_same_keys_resume_and_extend_it(command, client, store, name):
     opened = hs.open_results(store)
     extended = hs.run(*BUILT_IN[name], realizations=count + 3, client=client).load()
     assert extended.sizes["realization"] == count + 3 and sorted(store.parent.iterdir()) == stores
-    assert command("verify", store).stdout == f"{extended.status.size} solves are in order.\n"
+    assert without_proofs(command("verify", store).stdout) == f"{extended.status.size} solves are in order.\n"
     assert_same_results(extended.isel(realization=slice(count)), released)
     xr.testing.assert_identical(opened.load(), released)
 
     # A tile that has lost a file is solved again, on the same channels.
     (store / "rate/c.0.0.0.0").unlink()
     again = hs.run(*BUILT_IN[name], realizations=count + 3, client=client).isel(realization=slice(count))
-    assert command("verify", store).stdout == f"{extended.status.size} solves are in order.\n"
+    assert without_proofs(command("verify", store).stdout) == f"{extended.status.size} solves are in order.\n"
     xr.testing.assert_allclose(again.gain, released.gain, rtol=REDRAWN_GAINS, atol=0)
     # How far a search gets within its cap may change with the solver.
     ended = ~released.status.isin([3, 4, 5])

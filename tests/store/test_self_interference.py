@@ -15,6 +15,7 @@ from hierra_sim.store.header import Header
 from hierra_sim.store.schema import Layout
 from hierra_sim.store.tiles import TileData, write_tile
 from hierra_sim.store.writer import inspect, open_writer
+from tests.support import without_proofs
 
 GAIN = np.random.default_rng(0).uniform(1, 100, (3, 2, 2))
 OWN = np.random.default_rng(1).uniform(1, 10, (3, 2))
@@ -52,7 +53,7 @@ def test_it_is_read_verified_and_exported(command, store):
     np.testing.assert_allclose(
         network_at(DEFINITION, ds["gain"], 30, self_interference=ds["self_interference"]).rate(1), RATE
     )
-    assert command("verify", store).stdout == "3 solves are in order.\n"
+    assert without_proofs(command("verify", store).stdout) == "3 solves are in order.\n"
     for name, reader in {"a.npz": np.load, "a.mat": loadmat, "a.nc": xr.load_dataset}.items():
         command("export", store, name)
         np.testing.assert_array_equal(dict(reader(name))["self_interference"], OWN)

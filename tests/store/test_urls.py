@@ -70,13 +70,13 @@ def test_a_study_on_s3_is_run_extended_verified_and_reported(s3, command, folder
     assert "45 of 90 solves are in the store already" in done.stdout and f"Results: {url}" in done.stdout
     assert (folder / "a-report/throughput.pdf").is_file()
     assert_same_results(read_with_plain_xarray(url), small_store)
-    assert command("verify", url).stdout == "90 solves are in order.\n"
+    assert without_proofs(command("verify", url).stdout) == "90 solves are in order.\n"
 
     s3.copy("bucket/studies/a.zarr/", "bucket/grown.zarr/", recursive=True)
     hs.run(*SMALL, "cluster.workers=1", "strategies=[tp,htee,gee,wmmse]", store="s3://bucket/grown.zarr")
     grown = read_with_plain_xarray("s3://bucket/grown.zarr")
     assert_same_results(grown.drop_sel(strategy="wmmse"), small_store)
-    assert command("verify", "s3://bucket/grown.zarr").stdout == "120 solves are in order.\n"
+    assert without_proofs(command("verify", "s3://bucket/grown.zarr").stdout) == "120 solves are in order.\n"
 
     s3.rm_file("bucket/studies/a.zarr/gee/c.2.0.0")
     assert "tile 2.0" in command("verify", url).stdout
@@ -93,6 +93,7 @@ def test_a_script_that_only_reads_may_fork_and_leaves_no_client_open(s3, small_s
         s3.put(str(small_store), store, recursive=True)
     script = """
 import gc, multiprocessing, sys, hierra_sim as hs
+from tests.support import without_proofs
 def mean():
     gc.collect()
     return float(hs.open_results(sys.argv[1]).throughput.mean())

@@ -12,7 +12,7 @@ from hierra_sim.store.files import open_files
 from hierra_sim.store.header import read_header
 from hierra_sim.store.schema import Tile
 from hierra_sim.store.tiles import read_tile, write_tile
-from tests.support import SMALL, assert_same_results, files_of
+from tests.support import SMALL, assert_same_results, files_of, without_proofs
 
 TILE = "tile 1.1 (realizations 4 to 7, 23 to 23 dBm)"
 
@@ -41,7 +41,7 @@ def remove(key):
 def test_an_intact_store_passes_and_is_not_touched(command, store):
     before = files_of(store)
     done = command("verify", "--redo", store)
-    assert (done.returncode, done.stdout) == (0, "90 solves are in order.\n")
+    assert (done.returncode, without_proofs(done.stdout)) == (0, "90 solves are in order.\n")
     assert files_of(store) == before
 
 
@@ -91,7 +91,7 @@ def test_a_row_may_be_solved_on_cpus_that_round_its_gains_differently(command, c
     with pytest.warns(UserWarning, match="limit"):
         first = hs.run(*keys, "task.nodes=12", client=client).load()
     rewrite_gains("a.zarr", Tile(1, 1), lambda gain: np.nextafter(gain, np.inf))
-    assert command("verify", "a.zarr").stdout == "30 solves are in order.\n"
+    assert without_proofs(command("verify", "a.zarr").stdout) == "30 solves are in order.\n"
 
     # A higher cap keeps the optima that the other tile of the row has. No two attempts take the same time.
     tile = {"realization": slice(4, 8), "P": slice(2)}

@@ -9,6 +9,7 @@ import zarr
 
 import hierra_sim as hs
 from benchmarks.soundness.beams import measure, normal
+from tests.support import without_proofs
 
 MISO = "scenario=miso", "scenario.users=3", "realizations=6", "power_dbm=[0,20]"
 H = normal(np.random.default_rng(0), 5, 2, 4)
@@ -66,7 +67,7 @@ def test_a_study_from_keys_to_exports(client, folder, command):
         rates["tp:beams@rzf"] < 1.0001 * rates["tp"]
     ).all()
     assert hs.summarize(ds)["gap_mean"].sel(heuristic="mr", P=20, objective="throughput") > 0.2
-    assert command("verify", "a.zarr").stdout == "132 solves are in order.\n"
+    assert without_proofs(command("verify", "a.zarr").stdout) == "132 solves are in order.\n"
     assert "4 antennas" in command("status", "a.zarr").stdout
     for name in ("a.nc", "a.npz", "a.mat", "a.csv"):
         assert command("export", "a.zarr", name).returncode == 0
@@ -118,7 +119,7 @@ def test_stations_serve_their_own_users(keys, kind, client, folder, command):
     nets = hs.draw_networks(*keys)
     assert isinstance(nets, kind) and (nets.serves == np.repeat(np.eye(nets.users), 2, axis=1)).all()
     assert_follows(hs.run(*keys, "strategies=[tp,htee,wmmse,zf]", store="a.zarr", client=client), nets)
-    assert command("verify", "a.zarr").stdout == "12 solves are in order.\n"
+    assert without_proofs(command("verify", "a.zarr").stdout) == "12 solves are in order.\n"
 
 
 @pytest.mark.parametrize("scenario", ["multicell", "downlink"])

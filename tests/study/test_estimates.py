@@ -6,7 +6,7 @@ from scipy.io import savemat
 
 import hierra_sim as hs
 from tests.analysis.shown import charts_of, printed
-from tests.support import assert_same_results
+from tests.support import assert_same_results, without_proofs
 
 KEYS = {"realizations": 30, "power_dbm": 23, "network": {"estimate_error_db": 3}}
 
@@ -39,7 +39,7 @@ def test_each_strategy_sees_what_it_should_and_is_scored_on_the_truth(client, co
     loss = 1 - truth.throughput(expected[1]) / truth.throughput(expected[0])
     gap = hs.summarize(ds).gap_mean.sel(heuristic="tp:estimate", objective="throughput").item()
     assert gap == pytest.approx(loss.clip(0).mean()) and gap > 0.005
-    assert command("verify", "a.zarr").stdout == "210 solves are in order.\n"
+    assert without_proofs(command("verify", "a.zarr").stdout) == "210 solves are in order.\n"
 
 
 @pytest.mark.filterwarnings("ignore:.*stopped at the")

@@ -12,7 +12,7 @@ from hierra_sim.store.header import read_header
 from hierra_sim.store.schema import Tile
 from hierra_sim.store.tiles import read_tile, write_tile
 from tests.analysis.shown import report_of
-from tests.support import assert_same_results
+from tests.support import assert_same_results, without_proofs
 
 HARD = "scenario=rayleigh", "scenario.users=8", "power_dbm=30", "strategies=[tp]"
 
@@ -81,7 +81,7 @@ def test_a_users_function_is_not_taken_for_our_strategy_of_its_name(client, fold
     ds = hs.run("power_dbm=0", realizations=3, strategies=strategies, store="a.zarr", client=client)
     assert ds.strategy.values.tolist() == ["tp", "schedule", "greedy", "fplinq"]
     np.testing.assert_allclose(ds.power.sel(strategy="greedy"), 1e-3 / 3)
-    assert command("verify", "a.zarr").stdout == "12 solves are in order.\n"
+    assert without_proofs(command("verify", "a.zarr").stdout) == "12 solves are in order.\n"
     command("export", "a.zarr", "a.csv")
     assert pd.read_csv("a.csv").dropna(subset="bound_unit").strategy.unique().tolist() == ["tp"]
 

@@ -14,7 +14,7 @@ from hierra_sim.store.schema import Tile
 from hierra_sim.store.tiles import read_tile, write_tile
 from hierra_sim.study.config.keywords import config_from
 from hierra_sim.study.config.plan import plan
-from tests.support import assert_same_results
+from tests.support import assert_same_results, without_proofs
 
 KEYS = (
     "scenario=rayleigh",
@@ -97,7 +97,7 @@ def test_a_study_solves_the_networks_that_its_keys_describe(command, study):
     np.testing.assert_array_equal(
         ds.power.sel(strategy="even"), [[even(drawn[n, p]) for p in range(2)] for n in range(2)]
     )
-    assert command("verify", store).stdout == "32 solves are in order.\n"
+    assert without_proofs(command("verify", store).stdout) == "32 solves are in order.\n"
     assert ("3 users on 2 carriers" if carriers else "3 users\n") in command("status", store).stdout
 
 
@@ -186,7 +186,7 @@ def test_a_function_that_is_called_like_an_objective_stays_a_heuristic(command, 
     keys = {"realizations": 2, "power_dbm": 0, "client": client}
     ds = hs.run(**keys, strategies=["tp", wsee], store="a.zarr")
     assert ds.status.sel(strategy="wsee").values.tolist() == [[6], [6]]
-    assert command("verify", "a.zarr").stdout == "4 solves are in order.\n"
+    assert without_proofs(command("verify", "a.zarr").stdout) == "4 solves are in order.\n"
     assert plan(*config_from((), {"strategies": [wsee, "wsee"]})).header.labels == ["own_wsee", "wsee"]
 
 

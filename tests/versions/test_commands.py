@@ -11,7 +11,7 @@ import pytest
 import xarray as xr
 
 import hierra_sim as hs
-from tests.support import COMMAND, PATIENCE, assert_same_results
+from tests.support import COMMAND, PATIENCE, assert_same_results, without_proofs
 
 ROOT = Path(__file__).parents[2]
 OTHER_PYTHON = os.environ.get("HIERRA_SIM_TEST_OTHER_PYTHON")
@@ -39,7 +39,7 @@ def test_no_command_warns(folder):
     quietly("run", *STUDY, "realizations=6", "store=a.zarr")
     quietly("run", "-m", *STUDY, "realizations=10", "store=a.zarr")
     assert "60 of 60 solves are done" in quietly("status", "a.zarr")
-    assert quietly("verify", "a.zarr") == "60 solves are in order.\n"
+    assert without_proofs(quietly("verify", "a.zarr")) == "60 solves are in order.\n"
     quietly("report", "a.zarr", "--out", "report")
     for kind in ("csv", "nc", "mat", "npz"):
         quietly("export", "a.zarr", f"a.{kind}")
@@ -56,7 +56,7 @@ def test_a_store_is_extended_under_other_versions(folder, order):
     begun = xr.open_zarr(store).load()
     quietly("run", *STUDY, "realizations=10", python=second)
     assert list(folder.glob("results/*.zarr")) == [store]
-    assert quietly("verify", store, python=first) == "60 solves are in order.\n"
+    assert without_proofs(quietly("verify", store, python=first)) == "60 solves are in order.\n"
 
     extended = xr.open_zarr(store).load()
     assert_same_results(*(ds.isel(realization=slice(4)) for ds in (extended, begun)))
