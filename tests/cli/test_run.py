@@ -15,7 +15,16 @@ import xarray as xr
 
 from hierra_sim.cli import sweep
 from hierra_sim.cli.study import StudyResult
-from tests.support import PATIENCE, SMALL, assert_same_results, cli, gated_study, start_cli, wait_until
+from tests.support import (
+    PATIENCE,
+    SMALL,
+    assert_same_results,
+    cli,
+    gated_study,
+    start_cli,
+    wait_until,
+    without_proofs,
+)
 
 FIGURES = "throughput", "gee", "relative_power", "relative_power_over_throughput", "rate_cdf"
 
@@ -53,7 +62,6 @@ def test_a_run_with_nothing_to_do_loads_no_solver_and_yet_notices_a_lost_chunk(f
     script = """
 import sys
 from hierra_sim.cli import main
-from tests.support import without_proofs
 code = main(sys.argv[1:])
 slow = {"numba", "distributed", "clevercsv"}
 print("=>", code, *slow & set(sys.modules))

@@ -12,7 +12,7 @@ import hierra_sim as hs
 from hierra_sim.study.config.compose import Composer, to_study_config
 from hierra_sim.study.config.plan import plan
 from hierra_sim.study.driver.execute import Observer, execute
-from tests.support import PATIENCE, SMALL, assert_same_results, cli
+from tests.support import PATIENCE, SMALL, assert_same_results, cli, without_proofs
 
 
 def s3_environment(port):
@@ -93,7 +93,6 @@ def test_a_script_that_only_reads_may_fork_and_leaves_no_client_open(s3, small_s
         s3.put(str(small_store), store, recursive=True)
     script = """
 import gc, multiprocessing, sys, hierra_sim as hs
-from tests.support import without_proofs
 def mean():
     gc.collect()
     return float(hs.open_results(sys.argv[1]).throughput.mean())
