@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Unpack
 
 import numpy as np
@@ -44,16 +45,43 @@ class Proof:
         What is proved, with a line for each stage; or why nothing is.
     arrays : dict of ndarray
         Those of the .npz file. Empty from `check_proof`.
+
+    Examples
+    --------
+    >>> import hierra_sim as hs
+    >>> proof = hs.prove(hs.Network([[3]], p_max=1, min_rate=5))
+    >>> proof.status, proof.text
+    ('proved', 'no allocation is feasible')
     """
 
     status: str
     text: str
     arrays: dict[str, Any] = field(default_factory=dict, repr=False)
 
-    def save(self, path: str | os.PathLike) -> None:
-        """Write the .npz file."""
+    def save(self, path: str | os.PathLike) -> Path:
+        """Write the .npz file.
+
+        Parameters
+        ----------
+        path : str or path
+            A file of this name is replaced.
+
+        Returns
+        -------
+        pathlib.Path
+            That file.
+
+        Examples
+        --------
+        >>> import hierra_sim as hs
+        >>> hs.prove(hs.Network([[3]], p_max=1)).save("tp.npz").name
+        'tp.npz'
+        """
+        if not self.arrays:
+            raise InputError(f"there is no proof to save: {self.text}")
         with open(path, "wb") as file:
             np.savez_compressed(file, **self.arrays)
+        return Path(path)
 
 
 def prove(
@@ -77,7 +105,7 @@ def prove(
         What a solver has returned for that problem. By default, the problem is solved.
     proof_seconds : float, default 60
         The cap on writing and checking the proof.
-    **settings
+    method, rtol, atol, max_nodes, max_seconds, max_memory, threads
         Those of the solvers. The proof's bound is looser by `rtol`, or by 0.1 % if that is more.
 
     Returns
@@ -130,6 +158,13 @@ def check_proof(path: str | os.PathLike, max_seconds: float = 600.0) -> Proof:
     -------
     Proof
         The checker's verdict.
+
+    Examples
+    --------
+    >>> import hierra_sim as hs
+    >>> path = hs.prove(hs.Network([[15, 100], [100, 3]], p_max=1), "gee").save("gee.npz")
+    >>> hs.check_proof(path).status
+    'proved'
     """
     return Proof(*check.check_file(path, max_seconds=max_seconds)[:2])
 

@@ -164,3 +164,11 @@ with open_cluster(CLUSTERS["slurm"](workers=2, interface="lo", directives=["--ho
         until(lambda: not queue(folder), seconds=30)
     assert not queue(folder)
     assert not list(folder.glob("slurm-workers/*/credentials"))
+
+
+def test_proofs_are_written_by_jobs(command, folder, small_store):
+    done = command(
+        "prove", small_store, "--sample", "6", "cluster=slurm", "cluster.workers=1", "cluster.interface=lo"
+    )
+    assert "Proved 6 of 6 solves" in done.stdout
+    assert len(list(folder.glob("proofs/*.npz"))) == 6

@@ -87,12 +87,3 @@ def test_every_stored_solve_with_a_bound_is_proved(client, folder, keys):
     solves = list(Sample(reader_of("a.zarr"), None))
     assert len(solves) >= 4
     assert {outcome.text for outcome in prove_stored(solves, 30.0) if outcome.status != "proved"} == set()
-
-
-@pytest.mark.slurm
-def test_proofs_are_written_on_slurm(command, store):
-    done = command(
-        "prove", store, "--sample", "6", "cluster=slurm", "cluster.workers=1", "cluster.interface=lo"
-    )
-    assert "Proved 6 of 6 solves" in done.stdout
-    assert len(list(Path("proofs").glob("*.npz"))) == 6
