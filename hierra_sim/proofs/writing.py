@@ -105,7 +105,7 @@ def prove(
         What a solver has returned for that problem. By default, the problem is solved.
     proof_seconds : float, default 60
         The cap on writing and checking the proof.
-    method, rtol, atol, max_nodes, max_seconds, max_memory, threads
+    method, rtol, atol, max_nodes, max_seconds, max_memory, threads : optional
         Those of the solvers. The proof's bound is looser by `rtol`, or by 0.1 % if that is more.
 
     Returns
