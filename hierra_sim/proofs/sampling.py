@@ -39,7 +39,7 @@ class StoredSolve:
         return f"{self.strategy.label}, realization {self.realization} at {self.dbm:g} dBm"
 
 
-class Outcome(NamedTuple):
+class CheckedSolve(NamedTuple):
     """A checker's verdict, with the content of the proof's file if it is proved."""
 
     status: str
@@ -110,7 +110,7 @@ class Sample:
             )
 
 
-def prove_stored(solves: Sequence[StoredSolve], seconds: float) -> list[Outcome]:
+def prove_stored(solves: Sequence[StoredSolve], seconds: float) -> list[CheckedSolve]:
     """Prove each within so many seconds. A hierarchy's stages that the store lacks are solved again."""
     outcomes = []
     for solve in solves:
@@ -123,5 +123,5 @@ def prove_stored(solves: Sequence[StoredSolve], seconds: float) -> list[Outcome]
         content = io.BytesIO()
         if proof.status == "proved":
             np.savez_compressed(content, **proof.arrays)
-        outcomes.append(Outcome(proof.status, proof.text, content.getvalue()))
+        outcomes.append(CheckedSolve(proof.status, proof.text, content.getvalue()))
     return outcomes
