@@ -110,8 +110,8 @@ def test_a_renewal_outlasts_a_passing_refusal_but_not_a_lasting_one(folder, site
 def test_a_job_that_was_accepted_though_sbatch_timed_out_is_not_submitted_again(folder, site, caplog):
     site.start(IMPATIENT)
     config = SlurmCluster(workers=1, interface="lo", **HELD)
-    # As a plugin does that asks a slow database.
-    site.rule('os.execute("sleep 4")')
+    # As a plugin does that asks a slow database. Meanwhile squeue answers, and lists no job.
+    site.rule('os.execute("sleep 5")')
     with config.open(0) as pool:
         until(lambda: "timed out" in caplog.text, pool)
         site.rule("")

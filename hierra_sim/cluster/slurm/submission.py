@@ -67,9 +67,9 @@ class Backoff:
     def over(self) -> bool:
         return time.monotonic() >= self._end
 
-    def extend(self) -> None:
-        """Begin a pause of twice the last one, or of a second."""
-        self._seconds = min(max(1, 2 * self._seconds), self._longest)
+    def extend(self, least: float = 0) -> None:
+        """Begin a pause of twice the last one, and of at least a second and `least` seconds."""
+        self._seconds = min(max(1, least, 2 * self._seconds), self._longest)
         self._end = time.monotonic() + self._seconds
 
     def restart(self, seconds: float) -> None:
@@ -108,6 +108,7 @@ class Submissions:
     async def submit(self, wanted: int) -> list[str]:
         """Submit some of the wanted jobs, and return their numbers."""
         count = min(wanted, _CONCURRENT_SUBMISSIONS) if self._accepted and not self.refusal else 1
+        began = time.monotonic()
         answers = await asyncio.gather(*(self._submit_one() for _ in range(count)))
         numbers = [answer for answer in answers if isinstance(answer, str)]
         if numbers:
@@ -116,7 +117,8 @@ class Submissions:
             text = next(str(answer) for answer in answers if not isinstance(answer, str))
             self._tries = self._tries + 1 if Refusal.of(text) is self.kind else 1
             self.refusal = text
-            self.pause.extend()
+            # A controller that was too slow to answer may still be taking the job, and lists it only then.
+            self.pause.extend(least=2 * (time.monotonic() - began))
         return numbers
 
     def note_success(self) -> None:
