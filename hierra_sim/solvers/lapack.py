@@ -54,8 +54,8 @@ def _limit() -> Any:
     return _libraries()[2].limit(limits=1, user_api="blas")
 
 
-def positive_part(matrix: np.ndarray) -> np.ndarray:
-    """Return the nearest positive semidefinite matrix to a Hermitian one in single precision."""
+def eigh(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rising eigenvalues of a Hermitian matrix in single precision, and V: it is Vᴴ diag V."""
     size, vectors, is_complex = len(matrix), matrix.copy(), np.iscomplexobj(matrix)
     values, room = np.empty(size, np.float32), 2 * size * size + 70 * size + 1
     work = [np.empty(room, matrix.dtype), *[np.empty(room, np.float32)] * is_complex]
@@ -66,9 +66,4 @@ def positive_part(matrix: np.ndarray) -> np.ndarray:
     _libraries()[is_complex](b"V", b"L", *(array.ctypes.data for array in arrays))
     if failure or not np.isfinite(values).all():
         raise np.linalg.LinAlgError("the eigenvalues did not converge")
-    # The rows are the eigenvectors of the transpose. The smaller side of the spectrum is enough.
-    is_few = values[size // 2] < 0
-    side = values > 0 if is_few else values < 0
-    factor = vectors[side] * np.sqrt(abs(values[side]))[:, None]
-    product = factor.conj().T @ factor
-    return product if is_few else matrix + product
+    return values, vectors

@@ -15,10 +15,12 @@ from .pairwise_model import NoiseShares, NormalisedNetwork, price_goal, reachabl
 from .semidefinite import Map, Semidefinite
 
 # An iteration counts as so many nodes, and more for each hat and phase, which is about what it takes.
-_NODES_PER_ITERATION, _NODES_PER_HAT, _NODES_PER_PHASE = 600, 2, 4
+_NODES_PER_ITERATION, _NODES_PER_HAT, _NODES_PER_PHASE = 500, 1, 3
 # Bytes for each pair of hats, at the peak.
 _ENTRY_BYTES = 240
 _ITERATIONS_PER_STEP, _STEPS_PER_MODEL = 10, 4
+# Those of a step that decompose their matrices. The last must, for its certificate.
+_EXACT_ITERATIONS = (2, 5, 9)
 # ADMM's penalty, as a share of a typical rate.
 _PENALTY = 0.12
 # A model has stalled if it leaves this share of the excess. Then so many knots for each user are added.
@@ -81,9 +83,9 @@ class SinrRelaxation:
                 self._refit(self._solver, power, level)
             self._steps, solver = self._steps + 1, self._solver
             size = _NODES_PER_HAT * len(solver.hats) + _NODES_PER_PHASE * len(solver.phased)
-            for _ in range(_ITERATIONS_PER_STEP):
+            for count in range(_ITERATIONS_PER_STEP):
                 spend(_NODES_PER_ITERATION + size)
-                solver.iterate(map_on_threads)
+                solver.iterate(count in _EXACT_ITERATIONS, map_on_threads)
             top = proven_bound(solver.model, solver.certificate)
             if not (self._model.is_valid and math.isfinite(top)):
                 raise np.linalg.LinAlgError("the bound's premises do not hold")

@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 from ...checks import Complexes, Floats
 from ..kernels import proximal
 from ..kernels.runtime import cache, structs
-from ..lapack import positive_part
+from ..lapack import eigh
 from .certificate import FREQUENCY, SERIES, Certificate, turns
 from .hats import CELLS, HatModel
 
@@ -41,6 +41,33 @@ class _Call:
 
     def __call__(self) -> None:
         self._function(self._workspace.address)
+
+
+class _Cone:
+    """The projection on the positive semidefinite matrices, or its derivative at the last exact one.
+
+    ADMM's matrices move slowly, so the derivative serves a few iterations, in a quarter of the time.
+    """
+
+    def __init__(self) -> None:
+        self._vectors: np.ndarray | None = None
+
+    def project(self, matrix: np.ndarray, is_exact: bool) -> np.ndarray:
+        if is_exact or self._vectors is None:
+            values, self._vectors = eigh(matrix)
+            # The smaller side of the spectrum is enough.
+            self._is_positive = values[len(values) // 2] < 0
+            self._is_taken = is_taken = values > 0 if self._is_positive else values < 0
+            own = values[is_taken, None]
+            # Divided differences of max(λ, 0). Those within the side count twice below, and so are halved.
+            self._weights = np.where(is_taken, np.float32(0.5), own / (own - values * ~is_taken))
+            factor = self._vectors[is_taken] * np.sqrt(abs(own))
+            part = factor.conj().T @ factor
+            return part if self._is_positive else matrix + part
+        side = self._vectors[self._is_taken]
+        part = side.conj().T @ ((side @ matrix @ self._vectors.conj().T * self._weights) @ self._vectors)
+        part += part.conj().T
+        return part if self._is_positive else matrix - part
 
 
 class Semidefinite:
@@ -86,6 +113,7 @@ class Semidefinite:
         )
         self._z = (hermitian[0] * self._scales[self._block]).astype("c8")
         self._z_dual = (hermitian[1] / self._scales[self._block] / rho).astype("c8")
+        self._cones = _Cone(), _Cone()
         self._index()
         self.load(model)
 
@@ -140,7 +168,8 @@ class Semidefinite:
         arrays = dict(zip(("cost", "x", "real", "imaginary", "versine"), table, strict=True))
         self._project_pairs = _Call(project_pairs, proximal.Pairs, count=count, series=SERIES[1:], **arrays)
 
-    def iterate(self, map_on_threads: Map) -> None:
+    def iterate(self, is_exact: bool, map_on_threads: Map) -> None:
+        """Only an exact iteration leaves a `certificate` that is about definite."""
         x, z = self._x + self._x_dual, self._z + self._z_dual
         target = x.take(self._own) / [self._scale[0], 1, 1]
         target[self._is_own_phased] = 0.5 * (target[self._is_own_phased] + z.take(self._own_z).real)
@@ -166,10 +195,10 @@ class Semidefinite:
         x[0, 0] = self._scales[0, 0]
         x.ravel()[self._own[self._is_own]] = x.ravel()[self._own_mirrored[self._is_own]] = own[self._is_own]
         if len(z):
-            sides = (x, z), (self._x, self._z), (self._x_dual, self._z_dual)
+            sides = self._cones, (x, z), (self._x, self._z), (self._x_dual, self._z_dual), (is_exact,) * 2
             (self._x, self._x_dual), (self._z, self._z_dual) = map_on_threads(_back_to_the_cone, *sides)
         else:
-            self._x, self._x_dual = _back_to_the_cone(x, self._x, self._x_dual)
+            self._x, self._x_dual = _back_to_the_cone(self._cones[0], x, self._x, self._x_dual, is_exact)
 
     @property
     def certificate(self) -> Certificate:
@@ -233,8 +262,8 @@ class Semidefinite:
 
 
 def _back_to_the_cone(
-    wanted: np.ndarray, moments: np.ndarray, dual: np.ndarray
+    cone: _Cone, wanted: np.ndarray, moments: np.ndarray, dual: np.ndarray, is_exact: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     target = _OVER_RELAXATION * wanted + (1 - _OVER_RELAXATION) * moments - dual
-    moments = positive_part(target)
+    moments = cone.project(target, is_exact)
     return moments, moments - target
