@@ -11,8 +11,10 @@ import numpy as np
 
 from ..checks import Floats
 from ..network import Network, has_shared_budgets, has_sinr_cap
+from ..status import Status
 from . import rows
 from .goals import Goal
+from .instance import Stopped
 from .kernel_runner import KernelRunner, idle_runners, take_runner
 from .network_rows import budgets_in, extended_rows_of, row_of_users, rows_of
 from .options import SolverOptions
@@ -44,7 +46,9 @@ def solve_rows(
     start: Floats | None = None,
     module: str = "fast.search",
     outer_bounds: Sequence[Callable] = (),
+    cancelled: threading.Event | None = None,
 ) -> Floats:
+    """Return the results. A part of a larger solve gets that one's `cancelled`, and keeps to its thread."""
     shape, budgets = networks.shape[:-1], budgets_in(networks, users)
     if goals.ndim > 1:
         shape = np.broadcast_shapes(shape, goals.shape[:-1])
@@ -52,8 +56,9 @@ def solve_rows(
     results = np.empty((*shape, rows.RESULT_HEAD + 2 * users))
     arrays = networks, goals, None if start is None else _spread(start, shape), results, options
     count = math.prod(shape)
-    runners = [take_runner(module, users, budgets) for _ in range(min(options.threads, count))]
-    cancelled = threading.Event() if len(runners) > 1 else None
+    runners = [
+        take_runner(module, users, budgets) for _ in range(min(1 if cancelled else options.threads, count))
+    ]
 
     def go_on(runner: KernelRunner) -> None:
         from .anytime import continue_search
@@ -65,20 +70,29 @@ def solve_rows(
 
     for runner in runners:
         runner.load(*arrays)
-    if cancelled:
-        _run_on_threads(runners, count, cancelled, go_on)
+    if len(runners) > 1:
+        _run_on_threads(runners, count, cancelled := threading.Event(), go_on)
     elif runners:
-        runners[0].run(0, count, None, go_on)
+        runners[0].run(0, count, cancelled, go_on)
+        if cancelled and cancelled.is_set():
+            raise Stopped(Status.TIME_LIMIT)
     idle_runners(module, users, budgets).extend(runners)
     return results
 
 
 def solve_group(
-    users: int, network: Floats, group: np.ndarray, goal: Goal, options: SolverOptions, start: Floats | None
+    users: int,
+    network: Floats,
+    group: np.ndarray,
+    goal: Goal,
+    options: SolverOptions,
+    start: Floats | None,
+    cancelled: threading.Event | None = None,
 ) -> Floats:
     """Solve one network for a group of its users. The others are off, whatever their minimum rates."""
     own, size = row_of_users(network, users, group), len(group)
-    found = solve_rows(size, own, goal.table(size), options, None if start is None else start[group])
+    start = None if start is None else start[group]
+    found = solve_rows(size, own, goal.table(size), options, start, cancelled=cancelled)
     result = np.append(found[: rows.RESULT_HEAD], np.zeros(2 * users))
     result[rows.RESULT_HEAD :].reshape(2, users)[:, group] = found[rows.RESULT_HEAD :].reshape(2, size)
     return result

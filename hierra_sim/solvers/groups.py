@@ -90,23 +90,20 @@ class Groups:
 
     def _add_up(self, options: SolverOptions) -> tuple[Floats, bool]:
         instance, users = self._instance, self._instance.net.users
-        goal, options = (
-            instance.goal._replace(rate_steps=0.0),
-            replace(options, atol=options.atol / len(self._groups)),
-        )
+        network, goal = instance.kernel_input.network, instance.goal._replace(rate_steps=0.0)
+        options = replace(options, atol=options.atol / len(self._groups))
         for index, group in enumerate(self._groups):
             if index not in self._results or self._results[index][rows.STATUS] == Status.NODE_LIMIT:
                 result = solve_group(
-                    users, instance.kernel_input.network, group, goal, self._capped(options), None
+                    users, network, group, goal, self._capped(options), None, instance.clock.cancelled
                 )
                 self._results[index] = self._counted(result)
         results = np.array(list(self._results.values()))
         bounds = results[:, rows.BOUND]
         is_infeasible = (results[:, rows.STATUS] == Status.INFEASIBLE).any()
         instance.prove(-math.inf if is_infeasible else float(bounds.sum() + 1e-13 * abs(bounds).sum()))
-        return results[:, rows.RESULT_HEAD : -users].sum(axis=0), Status.NODE_LIMIT not in results[
-            :, rows.STATUS
-        ]
+        has_ended = Status.NODE_LIMIT not in results[:, rows.STATUS]
+        return results[:, rows.RESULT_HEAD : -users].sum(axis=0), has_ended
 
     def _price(self, options: SolverOptions) -> tuple[Floats, bool]:
         instance, users = self._instance, self._instance.net.users
@@ -115,7 +112,12 @@ class Groups:
 
             load_kernel(users)
         result = solve_groups(
-            instance.net, self._groups, instance.goal, self._capped(options), instance.power
+            instance.net,
+            self._groups,
+            instance.goal,
+            self._capped(options),
+            instance.power,
+            instance.clock.cancelled,
         )
         self._counted(result)
         instance.prove(-math.inf if result[rows.STATUS] == Status.INFEASIBLE else float(result[rows.BOUND]))

@@ -36,7 +36,7 @@ class Clock:
     """The time of one solve, of which `used` seconds have passed already."""
 
     def __init__(self, used: float, max_seconds: float | None, cancelled: threading.Event | None) -> None:
-        self._began, self._most, self._cancelled = time.monotonic() - used, max_seconds or math.inf, cancelled
+        self._began, self._most, self.cancelled = time.monotonic() - used, max_seconds or math.inf, cancelled
         self._checked = used
 
     @property
@@ -49,7 +49,7 @@ class Clock:
         return max(self._most - self.seconds, 1e-9)
 
     def has_time(self, needed: float = 0.0) -> bool:
-        return self.seconds + needed < self._most and not (self._cancelled and self._cancelled.is_set())
+        return self.seconds + needed < self._most and not (self.cancelled and self.cancelled.is_set())
 
     def check(self) -> None:
         """Stop unless half of a step like the last still fits, since a step may take seconds."""

@@ -8,9 +8,10 @@ import threading
 
 import numpy as np
 import pytest
+from scipy.linalg import block_diag
 
 import hierra_sim as hs
-from hierra_sim.solvers import rows
+from hierra_sim.solvers import groups, rows
 from hierra_sim.solvers.batches import solve_rows
 from hierra_sim.solvers.goals import SEEKING
 from hierra_sim.solvers.network_rows import rows_of
@@ -88,6 +89,17 @@ def test_ctrl_c_stops_a_search_that_would_not_end(settings):
         threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT)).start()
         hs.max_throughput(net, **settings)
     np.testing.assert_array_equal(hs.max_throughput(net, max_nodes=100, **settings).power, expected.power)
+
+
+def test_ctrl_c_stops_a_threaded_batch_of_groups(monkeypatch):
+    # One attempt on a group would not end.
+    monkeypatch.setattr(groups, "_FIRST_NODES", 2**50)
+    block = np.random.default_rng(0).exponential(100, (40, 40))
+    net = hs.Network([block_diag(block, block)] * 2, 1.0)
+    hs.max_throughput(net, max_nodes=5000)
+    with pytest.raises(KeyboardInterrupt):
+        threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start()
+        hs.max_throughput(net, threads=2)
 
 
 def test_other_threads_run_during_a_search():

@@ -3,12 +3,14 @@
 import heapq
 import itertools
 import math
+import threading
 from contextlib import closing
 
 import numpy as np
 
 from ...checks import Floats
-from ...network import PER_USER, Network
+from ...network import Network
+from ...network_arguments import OWN_AXES
 from .. import rows
 from ..goals import Goal
 from ..instance import Clock, Stopped
@@ -29,16 +31,19 @@ def load_kernel(users: int) -> None:
 
 
 def solve_groups(
-    net: Network, groups: list[np.ndarray], goal: Goal, options: SolverOptions, start: Floats | None
+    net: Network,
+    groups: list[np.ndarray],
+    goal: Goal,
+    options: SolverOptions,
+    start: Floats | None,
+    cancelled: threading.Event | None,
 ) -> Floats:
     """Solve one band as if each group of users had a carrier to itself."""
     is_member = np.array([np.isin(np.arange(net.users), group) for group in groups])
     gain = net.gain * is_member[:, None] * is_member[..., None]
-    names = (*PER_USER, "bandwidth", "p_static", "p_circuit", "max_sinr", "budget_weights", "budget_limits")
-    apart = Network(gain, carriers=True, **{name: getattr(net, name) for name in names})
-    return solve_carriers(
-        apart, goal, options, None if start is None else (start * is_member).ravel(), is_member
-    )
+    apart = Network(gain, carriers=True, **{name: getattr(net, name) for name in OWN_AXES})
+    start = None if start is None else (start * is_member).ravel()
+    return solve_carriers(apart, goal, options, start, is_member, cancelled)
 
 
 def solve_carriers(
@@ -47,6 +52,7 @@ def solve_carriers(
     options: SolverOptions,
     start: Floats | None,
     is_member: np.ndarray | None = None,
+    cancelled: threading.Event | None = None,
 ) -> Floats:
     """Return rows of results, as `engine.solve` gives them."""
     goals, (carriers, users) = goal.table(net.users), net.gain.shape[-3:-1]
@@ -59,7 +65,7 @@ def solve_carriers(
     with one_blas_thread(), np.errstate(all="ignore"), closing(Master()) as master:
         for index in np.ndindex(shape):
             one = net[np.unravel_index(places[index], net.shape)] if net.shape else net
-            clock = Clock(0.0, options.max_seconds, None)
+            clock = Clock(0.0, options.max_seconds, cancelled)
             instance = CarrierInstance(one, Goal.from_row(goals[index]), options, clock, is_member)
             try:
                 _search(instance, master, None if starts is None else starts[index].reshape(carriers, users))
