@@ -9,14 +9,12 @@ import shutil
 import time
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..errors import InputError
-from ..processes import usable_cores
 from .exits import COMPLETE, FAILURE, SHORTFALL, complain, say
 
 if TYPE_CHECKING:
@@ -110,13 +108,10 @@ def _file_name(solve: "StoredSolve", labels: list[str]) -> str:
 
 @contextmanager
 def _workers(study: "Study", tasks: int) -> Iterator["Pool"]:
-    from ..cluster import open_cluster
+    from ..study.driver.workers import SharedCluster
 
-    config = study.config.cluster
-    if config.name == "local" and not vars(config)["workers"]:
-        config = replace(config, **{"workers": min(usable_cores(), tasks)})
-    with open_cluster(config, study.memory) as pool:
-        pool.preflight(None)
+    with closing(SharedCluster([study], None, complain)) as cluster:
+        pool = cluster.open(tasks)
         while not pool.workers:
             time.sleep(0.2)
             pool.check()

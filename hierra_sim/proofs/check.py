@@ -19,7 +19,7 @@ import math
 import sys
 import time
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -77,7 +77,7 @@ class Effort:
 class Arrays:
     """The arrays of a file whose names have this prefix."""
 
-    def __init__(self, arrays: Mapping[str, Any], prefix: str = "") -> None:
+    def __init__(self, arrays: dict[str, Any], prefix: str = "") -> None:
         self.arrays, self.prefix = arrays, prefix
 
     def __contains__(self, name: str) -> bool:
@@ -994,10 +994,8 @@ class Stage:
             band.likely = band.likely if self.power is None else self.power.T
             rule_out(band, demands, effort, lowest)
 
-    def check(self, effort: Effort) -> str:
+    def claim(self, value: float | None) -> str:
         """Return what it proves, in words."""
-        value = None if self.power is None else self.check_allocation()
-        self.check_bound(effort)
         given = [f"{name} {'><'[name == 'power']}= {x:.10g} {UNITS[name]}" for name, x in self.fixed]
         where = f" with {' and '.join(given)}" * bool(given)
         kind, unit = "schedule" if self.net.on_off else "allocation", f" {UNITS[self.objective]}".rstrip()
@@ -1009,7 +1007,7 @@ class Stage:
         return claim if value is None else f"{claim}; this one has {value:.9g}{unit}"
 
 
-def stages_of(arrays: Mapping[str, Any]) -> list[Stage]:
+def stages_of(arrays: dict[str, Any]) -> list[Stage]:
     """Return the stages, each with the constraints that those before it set."""
     read = Arrays(arrays)
     if read("format", kind=str) != FORMAT:
@@ -1035,21 +1033,24 @@ class Verdict(NamedTuple):
     boxes: int = 0
 
 
-def check(arrays: Mapping[str, Any], max_boxes: float = math.inf, max_seconds: float = math.inf) -> Verdict:
-    effort, lines = Effort(max_boxes, max_seconds), []
+def check(arrays: dict[str, Any], effort: Effort, check_bound: Callable = Stage.check_bound) -> Verdict:
+    """Judge a proof. Its writer passes a `check_bound` that first adds a stage's hints."""
+    lines = []
     try:
         with np.errstate(all="ignore"):
             stages = stages_of(arrays)
             for number, stage in enumerate(stages, 1):
                 lines.append(f"stage {number}: " * (len(stages) > 1))
-                lines[-1] += stage.check(effort)
+                value = None if stage.power is None else stage.check_allocation()
+                check_bound(stage, effort)
+                lines[-1] += stage.claim(value)
     except (RefusedError, RefutedError, UnprovedError, np.linalg.LinAlgError) as error:
         status = {RefusedError: "refused", RefutedError: "false"}.get(type(error), "unproved")
         return Verdict(status, "".join(lines[-1:]) + str(error), effort.boxes)
     return Verdict("proved", "\n".join(lines), effort.boxes)
 
 
-def check_file(path: Any, max_boxes: float = math.inf, max_seconds: float = math.inf) -> Verdict:
+def check_file(path: Any, seconds: float) -> Verdict:
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(member.file_size for member in archive.infolist()) > MOST_BYTES:
@@ -1059,7 +1060,7 @@ def check_file(path: Any, max_boxes: float = math.inf, max_seconds: float = math
     except Exception as error:
         # Damage shows as errors of many kinds, from zipfile, zlib and numpy.
         return Verdict("refused", f"it cannot be read as an .npz file ({type(error).__name__}: {error})")
-    return check(arrays, max_boxes, max_seconds)
+    return check(arrays, Effort(seconds=seconds))
 
 
 def main() -> int:
@@ -1068,7 +1069,7 @@ def main() -> int:
     parser.add_argument("--seconds", type=float, default=600, help="the cap on each file (default: 600)")
     arguments, proved = parser.parse_args(), 0
     for path in arguments.files:
-        verdict = check_file(path, max_seconds=arguments.seconds)
+        verdict = check_file(path, arguments.seconds)
         proved += verdict.status == "proved"
         print(f"{path}: {verdict.status}", *verdict.text.splitlines(), sep="\n  ", flush=True)
     print(f"{proved:,} of {len(arguments.files):,} proved")

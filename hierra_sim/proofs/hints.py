@@ -1,10 +1,13 @@
 """Find what the checker does not search for itself. It trusts none of this."""
 
 import math
+import time
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from ..antennas import AnyNetwork
 from ..checks import Floats
 from ..network import Network
 from ..solvers import rows
@@ -13,10 +16,38 @@ from ..solvers.goals import SEEKING, Goal
 from ..solvers.kernel_runner import borrowed_runner, doubles_at
 from ..solvers.network_rows import rows_of
 from ..solvers.options import DEFAULT_MEMORY, SolverOptions
+from ..solvers.problems import weighted_sum_goal
 from . import check
 from .check import Demands, Effort, Stage, UnprovedError
 
 Hints = dict[str, Any]
+# Up to so many users the box search is tried first, and for schedules alone.
+_FEW_USERS = 14
+
+
+def prove_bound(net: AnyNetwork, stage: Stage, effort: Effort) -> None:
+    """Add the hints that this kind of problem needs to the stage's arrays, and have its bound checked."""
+
+    def check_with(found: Hints, effort: Effort = effort) -> None:
+        stage.read.arrays.update({stage.read.prefix + name: np.asarray(own) for name, own in found.items()})
+        stage.check_bound(effort)
+
+    seconds, on_off = effort.deadline - time.monotonic(), stage.net.on_off
+    if len(stage.net.gain) > 1:
+        return check_with(carriers(stage, effort) if stage.sign > 0 or stage.bound != 0 else {})
+    if not isinstance(net, Network) or net.carriers or net.users <= (_FEW_USERS if on_off else 8):
+        return check_with(least_power(stage))
+    # Among many users, the box search gets only a short try.
+    with suppress(UnprovedError):
+        boxes = math.inf if net.users <= _FEW_USERS else 5000
+        return check_with(least_power(stage), Effort(boxes, 0.7 * seconds))
+    try:
+        found = suffix_bounds(stage, net, 0.2 * seconds) if on_off else relaxation(stage, net, effort)
+    except UnprovedError:
+        if net.users > 2 * _FEW_USERS:
+            raise
+        found = {}
+    return check_with(found)
 
 
 def least_power(stage: Stage) -> Hints:
@@ -74,11 +105,25 @@ def _highest_need(demands: Demands, weights: Floats, prices: Floats) -> Floats:
     return np.maximum(found.x, 0.0) / size
 
 
-def relaxation(stage: Stage, net: Network, goal: Goal, effort: Effort) -> Hints:
+def _goal_of(stage: Stage) -> Goal:
+    if stage.objective == "profile":
+        raise UnprovedError("a profile of many users has no proof")
+    goal = Goal()
+    for objective, kept in stage.fixed:
+        goal = goal.keeping(objective, kept, 1.0)
+    if stage.objective == "weighted_sum":
+        goal = weighted_sum_goal(stage.read("throughput_weight"), stage.read("power_weight"))
+    else:
+        goal = goal.seeking(stage.objective)
+    return Goal.from_row(goal.table(stage.net.users))
+
+
+def relaxation(stage: Stage, net: Network, effort: Effort) -> Hints:
     """Tighten the relaxation until the checker accepts it."""
     from ..solvers.sinr_relaxation import SinrRelaxation
 
-    level, own = stage.sign * stage.bound, SinrRelaxation(net, goal, DEFAULT_MEMORY, cuts_ranges=False)
+    level = stage.sign * stage.bound
+    own = SinrRelaxation(net, _goal_of(stage), DEFAULT_MEMORY, cuts_ranges=False)
     if stage.power is not None:
         own.aim(stage.power[0], level)
     if stage.power is None or not own.floor < math.inf:
@@ -135,7 +180,9 @@ def suffix_bounds(stage: Stage, net: Network, seconds: float) -> Hints:
         net.gain, net.p_max, net.noise, net.bandwidth, 0, net.weights, self_interference=net.self_interference
     )
     value = 0.0 if stage.rate is None else net.weights @ stage.rate
-    options = SolverOptions(rtol=min(0.7 * (stage.bound / (value + 1e-300) - 1), 0.5), max_seconds=seconds)
+    options = SolverOptions(
+        rtol=min(0.7 * (stage.bound / (value + 1e-300) - 1), 0.5), max_seconds=max(seconds, 1e-3)
+    )
     tables = (
         rows_of(free),
         SEEKING["throughput"].table(net.users),

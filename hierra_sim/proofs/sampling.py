@@ -1,7 +1,7 @@
 """Draw solves from a store, and prove them one by one."""
 
 import io
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -48,7 +48,10 @@ class CheckedSolve(NamedTuple):
 
 
 class Sample:
-    """Up to `size` of the solves that claim a bound, each as likely as any other. With None, all."""
+    """Up to `size` of the solves that claim a bound, each as likely as any other. With None, all.
+
+    A sample's tiles come in the order of its draw, so that one which is cut short favours no realization.
+    """
 
     def __init__(
         self, reader: Reader, size: int | None, seed: int = 0, without: Collection[Tile] = ()
@@ -62,16 +65,20 @@ class Sample:
         self.available = int(self._ends[-1])
         self._ranks = None
         if size is not None and size < self.available:
-            self._ranks = np.sort(np.random.default_rng(seed).choice(self.available, size, replace=False))
+            self._ranks = np.random.default_rng(seed).choice(self.available, size, replace=False)
 
     def __len__(self) -> int:
         return self.available if self._ranks is None else len(self._ranks)
 
     def __iter__(self) -> Iterator[StoredSolve]:
-        for tile, start, stop in zip(self._tiles, self._ends, self._ends[1:], strict=False):
+        order: Iterable[int] = range(len(self._tiles))
+        if self._ranks is not None:
+            order = dict.fromkeys((np.searchsorted(self._ends, self._ranks, side="right") - 1).tolist())
+        for index in order:
+            start, stop = self._ends[index : index + 2]
             ranks = np.arange(start, stop) if self._ranks is None else self._ranks
             if len(chosen := ranks[(ranks >= start) & (ranks < stop)] - start):
-                yield from self._of_tile(tile, chosen)
+                yield from self._of_tile(self._tiles[index], chosen)
 
     def _places(self, status: np.ndarray) -> np.ndarray:
         return np.argwhere(np.isin(status, _WITH_A_CLAIM) & self._is_provable)

@@ -2,9 +2,9 @@
 
 import math
 import os
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
@@ -12,24 +12,22 @@ import numpy as np
 
 from ..antennas import AntennaNetwork, AnyNetwork, Downlink, with_unit_beams
 from ..errors import InputError
-from ..network import PER_USER, Network, has_shared_budgets
+from ..network import Network, has_shared_budgets
+from ..network_arguments import OWN_AXES
 from ..solvers import Solution
-from ..solvers.goals import OBJECTIVES, Goal
+from ..solvers.goals import OBJECTIVES
 from ..solvers.lapack import one_blas_thread
 from ..solvers.options import Settings, SolverOptions, options_from
-from ..solvers.problems import UTILITIES, solve_stages, weighted_sum_goal
+from ..solvers.problems import UTILITIES, solve_stages
 from ..solvers.solution import solution_from
 from ..strategies import Instances, Strategy, strategy_from_label
 from ..strategies.strategy import Optimum, Profile, Schedule, WeightedSum
 from . import check, hints
-from .check import Effort, Stage, UnprovedError
+from .check import Effort, UnprovedError
 
 # The least share by which a proof's bound is looser than the solver's.
 LOOSER = 1e-3
 DEFAULT_SECONDS = 60.0
-# Up to so many users the box search is tried first, and for schedules alone.
-_FEW_USERS = 14
-_ARGUMENTS = (*PER_USER, "bandwidth", "p_static", "max_sinr", "p_circuit", "budget_weights", "budget_limits")
 
 
 @dataclass(frozen=True)
@@ -166,7 +164,7 @@ def check_proof(path: str | os.PathLike, max_seconds: float = 600.0) -> Proof:
     >>> hs.check_proof(path).status
     'proved'
     """
-    return Proof(*check.check_file(path, max_seconds=max_seconds)[:2])
+    return Proof(*check.check_file(path, max_seconds)[:2])
 
 
 def is_provable(strategy: Strategy) -> bool:
@@ -190,11 +188,10 @@ def proof_of(
         # The last stage was asked to keep at most its share of an earlier one's bound.
         for best in ("value", "bound")[: 1 + is_anew]:
             try:
-                proof = _with_hints(net, _claims(net, strategy, solved, rtol, best, is_anew), effort)
+                arrays = _claims(net, strategy, solved, rtol, best, is_anew)
             except UnprovedError as error:
                 return Proof("unproved", str(error))
-            except check.RefusedError as error:
-                return Proof("refused", str(error))
+            proof = Proof(*check.check(arrays, effort, partial(hints.prove_bound, net))[:2], arrays)
             if proof.status != "false":
                 break
     if proof.status == "false" and is_anew and len(solved) > 2:
@@ -202,14 +199,14 @@ def proof_of(
     return proof
 
 
-def _network_arrays(net: AnyNetwork) -> dict[str, Any]:
+def network_arrays(net: AnyNetwork) -> dict[str, Any]:
     if isinstance(net, Network):
-        return {name: getattr(net, name) for name in ("gain", *_ARGUMENTS)}
+        return {name: getattr(net, name) for name in ("gain", *OWN_AXES)}
     if has_shared_budgets(net) or not net.serves.all():
         raise UnprovedError(
             "beams have no proof under several budgets, or with antennas that serve only some"
         )
-    arrays = {name: vars(net)[name] for name in ("channel", *_ARGUMENTS) if name in vars(net)}
+    arrays = {name: vars(net)[name] for name in ("channel", *OWN_AXES) if name in vars(net)}
     return {"max_sinr": np.full(net.users, math.inf), "downlink": isinstance(net, Downlink)} | arrays
 
 
@@ -217,7 +214,7 @@ def _claims(
     net: AnyNetwork, strategy: Strategy, solved: Sequence[Solution], rtol: float, best: str, is_anew: bool
 ) -> dict[str, Any]:
     """Return the problem, the allocations and the bounds. A stage keeps a share of each earlier `best`."""
-    arrays = {"format": check.FORMAT, **_network_arrays(net), "on_off": strategy.on_off}
+    arrays = {"format": check.FORMAT, **network_arrays(net), "on_off": strategy.on_off}
     arrays |= {"throughput": strategy.throughput} if strategy.throughput else {}
     arrays |= {"total_power": strategy.total_power} if strategy.total_power < math.inf else {}
     stages, weights = strategy.stages or (("throughput", 1.0),), strategy.weights
@@ -257,65 +254,3 @@ def _claims(
             stage["kept"] = sign * np.fmin.reduce([sign * kept, *later])
         arrays |= {f"stage{number}_" * (number < len(solved)) + name: array for name, array in stage.items()}
     return {name: np.array(array) for name, array in arrays.items()}
-
-
-def _with_hints(net: AnyNetwork, arrays: dict[str, Any], effort: Effort) -> Proof:
-    """Check each stage in turn, with the hints that its kind of problem needs."""
-    stages, lines = check.stages_of(arrays), []
-    for number, stage in enumerate(stages, 1):
-        name = f"stage {number}: " * (len(stages) > 1)
-        try:
-            lines.append(name + _checked(net, stage, arrays, effort))
-        except check.RefutedError as error:
-            return Proof("false", name + str(error), arrays)
-        except (UnprovedError, np.linalg.LinAlgError) as error:
-            return Proof("unproved", name + str(error), arrays)
-    return Proof("proved", "\n".join(lines), arrays)
-
-
-def _checked(net: AnyNetwork, stage: Stage, arrays: dict[str, Any], effort: Effort) -> str:
-    def with_hints(found: hints.Hints, effort: Effort = effort) -> str:
-        arrays.update({stage.read.prefix + name: np.asarray(array) for name, array in found.items()})
-        return stage.check(effort)
-
-    if stage.power is not None:
-        stage.check_allocation()
-    seconds = effort.deadline - time.monotonic()
-    if len(stage.net.gain) > 1:
-        return with_hints(hints.carriers(stage, effort) if stage.sign > 0 or stage.bound != 0 else {})
-    if (
-        not isinstance(net, Network)
-        or net.carriers
-        or net.users <= 8
-        or (stage.net.on_off and net.users <= _FEW_USERS)
-    ):
-        return with_hints(hints.least_power(stage))
-    try:
-        # Among many users, the box search gets only a short try.
-        first = Effort(math.inf if net.users <= _FEW_USERS else 5000, 0.7 * seconds)
-        return with_hints(hints.least_power(stage), first)
-    except UnprovedError:
-        pass
-    try:
-        if stage.net.on_off:
-            found = hints.suffix_bounds(stage, net, max(0.2 * seconds, 1e-3))
-        else:
-            found = hints.relaxation(stage, net, _goal_of(stage), effort)
-    except UnprovedError:
-        if net.users > 2 * _FEW_USERS:
-            raise
-        found = {}
-    return with_hints(found)
-
-
-def _goal_of(stage: Stage) -> Goal:
-    if stage.objective == "profile":
-        raise UnprovedError("a profile of many users has no proof")
-    goal = Goal()
-    for objective, kept in stage.fixed:
-        goal = goal.keeping(objective, kept, 1.0)
-    if stage.objective == "weighted_sum":
-        goal = weighted_sum_goal(stage.read("throughput_weight"), stage.read("power_weight"))
-    else:
-        goal = goal.seeking(stage.objective)
-    return Goal.from_row(goal.table(stage.net.users))

@@ -25,6 +25,10 @@ FALSE_POWER, FALSE_BOUND = (
 )
 
 
+def verdict_on(arrays, **cap):
+    return check.check(arrays, check.Effort(**cap))
+
+
 def drawn(keys):
     return hs.draw_networks(*keys.split(), realizations=1)[0, 0]
 
@@ -57,7 +61,7 @@ def test_a_saved_proof_is_checked_anew(arrays, tmp_path):
 
 
 def test_a_bound_below_the_allocation_is_false(arrays):
-    verdict = check.check(lowered(arrays, 1e-6) | {"power": arrays["power"]})
+    verdict = verdict_on(lowered(arrays, 1e-6) | {"power": arrays["power"]})
     assert verdict.status == "false"
     assert "beats the bound" in verdict.text
 
@@ -75,7 +79,7 @@ def test_it_is_not_accepted_without_that_allocation_either(arrays):
 def test_changed_gains_are_noticed(arrays, factor):
     name = "gain" if "gain" in arrays else "channel"
     changed = arrays[name] * np.where(np.eye(arrays[name].shape[-1]), factor, 1)
-    assert check.check(arrays | {name: changed}).status == "false"
+    assert verdict_on(arrays | {name: changed}).status == "false"
 
 
 def test_no_change_of_one_array_gets_a_false_bound_accepted_or_ends_in_a_traceback(arrays):
@@ -102,11 +106,11 @@ def test_every_array_of_the_problem_is_checked_for_its_form():
     proof = hs.prove(NET, "htee95").arrays
     for name in proof.keys() - {"on_off", "least_power", "stage1_least_power", "stage1_objective"}:
         without = {other: array for other, array in proof.items() if other != name}
-        assert check.check(without).status == "refused", name
-        assert check.check(proof | {name: np.ones((7, 7, 7, 7))}).status == "refused", name
+        assert verdict_on(without).status == "refused", name
+        assert verdict_on(proof | {name: np.ones((7, 7, 7, 7))}).status == "refused", name
     for name in ("gain", "noise", "p_max", "weights"):
         for wrong in (-1, np.nan, np.inf):
-            assert check.check(proof | {name: proof[name] * wrong}).status == "refused"
+            assert verdict_on(proof | {name: proof[name] * wrong}).status == "refused"
 
 
 def test_a_better_allocation_is_found_and_named():
@@ -144,7 +148,7 @@ def test_a_cap_gives_unproved_and_never_false():
     proof = hs.prove(drawn("scenario=d2d scenario.users=12"), "htee95", proof_seconds=1e-3)
     assert proof.status == "unproved"
     assert "cap" in proof.text
-    assert check.check(proof.arrays, max_boxes=10).status == "unproved"
+    assert verdict_on(proof.arrays, boxes=10).status == "unproved"
 
 
 def test_the_bound_of_one_user_is_told_from_its_closed_form_to_ten_digits():

@@ -42,6 +42,13 @@ def test_prove_writes_a_sample_that_the_copied_checker_accepts(command, store):
             assert proof["bound"] == pytest.approx(stored.bound.item(), rel=1e-3)
 
 
+def test_a_sample_that_is_cut_short_favours_no_realization(store):
+    samples = [Sample(reader_of(store), 12, seed) for seed in range(20)]
+    assert len({str(solve) for solve in samples[0]}) == 12
+    firsts = [next(iter(sample)).realization for sample in samples]
+    assert max(firsts) > np.median([solve.realization for solve in Sample(reader_of(store), None)])
+
+
 def test_prove_refuses_bad_input_and_a_foreign_checker(command, store):
     for arguments in (["--sample", "0"], ["seed=1"], ["cluster.workers=-1"], ["--seconds", "nan"]):
         assert command("prove", store, *arguments).returncode == 2
