@@ -22,6 +22,8 @@ from hierra_sim.solvers.beams.runner import borrowed_runner
 from hierra_sim.solvers.goals import SEEKING, Goal
 from hierra_sim.solvers.options import SolverOptions
 
+from .proofs import verdict_on_false
+
 BATCH = 25
 _SLACK = 1e-9
 
@@ -118,8 +120,9 @@ def check(rng: np.random.Generator, net: Any, nodes: int = 50_000) -> Iterator[s
     rivals = [measure(net, *allocation) for allocation in _rivals(rng, net)]
     # Without a search, the bound is that of the sum capacity.
     hasty, exact = hs.max_throughput(net, max_nodes=1), hs.max_throughput(net, max_nodes=nodes)
-    if (hasty.bound < exact.value * (1 - _SLACK)).any():
+    for n in np.flatnonzero(hasty.bound < exact.value * (1 - _SLACK)):
         yield "WRONG: the first bound is beaten"
+        yield from _verdict(net[n], SEEKING["throughput"], hasty.bound[n])
     for order in _orders(rng):
         kept, floors, is_live = Goal(), dict[str, np.ndarray](), np.ones(net.shape, bool)
         for (name, share), stage in zip(order, hs.hierarchy(net, order, max_nodes=nodes).stages, strict=True):
@@ -169,7 +172,16 @@ def _check_bounds(rng: np.random.Generator, net: Any, goal: Goal, chosen: np.nda
             found = runner.search(
                 networks[one], dual.group_of, goals[one], SolverOptions(max_nodes=3000), None, level, 0, True
             )
-            yield "WRONG: an optimum is cut off" if found[0, rows.STATUS] <= 2 else "survives"
+            is_cut_off = found[0, rows.STATUS] <= 2
+            yield "WRONG: an optimum is cut off" if is_cut_off else "survives"
+            if is_cut_off and not np.any(free):
+                yield from _verdict(net[n], Goal.from_row(goals[n]), level)
+
+
+def _verdict(net: Any, goal: Goal, level: float) -> Iterator[str]:
+    """Give the checker a false bound, if it is of a network that can have a proof."""
+    if net.serves.all() and not hasattr(net, "budget_limits"):
+        yield verdict_on_false(net, goal, level, np.zeros(net.users), seconds=0.2)
 
 
 def campaign(networks: int, with_budgets: int, seed: int = 0, first: bool = False) -> Counter[str]:
@@ -180,7 +192,8 @@ def campaign(networks: int, with_budgets: int, seed: int = 0, first: bool = Fals
         if odd := {word: count for word, count in own.items() if word.startswith("WRONG") or "limit" in word}:
             print(f"seed {seed}, batch {number}: {odd}", file=sys.stderr)
         counts += own
-        if first and any(word.startswith("WRONG") for word in own):
+        is_caught = any(word.startswith("WRONG") for word in counts)
+        if first and is_caught and (not networks or any("the checker" in word for word in counts)):
             break
     return counts
 
@@ -189,7 +202,9 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     for option, default in (("networks", 2000), ("budgets", 20), ("seed", 0)):
         parser.add_argument(f"--{option}", type=int, default=default)
-    parser.add_argument("--first", action="store_true", help="stop at the first fault")
+    parser.add_argument(
+        "--first", action="store_true", help="stop at the first fault that the checker has seen"
+    )
     result = campaign(*vars(parser.parse_args()).values())
     print(dict(result))
     sys.exit(any(word.startswith("WRONG") for word in result))

@@ -10,6 +10,7 @@ from unittest import mock
 import numpy as np
 
 import hierra_sim as hs
+from hierra_sim.network import has_shared_budgets, has_sinr_cap
 from hierra_sim.solvers import engine, kernel_runner, rows
 from hierra_sim.solvers.anytime import portfolio
 from hierra_sim.solvers.anytime.kernel_calls import KernelInput, KernelInstance, search
@@ -17,11 +18,12 @@ from hierra_sim.solvers.anytime.local_search import LocalSearch
 from hierra_sim.solvers.groups import Groups
 from hierra_sim.solvers.instance import Clock, Stopped
 from hierra_sim.solvers.kernels.fast.state import Dropped
-from hierra_sim.solvers.network_rows import rows_of
+from hierra_sim.solvers.network_rows import extended_rows_of, rows_of
 from hierra_sim.solvers.options import SolverOptions
 from hierra_sim.status import Status
 
 from .large_networks import KINDS, Case, best_schedule, block, cases, joined
+from .proofs import verdict_on_false
 
 SLACK = 1e-9
 KERNEL_STEPS = ("by_narrowing", "by_lagrangian_bound", "by_log_bound")
@@ -123,12 +125,15 @@ def _faults_alone(case: Case, nodes: int, tally: LargeTally, only: str) -> Itera
         counts = {"nodes": instance.nodes, "tightened": instance.bound < first, "close": is_close}
         tally.alone.setdefault(name, Counter()).update({key: int(count) for key, count in counts.items()})
         if not instance.bound >= case.level - SLACK * abs(case.level):
-            yield f"the optimum {case.level} beats the bound {instance.bound} of {name}"
+            verdict = verdict_on_false(case.net, case.goal, instance.bound, instance.power)
+            yield f"the optimum {case.level} beats the bound {instance.bound} of {name}; {verdict}"
 
 
 def _misinformed(case: Case, nodes: int) -> KernelInstance | None:
     users, options = case.net.users, SolverOptions(rtol=1e-3, max_nodes=nodes)
-    given = KernelInput(users, rows_of(case.net), case.goal.table(users), options, Clock(0.0, None, None))
+    is_extended = has_shared_budgets(case.net) or has_sinr_cap(case.net)
+    network = extended_rows_of(case.net) if is_extended else rows_of(case.net)
+    given = KernelInput(users, network, case.goal.table(users), options, Clock(0.0, None, None))
     instance = KernelInstance(given, search(given, None, -math.inf, 1, 0))
     LocalSearch(instance).advance(users)
     if instance.power is None or instance.gap <= 0:

@@ -15,7 +15,7 @@ from hierra_sim.solvers.goals import SEEKING, Goal
 
 from .networks import draw
 
-KINDS = ("d2d", "cell-free", "Rayleigh", "symmetric", "hostile", "faded", "downlink")
+KINDS = ("d2d", "cell-free", "Rayleigh", "symmetric", "hostile", "faded", "downlink", "capped")
 _EXACT = {"rtol": 1e-7, "max_nodes": 500_000}
 
 
@@ -49,10 +49,14 @@ def block(rng: np.random.Generator, kind: str, users: int) -> dict[str, np.ndarr
         net = hs.draw_networks(scenario="cell_free", **keys, **{"scenario.pilots": max(users // 2, 1)})[0, 0]
     elif kind == "Rayleigh":
         net = hs.Network(rng.exponential(size=(users, users)), 10 ** rng.uniform(-0.5, 1.5))
-    elif kind == "symmetric":
+    elif kind in ("symmetric", "capped"):
         # The relaxation loses nothing here, so an error in it shows.
         cross = 10 ** rng.uniform(-3.5, -0.3, (users, users))
         net = hs.Network(1e6 * np.where(np.eye(users), 1.0, np.sqrt(cross * cross.T)), 1.0)
+        if kind == "capped":
+            # It stays that tight where all users together can almost reach their caps.
+            sinr = 2 ** net.rate(rng.uniform(0.3, 1, users)) - 1
+            net = hs.Network(net.gain, 1.0, max_sinr=1.03 * sinr)
     else:
         net = draw(rng, 1, users)[0][0]
     own = {name: getattr(net, name) for name in PER_USER if name not in ("mu", "min_rate")}

@@ -8,7 +8,8 @@ from unittest import mock
 import numpy as np
 
 import hierra_sim as hs
-from hierra_sim.proofs import check, writing
+from hierra_sim.proofs import check, hints, writing
+from hierra_sim.solvers.goals import SEEKING, Goal
 
 from .extended_networks import draw_extended, draw_tight
 from .networks import draw
@@ -77,7 +78,7 @@ def lowered(arrays: dict[str, np.ndarray], share: float) -> dict[str, np.ndarray
 def is_accepted(arrays: dict[str, np.ndarray]) -> bool:
     """The bounds alone must say no, so the checker may not look for a better allocation."""
     with mock.patch.object(check, "refute", lambda *_: None):
-        return check.check(arrays, max_boxes=3000).status == "proved"
+        return check.check(arrays, check.Effort(boxes=3000)).status == "proved"
 
 
 def run_proofs(count: int, seed: int, seconds: float = 20.0, first: int = 0) -> ProofTally:
@@ -96,17 +97,55 @@ def run_proofs(count: int, seed: int, seconds: float = 20.0, first: int = 0) -> 
     return tally
 
 
+def rules_out(
+    net, goal: Goal, level: float, power: np.ndarray, on_off: bool = False, seconds: float = 1.0
+) -> bool:
+    """Tell whether the checker accepts that nothing reaches this level, with hints from today's solvers.
+
+    `power` only guides the hints. No allocation may speak against the claim, so the bounds alone must say no.
+    """
+    steps = {"throughput": goal.throughput_step, "gee": goal.gee_step, "power": goal.budget_step}
+    objective = next((name for name, step in steps.items() if step), "fairness")
+    kept = {
+        "throughput": goal.throughput,
+        "gee": goal.gee,
+        "fairness": goal.common_rate,
+        "power": goal.budget,
+    }
+    arrays = {
+        "objective": "weighted_sum" if goal.price else objective,
+        "throughput_weight": 1.0,
+        "power_weight": goal.price,
+        "bound": -level if objective == "power" else level,
+        "power": power if isinstance(net, hs.Network) else np.nan * power,
+        "on_off": on_off,
+    }
+    fixed = [(name, x) for name, x in kept.items() if name != objective and x < np.inf]
+    with mock.patch.object(check, "refute", lambda *_: None), np.errstate(all="ignore"):
+        try:
+            read = check.Arrays(arrays | writing.network_arrays(net))
+            hints.prove_bound(
+                net, check.Stage(check.Problem(read), read, fixed), check.Effort(seconds=seconds)
+            )
+        except (check.UnprovedError, np.linalg.LinAlgError):
+            return False
+    return True
+
+
+def verdict_on_false(*claim, **given) -> str:
+    """Return the words that the campaigns print, for a claim that is known to be false."""
+    return "the checker ACCEPTS it" if rules_out(*claim, **given) else "the checker rejects it"
+
+
 def false_bounds(count: int, seed: int, extended: bool) -> Iterator[str]:
-    """Check the solver's own bounds, hardly loosened, where a heuristic's allocation beats them."""
+    """Give the checker the solver's own bounds, where a heuristic's allocation beats them."""
     for users in range(2, 7):
         rng = np.random.default_rng([seed, users])
         net = (draw_extended(rng, count, users, None) if extended else draw(rng, count, users))[0]
         best = hs.max_throughput(net, rtol=1e-7, max_nodes=3000)
         rival = hs.baseline(net, "sca", start=np.nan_to_num(best.power), starts=2, steps=30).value
-        for index in np.flatnonzero(rival > best.bound * (1 + 3e-6))[:4]:
-            one = hs.Solution(*(getattr(best, name)[index] for name in best.__slots__[:6]))
-            with mock.patch.object(writing, "LOOSER", 1e-6):
-                yield hs.prove(net[index], "tp", one, rtol=1e-7, proof_seconds=1).status
+        for n in np.flatnonzero(rival > best.bound * (1 + 1e-7))[:4]:
+            yield verdict_on_false(net[n], SEEKING["throughput"], best.bound[n], best.power[n], seconds=0.2)
 
 
 def show_proofs(tally: ProofTally) -> None:

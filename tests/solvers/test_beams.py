@@ -244,18 +244,14 @@ def test_a_weakened_bound_is_caught(name, tmp_path):
     source = (package / "solvers" / file).read_text(encoding="utf-8")
     assert source.count(old) == 1
     (package / "solvers" / file).write_text(source.replace(old, new), encoding="utf-8")
+    # Only several budgets have prices, and they have no proof.
+    sizes = ["--networks=0", "--budgets=4"] if name == "prices" else ["--networks=500", "--budgets=0"]
     finished = subprocess.run(
-        [
-            sys.executable,
-            "-P",
-            "-m",
-            "benchmarks.soundness.beams",
-            "--networks=500",
-            "--budgets=4",
-            "--first",
-        ],
+        [sys.executable, "-P", "-m", "benchmarks.soundness.beams", *sizes, "--first"],
         env=os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(root)])},
         capture_output=True,
         text=True,
     )
     assert "WRONG" in finished.stdout, finished.stderr
+    assert ("the checker rejects it" in finished.stdout) == (name != "prices"), finished.stdout
+    assert "ACCEPTS" not in finished.stdout

@@ -1,14 +1,19 @@
 """A small campaign on large networks, and the proof that it catches a weakened bound of a long search."""
 
+import itertools
 from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from benchmarks.soundness.large_campaign import KERNEL_STEPS, LargeTally, faults_of, run_large
-from hierra_sim.solvers import carriers, groups, rows
+from benchmarks.soundness.large_networks import block, cases
+from benchmarks.soundness.proofs import rules_out
+from hierra_sim.solvers import carriers, engine, groups, rows
 from hierra_sim.solvers.anytime import tree_search
 from hierra_sim.solvers.anytime.power_levels import LevelSearch
 from hierra_sim.solvers.goals import Goal
+from hierra_sim.solvers.options import SolverOptions
 from hierra_sim.solvers.sinr_relaxation import hats, pairwise_model, relaxation
 
 
@@ -43,6 +48,11 @@ def _lower_bound(result):
     return result
 
 
+def _no_rise_at_caps(model):
+    model.at_upper[model.hats.last, -1] = model.at_lower[model.hats.last, -1]
+    return model
+
+
 def _relaxation(kind, owner, function, spoil):
     return kind, owner, function, spoil, "Relaxation"
 
@@ -63,6 +73,7 @@ WEAKENED = {
     "least SINRs": _relaxation(
         "symmetric", hats, "_for_least_sinrs", lambda own: (own[0], 1.5 * own[1], own[2])
     ),
+    "caps": _relaxation("capped", relaxation, "in_hats", _no_rise_at_caps),
     "budgets": _relaxation("downlink", pairwise_model.NoiseShares, "_heard", lambda heard: 1.2 * heard),
     "summed groups": ("d2d", groups, "solve_group", _lower_bound, "Groups"),
     "priced groups": ("d2d", carriers, "solve_groups", _lower_bound, "Groups"),
@@ -86,10 +97,21 @@ def test_a_weakened_bound_is_caught(name, monkeypatch):
     # Every second network is made of blocks.
     indices = range(blamed == "Groups", 12, 2)
     faults = (f for index in indices for f in faults_of(index, 2, 100_000, (kind,), LargeTally(), blamed))
-    assert any(fault.endswith(f"of {blamed}") for fault in faults)
+    assert next(faults).endswith(f"of {blamed}; the checker rejects it")
 
 
 def test_a_level_bound_that_is_too_low_is_caught(monkeypatch):
     monkeypatch.setattr(LevelSearch, "bound", property(lambda search: 0.99 * search._state.upper))
     faults = faults_of(0, 2, 30_000, ("Rayleigh",), LargeTally(), "PowerLevels")
-    assert any(fault.endswith("of PowerLevels") for fault in faults)
+    assert next(faults).endswith("of PowerLevels; the checker rejects it")
+
+
+@pytest.mark.parametrize(("kind", "users"), [("symmetric", 5), ("d2d", 16)])
+def test_the_checker_tells_each_goal_from_one_that_is_a_little_out_of_reach(kind, users):
+    own = block(np.random.default_rng(0), kind, users)
+    for case in itertools.islice(cases([own], np.arange(users)), 6 if users < 8 else 2):
+        power = engine.solve(case.net, case.goal, SolverOptions(max_nodes=10_000))[rows.RESULT_HEAD : -users]
+        assert rules_out(case.net, case.goal, case.level + 0.03 * abs(case.level), power, seconds=60), (
+            case.name
+        )
+        assert not rules_out(case.net, case.goal, case.level - 1e-6 * abs(case.level), power, seconds=0.1)

@@ -5,10 +5,14 @@ import re
 import numpy as np
 import pytest
 
+import hierra_sim as hs
 from benchmarks.soundness import campaign
 from benchmarks.soundness.extended_networks import draw_tight, simple_allocations
+from benchmarks.soundness.proofs import rules_out
 from benchmarks.soundness.variants import run_variant
 from hierra_sim.solvers.carriers import pricing
+from hierra_sim.solvers.carriers.instance import CarrierInstance
+from hierra_sim.solvers.goals import SEEKING
 
 SMALL = ["--networks=3000", "--scip=0", "--steps=15"]
 
@@ -18,7 +22,7 @@ def assert_caught(finished):
     assert finished.returncode == 1
     assert re.search("beats the bound", finished.stdout), finished.stdout + finished.stderr
     verdicts = finished.stdout.partition("The checker on false bounds:")[2]
-    assert "'false'" in verdicts and "'proved'" not in verdicts, finished.stdout + finished.stderr
+    assert "rejects" in verdicts and "ACCEPTS" not in verdicts, finished.stdout + finished.stderr
 
 
 @pytest.mark.slow
@@ -84,3 +88,15 @@ def test_a_wrong_bound_over_carriers_is_caught(monkeypatch):
     monkeypatch.setattr(pricing, "_MARGIN", -1e-3)
     faults = campaign.run(6, seed=0, scip_sample=0, steps=30, family="carriers").faults
     assert any("beats the bound" in fault for fault in faults)
+
+
+def test_the_checker_rejects_a_wrong_bound_over_carriers(monkeypatch):
+    net = hs.draw_networks("scenario.carriers=4", "power_dbm=10", realizations=1)[0, 0]
+    best = hs.max_throughput(net)
+    assert rules_out(net, SEEKING["throughput"], 1.001 * best.value, best.power, seconds=30)
+    monkeypatch.setattr(pricing, "_MARGIN", -1e-3)
+    # The solver reports no bound below its own allocation.
+    monkeypatch.setattr(CarrierInstance, "offer", lambda *_: None)
+    false = hs.max_throughput(net, max_nodes=20_000).bound
+    assert false < best.value
+    assert not rules_out(net, SEEKING["throughput"], false, best.power)
