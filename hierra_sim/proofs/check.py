@@ -991,7 +991,9 @@ class Stage:
         else:
             lowest = read("least_power", net.users) if "least_power" in read else None
             band = Beams(net) if net.has_beams else Band(net)
-            band.likely = band.likely if self.power is None else self.power.T
+            band.likely = (
+                read("tangent_power", net.users)[:, None] if "tangent_power" in read else band.likely
+            )
             rule_out(band, demands, effort, lowest)
 
     def claim(self, value: float | None) -> str:

@@ -36,11 +36,11 @@ def prove_bound(net: AnyNetwork, stage: Stage, effort: Effort) -> None:
     if len(stage.net.gain) > 1:
         return check_with(carriers(stage, effort) if stage.sign > 0 or stage.bound != 0 else {})
     if not isinstance(net, Network) or net.carriers or net.users <= (_FEW_USERS if on_off else 8):
-        return check_with(least_power(stage))
+        return check_with(least_power(stage) | tangent_power(stage))
     # Among many users, the box search gets only a short try.
     with suppress(UnprovedError):
         boxes = math.inf if net.users <= _FEW_USERS else 5000
-        return check_with(least_power(stage), Effort(boxes, 0.7 * seconds))
+        return check_with(least_power(stage) | tangent_power(stage), Effort(boxes, 0.7 * seconds))
     try:
         found = suffix_bounds(stage, net, 0.2 * seconds) if on_off else relaxation(stage, net, effort)
     except UnprovedError:
@@ -85,6 +85,33 @@ def least_power(stage: Stage) -> Hints:
         if low == high or (best > 2 * net.most).any():
             break
     return {"least_power": best}
+
+
+def tangent_power(stage: Stage) -> Hints:
+    """Return where a geometric mean's tangent is best laid: at its maximum, if that settles the claim."""
+    net, mean = stage.net, stage.demands.mean
+    if not mean or stage.power is None:
+        return {}
+    from scipy.optimize import minimize
+
+    band, on = check.Band(net), np.flatnonzero(net.weights)
+    a, b, w = band.a[on, 0], band.b[..., 0][np.ix_(on, on)], net.weights[on] / net.weights.sum()
+    # A slight price on log p leaves every slope positive, so that the tangent falls all the way to p = 0.
+    price, top = np.minimum(2e-6, 0.1 * w), np.log(net.most[on])
+
+    def loss(x: Floats) -> tuple[float, Floats]:
+        sinr = a * np.exp(x) / (heard := 1 + b @ np.exp(x))
+        own = w * sinr / ((1 + sinr) * np.log1p(sinr))
+        slope = own - np.exp(x) * (b.T @ (own / heard))
+        return price @ (x - top) - w @ np.log(np.log1p(sinr) / mean), price - slope
+
+    power = stage.power[0].copy()
+    if len(on) and (power[on] > 0).all():
+        ranges, precise = [(None, x) for x in top], {"ftol": 0, "gtol": 1e-10}
+        found = minimize(loss, np.log(power[on]), method="L-BFGS-B", jac=True, bounds=ranges, options=precise)
+        if found.fun > 0:
+            power[on], power[net.weights == 0] = np.exp(found.x), 0.0
+    return {"tangent_power": power}
 
 
 def _highest_need(demands: Demands, weights: Floats, prices: Floats) -> Floats:
