@@ -738,12 +738,25 @@ def rule_out_schedules(net: Problem, rows: Demands, read: Arrays, effort: Effort
                 stack.append(on[:, :-512])
                 on = on[:, -512:]
             effort.spend(on.shape[1])
+            on = on[:, ~is_dominated(w[first:], a[first:], b[first:, first:], on)]
             most = schedule_bound(w[first:], a[first:], b[first:, first:], bounds[first:], on)
             on = on[:, ~(most <= bounds[first])]
             if on.size and first + len(on) == users:
                 raise UnprovedError(f"a schedule exceeds its bound on suffix {first}")
             if on.size:
                 stack.append(np.vstack([np.tile(on, 2), np.repeat([0.0, 1.0], on.shape[1])]))
+
+
+def is_dominated(w: Array, a: Array, b: Array, on: Array) -> Array:
+    """Tell for each node whether a link costs the others more than it earns, whichever later ones are on."""
+    n, links = len(on), np.argsort(-on, axis=0, kind="stable")[: int(on.sum(axis=0).max())]
+    w, a, at = w[links, 0] * np.take_along_axis(on, links, 0), a[links, 0], (links, np.arange(on.shape[1]))
+    quiet, caused = 1 + (b[:n, :n] @ on)[at], b[links[:, None], links]
+    loud = up(quiet + b[:, n:].sum(axis=1)[links])
+    lost = np.log1p((a / (loud + a))[:, None] * caused / np.maximum(loud[:, None] - caused, 1))
+    return ((w > 0) & (down(np.einsum("ib,ijb->jb", w, lost)) > up(w * np.log1p(a / quiet)) + TINY)).any(
+        axis=0
+    )
 
 
 def schedule_bound(w: Array, a: Array, b: Array, bounds: Array, on: Array) -> Array:

@@ -1,6 +1,7 @@
 """The checker proves what is true, and says no to what is not."""
 
 import io
+import itertools
 import subprocess
 import sys
 import zipfile
@@ -10,7 +11,7 @@ import numpy as np
 import pytest
 
 import hierra_sim as hs
-from benchmarks.soundness.proofs import is_accepted, lowered, run_proofs
+from benchmarks.soundness.proofs import is_accepted, lowered, problem, run_proofs
 from hierra_sim.proofs import check
 
 NET = hs.Network([[900, 20, 5], [30, 1200, 60], [8, 45, 400]], p_max=0.2, min_rate=[0, 0.5, 1])
@@ -142,6 +143,29 @@ def test_a_false_optimum_of_a_profile_on_carriers_is_not_proved():
     assert hs.prove(net, "profile:gee@1:power@0.01").status == "proved"
     claim = hs.Solution(FALSE_POWER, net.rate(FALSE_POWER), FALSE_BOUND, FALSE_BOUND, "optimal", 1)
     assert hs.prove(net, "profile:gee@1:power@0.01", claim).status in ("unproved", "false")
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_bounds_on_suffixes_are_told_from_their_optima_by_enumeration(seed):
+    rng, users = np.random.default_rng(seed), 10
+    gain = 10 ** rng.uniform(-3, 0, (users, users)) * (1 + rng.choice([1, 30]) * np.eye(users))
+    net = hs.Network(gain, 10 ** rng.uniform(0, 4), bandwidth=np.log(2), weights=rng.uniform(0.3, 2, users))
+    # In this order, the schedules of each suffix come first.
+    earned = net.throughput(np.array(list(itertools.product((0, 1), repeat=users))) * net.p_max)
+    optima = np.maximum.accumulate(earned)[2 ** np.arange(users, 0, -1) - 1]
+    arrays = hs.prove(net, "schedule").arrays | {"power": np.full(users, np.nan), "multipliers": np.ones(1)}
+    arrays |= {"order": np.arange(users), "suffix_bounds": optima * (1 + 1e-9)}
+    assert is_accepted(arrays)
+    for optimum in optima:
+        assert not is_accepted(
+            arrays | {"suffix_bounds": optima * np.where(optima == optimum, 1 - 1e-9, 1 + 1e-9)}
+        )
+
+
+def test_a_mean_is_proved_where_rates_span_twelve_decades():
+    _, net, label = problem(2, 2038)
+    assert label == "proportional"
+    assert verdict_on(hs.prove(net, label, proof_seconds=5).arrays, boxes=100).status == "proved"
 
 
 def test_a_cap_gives_unproved_and_never_false():
