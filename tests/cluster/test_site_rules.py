@@ -64,7 +64,9 @@ def test_a_limit_that_the_users_other_jobs_fill_is_outwaited(folder, site, wrapp
         until(lambda: set(queue(folder)) - {other}, pool)
 
 
-def test_a_full_controller_is_outwaited(folder, site, caplog):
+def test_a_full_controller_is_outwaited(folder, site, caplog, monkeypatch):
+    # The trial job's sbatch goes on trying for so long.
+    monkeypatch.setattr(commands, "TIMEOUT_SECONDS", 10)
     site.start("MaxJobCount=2", "MinJobAge=2")
     other = held_job()
     with jobs(**HELD) as pool:
@@ -322,6 +324,7 @@ def test_a_run_waits_for_the_end_of_maintenance(folder, site, what):
 
 def test_a_job_that_went_to_a_sibling_is_replaced_and_reported(folder, wrappers, monkeypatch):
     monkeypatch.setattr(job_queue, "_REVOKED_SECONDS", 1)
+    monkeypatch.setattr(job_queue, "_LONGEST_POLL_SECONDS", 2)
     wrappers.wrap("sbatch")
     wrappers.wrap("squeue", '[[ $* == *--states=all* ]] && { $real "$@" | sed s/PENDING/REVOKED/; exit; }')
     with pytest.raises(ClusterError, match="another cluster of the federation"), jobs(**HELD) as pool:
