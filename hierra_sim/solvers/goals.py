@@ -107,6 +107,8 @@ class Goal(NamedTuple):
             return Goal(gee=self.gee, gee_step=self.gee_step)
         if self.wsee_step > 0:
             return Goal(wsee=self.wsee, wsee_step=self.wsee_step)
+        if self.proportional_step > 0:
+            return Goal(proportional=self.proportional, proportional_step=self.proportional_step)
         if self.budget_step > 0 and self.throughput > 0:
             return Goal(self.throughput, budget=self.budget, budget_step=self.budget_step)
         return None

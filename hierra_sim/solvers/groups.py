@@ -56,8 +56,9 @@ class Groups:
             return Priority.NONE
         if self._is_sum and not self._results:
             return Priority.AT_ONCE
-        is_quick = self._is_sum or max(map(len, self._groups)) <= _LARGEST_PRICED
-        if not is_quick:
+        # Prices on rates leave a wide gap in a geometric mean or a WSEE, which takes many splits to close.
+        is_quick = max(map(len, self._groups)) <= _LARGEST_PRICED and not self._instance.goal.is_extended
+        if not (self._is_sum or is_quick):
             return Priority.LOOSE_BOUND
         return (
             Priority.CERTIFICATE

@@ -74,3 +74,9 @@ def test_a_coupling_that_is_left_out_does_not_end_in_a_false_optimum():
     assert best.status == "node_limit"
     assert best.value == pytest.approx(net.throughput(best.power), rel=1e-12)
     assert 1.001 * best.value < best.bound <= hs.max_throughput(parts).bound.sum()
+
+
+def test_a_geometric_mean_above_a_throughput_is_bounded_by_the_mean_alone():
+    net, _ = in_groups(5, 8)
+    found = hs.hierarchy(net, [("throughput", 0.7), "proportional"], max_nodes=20_000)
+    assert found.value <= found.bound <= hs.max_proportional_fairness(net).bound * (1 + 1e-4)
