@@ -7,7 +7,7 @@ import numpy as np
 
 from hierra_sim import Network
 from hierra_sim.status import LIMITS
-from hierra_sim.strategies import SolverOptions, Strategy, strategy_from_label
+from hierra_sim.strategies import Instances, SolverOptions, Strategy, strategy_from_label
 from hierra_sim.strategies.strategy import Profile, WeightedSum
 
 from .. import scip
@@ -36,11 +36,11 @@ def ours(label: str, net: Network, **settings) -> Measurement:
     """The kernels' times, scaled up so that they add up to the whole call's, Python included."""
     strategy, options = strategy_from_label(label), SolverOptions(**settings)
     strategy.warm_up(net, options)
-    strategy.solve(net[:1], SolverOptions(**settings | {"max_nodes": 1}), {})
+    strategy.solve(Instances(net[:1]), SolverOptions(**settings | {"max_nodes": 1}))
     runs, spent = [], 0.0
     while spent < _REPEAT_SECONDS:
         began = time.perf_counter()
-        outcome = strategy.solve(net, options, {})
+        outcome = strategy.solve(Instances(net), options)
         whole = time.perf_counter() - began
         runs.append(outcome.seconds * whole / outcome.seconds.sum())
         spent += whole

@@ -14,6 +14,7 @@ import pytest
         ("dispatch --only many --scale 0.0001", "| 1 | 10,000 |"),
         ("beams --only speed --share 0.02", "| 16 x 64 |"),
         ("solvers --only overheads --share 0.01", "| `threads=2` against 1"),
+        ("solvers --only objectives --share 0.01", "| fast |"),
     ],
 )
 def test_a_benchmark_prints_its_table(command, row):
