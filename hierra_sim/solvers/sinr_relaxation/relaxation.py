@@ -19,8 +19,8 @@ _NODES_PER_ITERATION, _NODES_PER_HAT, _NODES_PER_PHASE = 500, 1, 3
 # Bytes for each pair of hats, at the peak.
 _ENTRY_BYTES = 240
 _ITERATIONS_PER_STEP, _STEPS_PER_MODEL = 10, 4
-# Those of a step that decompose their matrices. The last must, for its certificate.
-_EXACT_ITERATIONS = (2, 5, 9)
+# Those that decompose their matrices. The last must, for its certificate. At first they move fast.
+_EXACT_ITERATIONS, _EXACT_AT_FIRST = (2, 5, 9), (1, 2, 3, 5, 7, 9)
 # ADMM's penalty, as a share of a typical rate.
 _PENALTY = 0.12
 # A model has stalled if it leaves this share of the excess. Then so many knots for each user are added.
@@ -83,9 +83,10 @@ class SinrRelaxation:
                 self._refit(self._solver, power, level)
             self._steps, solver = self._steps + 1, self._solver
             size = _NODES_PER_HAT * len(solver.hats) + _NODES_PER_PHASE * len(solver.phased)
+            exact = _EXACT_ITERATIONS if self._steps > 1 else _EXACT_AT_FIRST
             for count in range(_ITERATIONS_PER_STEP):
                 spend(_NODES_PER_ITERATION + size)
-                solver.iterate(count in _EXACT_ITERATIONS, map_on_threads)
+                solver.iterate(count in exact, map_on_threads)
             top = proven_bound(solver.model, solver.certificate)
             if not (self._model.is_valid and math.isfinite(top)):
                 raise np.linalg.LinAlgError("the bound's premises do not hold")
