@@ -8,7 +8,8 @@ whose names start with `guess` only choose where to look: whatever they return, 
 
 Rounding. A sum of up to 4,096 products, quotients, roots or logarithms of numbers that are not negative has a
 relative error below EPS. `up` and `down` allow for that. A sum of terms of both signs is raised by EPS times
-the sum of their sizes. A NaN fails every comparison, and so rules nothing out.
+the sum of their sizes. A NaN fails every comparison, and so rules nothing out. Nor does a hint that is so
+small that a product with it could underflow.
 """
 
 from __future__ import annotations
@@ -422,7 +423,7 @@ def by_concavity(band: Band, mean: float, low: Array, high: Array, at: Array) ->
     """Cut boxes by a tangent of the geometric mean's logarithm, which is concave in log p (lemma 1)."""
     w, b = band.net.weights[:, None], band.b[..., 0]
     sinr = band.a * at / (heard := 1 + b @ at)
-    rate = np.log1p(sinr)
+    rate = np.log1p(np.where(sinr > TINY, sinr, np.nan))
     own = np.where((w > 0) & (rate < band.cap), w * sinr / ((1 + sinr) * rate), 0.0)
     slope, size = own - (harm := at * (b.T @ (own / heard))), 4 * EPS * (own + harm)
     logs = np.where(w > 0, w * np.log(np.minimum(rate, band.cap) / mean), 0.0)
@@ -674,6 +675,7 @@ def linear_rows(net: Problem, demands: Demands, tangents: Array) -> Demands:
 
 def added_up(rows: Demands, y: Array) -> tuple[Array, Array, float]:
     """Return weights, prices and a need, with weights @ r - prices @ p >= need."""
+    y = np.where(y < 1e-100, 0.0, y)
     need = y @ rows.needed - 2 * EPS * (y @ abs(rows.needed)) - TINY
     return up(y @ rows.on_rate), down(y @ rows.on_power), need
 
@@ -754,9 +756,8 @@ def is_dominated(w: Array, a: Array, b: Array, on: Array) -> Array:
     quiet, caused = 1 + (b[:n, :n] @ on)[at], b[links[:, None], links]
     loud = up(quiet + b[:, n:].sum(axis=1)[links])
     lost = np.log1p((a / (loud + a))[:, None] * caused / np.maximum(loud[:, None] - caused, 1))
-    return ((w > 0) & (down(np.einsum("ib,ijb->jb", w, lost)) > up(w * np.log1p(a / quiet)) + TINY)).any(
-        axis=0
-    )
+    cost, earned = down(np.einsum("ib,ijb->jb", w, lost)), up(w * np.log1p(a / quiet))
+    return ((w > 0) & (cost > earned + TINY)).any(axis=0)
 
 
 def schedule_bound(w: Array, a: Array, b: Array, bounds: Array, on: Array) -> Array:

@@ -87,6 +87,7 @@ def test_no_change_of_one_array_gets_a_false_bound_accepted_or_ends_in_a_traceba
     low, rng = lowered(arrays, 0.01), np.random.default_rng(0)
     hints = [
         "least_power",
+        "tangent_power",
         "split_places",
         "split_rates",
         "multipliers",
@@ -166,6 +167,13 @@ def test_a_mean_is_proved_where_rates_span_twelve_decades():
     _, net, label = problem(2, 2038)
     assert label == "proportional"
     assert verdict_on(hs.prove(net, label, proof_seconds=5).arrays, boxes=100).status == "proved"
+
+
+def test_a_tangent_whose_rate_underflows_proves_nothing():
+    arrays = hs.prove(hs.Network([[1e-20]], 1.0), "proportional").arrays
+    assert is_accepted(arrays)
+    # The SINR there, 7e-324, is rounded to 5e-324.
+    assert not is_accepted(lowered(arrays, 0.1) | {"tangent_power": np.array([7e-304])})
 
 
 def test_a_cap_gives_unproved_and_never_false():
