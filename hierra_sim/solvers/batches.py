@@ -11,10 +11,8 @@ import numpy as np
 
 from ..checks import Floats
 from ..network import Network, has_shared_budgets, has_sinr_cap
-from ..status import Status
 from . import rows
 from .goals import Goal
-from .instance import Stopped
 from .kernel_runner import KernelRunner, idle_runners, take_runner
 from .network_rows import budgets_in, extended_rows_of, row_of_users, rows_of
 from .options import SolverOptions
@@ -48,7 +46,7 @@ def solve_rows(
     outer_bounds: Sequence[Callable] = (),
     cancelled: threading.Event | None = None,
 ) -> Floats:
-    """Return the results. A part of a larger solve gets that one's `cancelled`, and keeps to its thread."""
+    """Return the results, which are void once `cancelled` is set. With it, only this thread is used."""
     shape, budgets = networks.shape[:-1], budgets_in(networks, users)
     if goals.ndim > 1:
         shape = np.broadcast_shapes(shape, goals.shape[:-1])
@@ -74,8 +72,6 @@ def solve_rows(
         _run_on_threads(runners, count, cancelled := threading.Event(), go_on)
     elif runners:
         runners[0].run(0, count, cancelled, go_on)
-        if cancelled and cancelled.is_set():
-            raise Stopped(Status.TIME_LIMIT)
     idle_runners(module, users, budgets).extend(runners)
     return results
 

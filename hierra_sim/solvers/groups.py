@@ -136,6 +136,8 @@ class Groups:
 
     def _counted(self, result: Floats) -> Floats:
         instance = self._instance
+        if instance.clock.cancelled and instance.clock.cancelled.is_set():
+            raise Stopped(Status.TIME_LIMIT)
         is_cut_short = instance.nodes_left < self._nodes and result[rows.STATUS] == Status.NODE_LIMIT
         instance.nodes += int(result[rows.NODES])
         instance.hold(result[rows.MEMORY])
