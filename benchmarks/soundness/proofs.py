@@ -97,9 +97,7 @@ def run_proofs(count: int, seed: int, seconds: float = 20.0, first: int = 0) -> 
     return tally
 
 
-def rules_out(
-    net, goal: Goal, level: float, power: np.ndarray, on_off: bool = False, seconds: float = 1.0
-) -> bool:
+def rules_out(net, goal: Goal, level: float, power: np.ndarray, seconds: float = 1.0) -> bool:
     """Tell whether the checker accepts that nothing reaches this level, with hints from today's solvers.
 
     `power` only guides the hints. No allocation may speak against the claim, so the bounds alone must say no.
@@ -118,7 +116,6 @@ def rules_out(
         "power_weight": goal.price,
         "bound": -level if objective == "power" else level,
         "power": power if isinstance(net, hs.Network) else np.nan * power,
-        "on_off": on_off,
     }
     fixed = [(name, x) for name, x in kept.items() if name != objective and x < np.inf]
     with mock.patch.object(check, "refute", lambda *_: None), np.errstate(all="ignore"):
